@@ -1,0 +1,1 @@
+"""Observations in, attitude out: settings, pairing, noise, faults and tracking."""

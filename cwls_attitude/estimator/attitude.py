@@ -1,0 +1,62 @@
+"""An attitude with its uncertainty, in the forms that users ask for."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from transforms3d.euler import euler2quat, mat2euler
+
+from cwls_attitude.gnss.arrays import Floats
+
+UNKNOWN_ANGLE_VARIANCE_RAD2 = math.pi**2 / 3  # That of an angle uniform on the circle.
+_MIN_VARIANCE_RAD2 = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Attitude:
+    """The rotation from the body frame (forward, left, up) into local east, north, up.
+
+    `covariance_enu_rad2` is that of a small error rotation about east, north and up.
+    """
+
+    enu_from_body: Floats
+    covariance_enu_rad2: Floats
+
+    @cached_property
+    def roll_pitch_yaw_rad(self) -> Floats:
+        """Angles about the fixed x, y and z axes (REP 103); positive pitch is nose down."""
+        return np.array(mat2euler(self.enu_from_body, "sxyz"))
+
+    @cached_property
+    def quaternion_xyzw(self) -> Floats:
+        """The rotation in ROS's order, with w not negative."""
+        w, x, y, z = euler2quat(*self.roll_pitch_yaw_rad, "sxyz")
+        return np.array([x, y, z, w]) * math.copysign(1.0, w)
+
+    @property
+    def heading_deg(self) -> float:
+        """The compass angle of the body's x axis, clockwise from true north, in [0, 360)."""
+        return (450.0 - math.degrees(self.roll_pitch_yaw_rad[2])) % 360.0
+
+    @cached_property
+    def roll_pitch_yaw_covariance_rad2(self) -> Floats:
+        """The angles' covariance. No variance is zero, or above that of an unknown angle."""
+        _, pitch, yaw = self.roll_pitch_yaw_rad
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        secant = 1.0 / max(math.cos(pitch), 1e-6)
+        tangent = math.sin(pitch) * secant
+        angles_from_enu = np.array(
+            [[cos * secant, sin * secant, 0.0], [-sin, cos, 0.0], [cos * tangent, sin * tangent, 1]]
+        )
+        covariance = angles_from_enu @ self.covariance_enu_rad2 @ angles_from_enu.T
+        covariance = (covariance + covariance.T) / 2 + _MIN_VARIANCE_RAD2 * np.eye(3)
+        shrink = np.sqrt(np.minimum(1.0, UNKNOWN_ANGLE_VARIANCE_RAD2 / covariance.diagonal()))
+        return np.asarray(covariance * np.outer(shrink, shrink))
+
+    @property
+    def roll_pitch_yaw_sigma_rad(self) -> Floats:
+        """The angles' standard deviations."""
+        return np.sqrt(self.roll_pitch_yaw_covariance_rad2.diagonal())

@@ -1,0 +1,81 @@
+"""What the estimator says about one epoch."""
+
+from __future__ import annotations
+
+import enum
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cwls_attitude.estimator.attitude import Attitude
+from cwls_attitude.gnss.arrays import Bytes, Floats, Ints
+from cwls_attitude.gnss.time import GpsTime
+
+
+class Status(str, enum.Enum):
+    """`fixed`, or one word for why not. Later releases may add words."""
+
+    FIXED = "fixed"
+    UNPAIRED = "unpaired"  # Fewer than two antennas have this epoch.
+    NO_EPHEMERIS = "no_ephemeris"
+    NO_POSITION = "no_position"
+    FEW_SATELLITES = "few_satellites"
+    AMBIGUOUS = "ambiguous"  # Another set of integers fits nearly as well.
+    MISFIT = "misfit"  # Even the best set of integers does not fit.
+    IMPRECISE = "imprecise"  # The integers are sure, but the geometry is too weak.
+    SEARCH_LIMIT = "search_limit"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+def _no_bytes() -> Bytes:
+    return np.zeros(0, dtype=np.uint8)
+
+
+@dataclass(frozen=True, eq=False)
+class Ambiguities:
+    """The double differences of the best candidate: arrays of equal length, one entry each.
+
+    An entry is (`antenna` - `reference_antenna`) of (satellite `prn` - satellite `pivot_prn`), on
+    one `system` and `band`; `attribute` is the tracking code at `antenna`. Antennas are indices
+    into the settings' list. Phase = geometry + `integer` + `residual_cycles`.
+    """
+
+    reference_antenna: int = 0
+    antenna: Bytes = field(default_factory=_no_bytes)
+    system: Bytes = field(default_factory=_no_bytes)
+    prn: Bytes = field(default_factory=_no_bytes)
+    pivot_prn: Bytes = field(default_factory=_no_bytes)
+    band: Bytes = field(default_factory=_no_bytes)
+    attribute: Bytes = field(default_factory=_no_bytes)
+    integer: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    residual_cycles: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __len__(self) -> int:
+        return len(self.integer)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """One epoch's result. `attitude` is None unless the status is `fixed`.
+
+    `time` is the time tag of the first antenna that has the epoch. `reason` gives the cause and the
+    remedy when there is no fix. `probability` is that of the best candidate, 0 if there is none.
+    `satellites` counts those used. `antennas` holds the indices of the antennas used.
+    """
+
+    time: GpsTime
+    status: Status
+    reason: str = ""
+    attitude: Attitude | None = None
+    probability: float = 0.0
+    satellites: int = 0
+    antennas: tuple[int, ...] = ()
+    ambiguities: Ambiguities = field(default_factory=Ambiguities)
+    position_ecef_m: Floats | None = None
+
+    @property
+    def fixed(self) -> bool:
+        """Whether the attitude may be used."""
+        return self.status is Status.FIXED

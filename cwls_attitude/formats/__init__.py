@@ -1,0 +1,1 @@
+"""Files, byte streams and driver messages, to and from the GNSS types."""

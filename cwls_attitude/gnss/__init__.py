@@ -1,0 +1,1 @@
+"""Time, signals, observations, orbits, position and double differences."""

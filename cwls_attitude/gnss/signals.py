@@ -1,0 +1,64 @@
+"""Systems, bands and carrier frequencies, named as in RINEX 3.04, section 5.1.
+
+A system is the ASCII code of its RINEX letter, a band is the RINEX digit, and an attribute is the
+ASCII code of the tracking letter: the signal `G05 1C` is system 71, PRN 5, band 1, attribute 67.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from cwls_attitude.gnss.arrays import Bools, Bytes, Floats
+
+SPEED_OF_LIGHT_M_S = 299_792_458.0
+
+GPS, GALILEO, BEIDOU, QZSS, GLONASS, SBAS, NAVIC = b"GECJRSI"
+USED_SYSTEMS = "GECJ"
+
+# System letter, RINEX band, MHz, and the name that selects it in the `bands` setting.
+_CARRIERS = (
+    ("G", 1, 1575.42, "L1"), ("G", 2, 1227.60, "L2"), ("G", 5, 1176.45, "L5"),
+    ("J", 1, 1575.42, "L1"), ("J", 2, 1227.60, "L2"), ("J", 5, 1176.45, "L5"),
+    ("J", 6, 1278.75, "L6"),
+    ("E", 1, 1575.42, "L1"), ("E", 7, 1207.14, "L2"), ("E", 5, 1176.45, "L5"),
+    ("E", 8, 1191.795, "L5"), ("E", 6, 1278.75, "L6"),
+    ("C", 2, 1561.098, "L1"), ("C", 1, 1575.42, "L1"), ("C", 7, 1207.14, "L2"),
+    ("C", 5, 1176.45, "L5"), ("C", 8, 1191.795, "L5"), ("C", 6, 1268.52, "L6"),
+)  # fmt: skip
+BAND_NAMES = ("L1", "L2", "L5", "L6")
+
+
+def _wavelength_table() -> Floats:
+    table = np.full((256, 256), np.nan)
+    for letter, band, megahertz, _ in _CARRIERS:
+        table[ord(letter), band] = SPEED_OF_LIGHT_M_S / (megahertz * 1e6)
+    return table
+
+
+_WAVELENGTH_M = _wavelength_table()
+
+
+def wavelength_m(system: Bytes, band: Bytes) -> Floats:
+    """Return each signal's carrier wavelength; NaN for systems and bands that are not used."""
+    return _WAVELENGTH_M[system, band]
+
+
+def carrier_table(systems: str, bands: Iterable[str]) -> Bools:
+    """Return a table, indexed `[system, band]`, that is true for the chosen carriers."""
+    table = np.zeros((256, 256), dtype=bool)
+    names = set(bands)
+    for letter, band, _, name in _CARRIERS:
+        table[ord(letter), band] = letter in systems and name in names
+    return table
+
+
+def satellite_name(system: int, prn: int) -> str:
+    """Return a name such as `G05`."""
+    return f"{chr(system)}{prn:02d}"
+
+
+def signal_name(band: int, attribute: int) -> str:
+    """Return a name such as `1C`."""
+    return f"{band}{chr(attribute)}"

@@ -1,0 +1,47 @@
+"""Fixtures that every test folder shares."""
+
+import csv
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+DATA = Path(os.environ.get("CWLS_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+
+
+class Pair(NamedTuple):
+    """A recording of two antennas, and RTKLIB's static vector from the first to the second."""
+
+    a: Path
+    b: Path
+    nav: Path
+    baseline_enu_m: np.ndarray
+    length_m: float
+    epochs: int
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not DATA.is_dir():
+        pytest.skip(f"no recordings at {DATA}")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def pairs(data):
+    with open(data / "pairs" / "truth.csv", newline="") as table:
+        return {
+            row["pair"]: Pair(
+                *(data / "pairs" / row["pair"] / name for name in ("a.obs", "b.obs", "nav.rnx")),
+                np.array([float(row[axis]) for axis in ("east_m", "north_m", "up_m")]),
+                float(row["length_m"]),
+                int(row["epochs"]),
+            )
+            for row in csv.DictReader(table)
+        }
