@@ -24,6 +24,8 @@ class Status(str, enum.Enum):
     MISFIT = "misfit"  # Even the best set of integers does not fit.
     IMPRECISE = "imprecise"  # The integers are sure, but the geometry is too weak.
     SEARCH_LIMIT = "search_limit"
+    RIG_MISMATCH = "rig_mismatch"  # The data contradict the configured antenna positions.
+    SAME_RECEIVER = "same_receiver"  # Two inputs carry the same measurements.
 
     def __str__(self) -> str:
         return self.value
@@ -56,6 +58,21 @@ class Ambiguities:
         return len(self.integer)
 
 
+@dataclass(frozen=True)
+class Exclusion:
+    """A signal that was left out as faulty, on the baseline that ends at `antenna`.
+
+    `cause` is one word, `code` or `phase`: the measurement that gave the fault away.
+    """
+
+    antenna: int
+    system: int
+    prn: int
+    band: int
+    attribute: int
+    cause: str
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """One epoch's result. `attitude` is None unless the status is `fixed`.
@@ -63,6 +80,8 @@ class Solution:
     `time` is the time tag of the first antenna that has the epoch. `reason` gives the cause and the
     remedy when there is no fix. `probability` is that of the best candidate, 0 if there is none.
     `satellites` counts those used. `antennas` holds the indices of the antennas used.
+    The two sigmas are the noise in use, in the sense of the settings of the same names. `warnings`
+    names what deserves attention although it did not prevent a fix.
     """
 
     time: GpsTime
@@ -74,6 +93,10 @@ class Solution:
     antennas: tuple[int, ...] = ()
     ambiguities: Ambiguities = field(default_factory=Ambiguities)
     position_ecef_m: Floats | None = None
+    exclusions: tuple[Exclusion, ...] = ()
+    phase_sigma_m: float = 0.0
+    code_sigma_m: float = 0.0
+    warnings: tuple[str, ...] = ()
 
     @property
     def fixed(self) -> bool:

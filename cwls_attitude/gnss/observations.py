@@ -71,3 +71,7 @@ class Observations:
     def select(self, which: Bools | Ints) -> Observations:
         """Return the signals picked by a mask or by indices."""
         return Observations(self.time, *(getattr(self, name)[which] for name in _COLUMNS))
+
+
+# One instant's observations in the order of the antennas; None for an antenna that lacks it.
+Epoch = tuple[Observations | None, ...]
