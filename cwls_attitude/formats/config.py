@@ -1,0 +1,211 @@
+"""The one settings file: a ROS parameter file, read alike by the node and the command line."""
+
+from __future__ import annotations
+
+import difflib
+import os
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from cwls_attitude.estimator.parameters import Parameter, check_parameters, parameter, parameters_of
+from cwls_attitude.estimator.settings import Antenna, Settings
+from cwls_attitude.gnss.errors import InputError
+
+NODE_NAME = "cwls_attitude"
+
+_ROS_KEYS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+_ANTENNAS = Parameter(
+    "antennas", (), "The names of two to eight antennas, in the order of the inputs.", None, False
+)
+_POSITION = Parameter(
+    "position", (), "The phase centre in the body frame: metres forward, left, up.", None, False
+)
+
+
+@dataclass(frozen=True)
+class NodeSettings:
+    """What only the node needs to know."""
+
+    ephemeris_topic: str = parameter("gnss/ephemeris", "The topic that carries the ephemerides.")
+    nav_file: str = parameter("", "A file of ephemerides, used besides the topic.")
+    frame_id: str = parameter("base_link", "The body frame, in which the positions are given.")
+    stamp: str = parameter(
+        "input", "The outputs' stamp: input (that of the observations) or gnss (GNSS time as UTC)."
+    )
+    publish_tf: bool = parameter(False, "Broadcast every fixed attitude on /tf.")
+    tf_parent_frame_id: str = parameter("enu", "The east, north, up frame of that transform.")
+    tf_child_frame_id: str = parameter("", "The child frame of that transform; empty: frame_id.")
+    silence_s: float = parameter(
+        2.0,
+        "An antenna is reported silent after this time, or three of its intervals if longer.",
+        (0.1, 3600.0),
+    )
+
+    def __post_init__(self) -> None:
+        check_parameters(self)
+        object.__setattr__(self, "stamp", self.stamp.lower())
+        if self.stamp not in ("input", "gnss"):
+            raise InputError(f"stamp: expected input or gnss, got {self.stamp!r}")
+        _check_topic("ephemeris_topic", self.ephemeris_topic)
+        for key in ("frame_id", "tf_parent_frame_id"):
+            if not getattr(self, key):
+                raise InputError(f"{key}: expected a frame's name, got none")
+        if self.publish_tf and self.tf_parent_frame_id == (self.tf_child_frame_id or self.frame_id):
+            raise InputError("tf_parent_frame_id: a frame cannot be its own parent")
+
+
+@dataclass(frozen=True)
+class AntennaInput:
+    """Where the observations of the antenna `name` come from."""
+
+    name: str
+    topic: str = parameter("", "The topic of its observations; empty: gnss/NAME/observations.")
+
+    def __post_init__(self) -> None:
+        check_parameters(self, prefix=f"{self.name}.")
+        if not self.topic:
+            token = re.sub(r"\W|^(?=\d)", "_", self.name, flags=re.ASCII)
+            object.__setattr__(self, "topic", f"gnss/{token}/observations")
+        _check_topic(f"{self.name}.topic", self.topic)
+
+
+@dataclass(frozen=True)
+class Config:
+    """A whole settings file. `inputs` follows the antennas' order; `ros` holds ROS's own keys."""
+
+    estimator: Settings
+    node: NodeSettings
+    inputs: tuple[AntennaInput, ...]
+    ros: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def for_settings(cls, settings: Settings) -> Config:
+        """Return these settings with the default topics and node settings."""
+        return cls(settings, NodeSettings(), tuple(AntennaInput(a.name) for a in settings.antennas))
+
+    @classmethod
+    def from_parameters(cls, values: Mapping[str, Any]) -> Config:
+        """Build it from dotted keys, such as `rear.position`. InputError names a bad key."""
+        names = _antenna_names(values)
+        ros = {key: value for key, value in values.items() if key.split(".")[0] in _ROS_KEYS}
+        _check_keys([key for key in values if key not in ros], names)
+        antennas, inputs = [], []
+        for name in names:
+            if f"{name}.position" not in values:
+                raise InputError(f"{name}.position: missing; expected [x, y, z] in metres")
+            position = values[f"{name}.position"]
+            antennas.append(Antenna(name, position, **_given(Antenna, values, f"{name}.")))
+            inputs.append(AntennaInput(name, **_given(AntennaInput, values, f"{name}.")))
+        estimator = Settings(tuple(antennas), **_given(Settings, values))
+        return cls(estimator, NodeSettings(**_given(NodeSettings, values)), tuple(inputs), ros)
+
+    def entries(self) -> Iterator[tuple[Parameter, Any]]:
+        """Yield every setting, named by its dotted key, with its value."""
+        yield _ANTENNAS, tuple(antenna.name for antenna in self.estimator.antennas)
+        for antenna, source in zip(self.estimator.antennas, self.inputs, strict=True):
+            yield replace(_POSITION, name=f"{antenna.name}.position"), antenna.position_m
+            yield from _entries(antenna, f"{antenna.name}.")
+            yield from _entries(source, f"{antenna.name}.")
+        yield from _entries(self.estimator)
+        yield from _entries(self.node)
+
+    def to_parameters(self) -> dict[str, Any]:
+        """Return what `from_parameters` takes, with every setting in it."""
+        return {**{about.name: value for about, value in self.entries()}, **self.ros}
+
+
+def load_config(path: str | os.PathLike[str], namespace: str = "") -> Config:
+    """Read a settings file. InputError names the file and the line or key at fault.
+
+    The settings may stand under `/**` or under a node's name. `namespace` chooses among several
+    rigs in one file. A relative `nav_file` is sought beside the file, then in the working folder.
+    """
+    from cwls_attitude.formats.parameter_file import read_sections
+
+    sections = read_sections(Path(path))
+    try:
+        values = _own_parameters(sections, "/".join(["", *filter(None, namespace.split("/"))]))
+        return Config.from_parameters(locate_files(values, Path(path)))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def locate_files(values: Mapping[str, Any], settings_path: Path) -> dict[str, Any]:
+    """Return the parameters with `nav_file` made independent of the working folder, if it can."""
+    name = values.get("nav_file")
+    if not isinstance(name, str) or not name:
+        return dict(values)
+    name = os.path.expanduser(name)
+    beside = settings_path.absolute().parent / name
+    return {**values, "nav_file": str(beside) if os.path.exists(beside) else name}
+
+
+def _own_parameters(sections: dict[str, dict[str, Any]], namespace: str) -> dict[str, Any]:
+    """Merge the sections for all nodes with those of the one node that the file has a rig for."""
+    common = [node for node in sections if node in ("/**", f"{namespace}/*", f"{namespace}/**")]
+    named = [node for node in sections if node not in common]
+    exact = [node for node in named if node in (f"/**/{NODE_NAME}", f"{namespace}/{NODE_NAME}")]
+    others = [node for node in named if "antennas" in sections[node]]
+    others = others or [node for node in named if node.endswith(f"/{NODE_NAME}")]
+    if not exact and len(others) > 1:
+        raise InputError(f"holds settings for several nodes ({', '.join(others)}); keep one")
+    chosen = common + (exact or others) or named
+    return {key: value for node in chosen for key, value in sections[node].items()}
+
+
+def _antenna_names(values: Mapping[str, Any]) -> list[str]:
+    if "antennas" not in values:
+        near = difflib.get_close_matches("antennas", values, n=1, cutoff=0.75)
+        hint = f"found {near[0]} instead" if near else "expected a list such as [rear, front]"
+        raise InputError(f"antennas: missing; {hint}")
+    names = values["antennas"]
+    if not isinstance(names, (list, tuple)) or not all(
+        type(n) in (str, int) and n != "" for n in names
+    ):
+        raise InputError(f"antennas: expected a list of names such as [rear, front], got {names!r}")
+    if len(names) < 2:
+        raise InputError(f"antennas: expected at least 2 antennas, got {len(names)}")
+    return [str(name) for name in names]
+
+
+def _check_keys(keys: list[str], names: list[str]) -> None:
+    each = [
+        about.name for about in (_POSITION, *parameters_of(Antenna), *parameters_of(AntennaInput))
+    ]
+    known = [
+        about.name for about in (_ANTENNAS, *parameters_of(Settings), *parameters_of(NodeSettings))
+    ]
+    known += [f"{name}.{key}" for name in names for key in each]
+    for key in keys:
+        if key in known:
+            continue
+        owner, _, last = key.rpartition(".")
+        if key in names:
+            raise InputError(f"{key}: expected its position, indented under it")
+        if owner and last in each:
+            raise InputError(f"{key}: {owner} is not among the antennas ({', '.join(names)})")
+        if last in known:
+            raise InputError(f"{key}: unknown setting; {last} belongs at the level of antennas")
+        near = difflib.get_close_matches(key.lower(), [*known, *_ROS_KEYS], n=1)
+        raise InputError(f"{key}: unknown setting" + (f"; did you mean {near[0]}?" if near else ""))
+
+
+def _given(settings_class: type, values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    names = (about.name for about in parameters_of(settings_class))
+    return {name: values[prefix + name] for name in names if prefix + name in values}
+
+
+def _entries(settings: object, prefix: str = "") -> Iterator[tuple[Parameter, Any]]:
+    for about in parameters_of(settings):
+        yield replace(about, name=prefix + about.name), getattr(settings, about.name)
+
+
+def _check_topic(key: str, topic: str) -> None:
+    if not _TOPIC.fullmatch(topic):
+        raise InputError(
+            f"{key}: expected a ROS topic name (letters, digits, _ and /), got {topic!r}"
+        )
