@@ -1,0 +1,137 @@
+"""Where a receiver is, from its own pseudoranges, and how the sky looks from there."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cwls_attitude.gnss.arcs import CLOCK_DRIFT, Arcs
+from cwls_attitude.gnss.arrays import Floats, Ints
+from cwls_attitude.gnss.earth import enu_from_ecef_at, geodetic_from_ecef
+from cwls_attitude.gnss.observations import Observations
+from cwls_attitude.gnss.orbits import Orbits
+from cwls_attitude.gnss.ranging import range_rate_m_s, trace
+from cwls_attitude.gnss.signals import SPEED_OF_LIGHT_M_S, USED_SYSTEMS
+from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.gnss.trilateration import Fit, Guess, Ranges, blind_guess, fit, vote
+
+_MAX_PSEUDORANGE_M = 1e9
+_MAX_DILUTION = 2000.0  # Metres of code error then move the position by kilometres.
+
+
+class NoPosition(Exception):
+    """An epoch gives no position. The text is the cause; `lacks_orbits` if orbits would help."""
+
+    def __init__(self, cause: str, lacks_orbits: bool = False) -> None:
+        super().__init__(cause)
+        self.lacks_orbits = lacks_orbits
+
+
+@dataclass(frozen=True, eq=False)
+class Sky:
+    """A receiver's place, and the observed satellites that have a usable orbit, in rising order.
+
+    `time` is the receiver's tag; it sampled at `time - clock_bias_s`. `line_of_sight_enu` (N, 3)
+    holds unit vectors from the receiver to where each satellite was when it sent the signal.
+    `range_rate_m_s` is for a receiver at rest on the Earth, whose pseudorange changes at that rate
+    minus `clock_drift_m_s`, the satellite clock's. `rejected_id` lists the satellites left out
+    because their pseudorange contradicts their orbit by more than 150 m.
+    """
+
+    time: GpsTime
+    position_ecef_m: Floats
+    enu_from_ecef: Floats
+    clock_bias_s: float
+    satellite_id: Ints
+    line_of_sight_enu: Floats
+    range_m: Floats
+    range_rate_m_s: Floats
+    clock_drift_m_s: Floats
+    rejected_id: tuple[int, ...] = ()
+
+
+def locate(observations: Observations, orbits: Orbits, previous: Sky | None = None) -> Sky:
+    """Find the receiver to some tens of metres, or raise NoPosition.
+
+    Each satellite's first pseudorange is used. `previous` only saves time: it may be of any place
+    and time.
+    """
+    arcs = orbits.arcs(observations.time)
+    rows = arcs.rows(observations.satellite_id)
+    ranges = _first_pseudoranges(observations, arcs, rows)
+    if len(ranges.rows) < 4:
+        raise _too_few(observations, orbits, len(ranges.rows))
+    solution = _solve(ranges, previous)
+    rejected = ranges.rows[~solution.agrees]
+    shown = np.zeros(len(arcs.satellite_id) + 1, dtype=bool)
+    shown[rows] = True
+    shown[rejected] = False
+    return _sky(observations.time, arcs, shown[:-1].nonzero()[0], rejected, solution)
+
+
+def _first_pseudoranges(observations: Observations, arcs: Arcs, rows: Ints) -> Ranges:
+    size_m = np.abs(observations.pseudorange_m)
+    backwards = ((size_m > 0) & (size_m < _MAX_PSEUDORANGE_M)).nonzero()[0][::-1]
+    by_row_m = np.zeros(len(arcs.satellite_id) + 1)
+    by_row_m[rows[backwards]] = observations.pseudorange_m[backwards]
+    ranged = by_row_m[:-1].nonzero()[0]
+    return Ranges(arcs, observations.time, ranged, by_row_m[ranged])
+
+
+def _solve(ranges: Ranges, previous: Sky | None) -> Fit:
+    solution = fit(ranges, _warm_guess(ranges, previous)) if previous else None
+    if solution is None or np.count_nonzero(solution.agrees) < min(5, len(ranges.rows) - 1):
+        solution = fit(ranges, blind_guess(ranges))
+    if solution is None and (guess := vote(ranges)):
+        solution = fit(ranges, guess)
+    if solution is None:
+        raise NoPosition(
+            f"the pseudoranges of {len(ranges.rows)} satellites do not agree on a position: "
+            "the time tags, the pseudoranges or the ephemerides are wrong"
+        )
+    if solution.dilution > _MAX_DILUTION:
+        raise NoPosition(f"the geometry of {len(ranges.rows)} satellites gives no position")
+    return solution
+
+
+def _warm_guess(ranges: Ranges, previous: Sky) -> Guess:
+    used = np.ones(len(ranges.rows), dtype=bool)
+    for satellite in previous.rejected_id:
+        used &= ranges.arcs.satellite_id[ranges.rows] != satellite
+    return Guess(previous.position_ecef_m, previous.clock_bias_s * SPEED_OF_LIGHT_M_S, used)
+
+
+def _sky(time: GpsTime, arcs: Arcs, rows: Ints, rejected: Ints, solution: Fit) -> Sky:
+    position_m, clock_bias_s = solution.position_ecef_m, solution.clock_m / SPEED_OF_LIGHT_M_S
+    states = arcs.at(time, -clock_bias_s).take(rows, axis=0)
+    paths = trace(states, position_m)
+    enu_from_ecef = enu_from_ecef_at(*geodetic_from_ecef(position_m)[:2])
+    return Sky(
+        time=time,
+        position_ecef_m=position_m,
+        enu_from_ecef=enu_from_ecef,
+        clock_bias_s=clock_bias_s,
+        satellite_id=arcs.satellite_id[rows],
+        line_of_sight_enu=paths.line_of_sight_ecef @ enu_from_ecef.T,
+        range_m=paths.range_m,
+        range_rate_m_s=range_rate_m_s(states, position_m, paths),
+        clock_drift_m_s=states[:, CLOCK_DRIFT],
+        rejected_id=tuple(arcs.satellite_id[rejected].tolist()),
+    )
+
+
+def _too_few(observations: Observations, orbits: Orbits, usable: int) -> NoPosition:
+    size_m = np.abs(observations.pseudorange_m)
+    ranged = observations.satellite_id[(size_m > 0) & (size_m < _MAX_PSEUDORANGE_M)]
+    seen = sum(chr(satellite >> 8) in USED_SYSTEMS for satellite in set(ranged.tolist()))
+    if seen < 4:
+        return NoPosition(f"a position needs pseudoranges of 4 satellites, got {seen}")
+    span = orbits.span()
+    if span is None:
+        return NoPosition("no ephemeris has been received", lacks_orbits=True)
+    return NoPosition(
+        f"{usable} of {seen} satellites have a healthy ephemeris for {observations.time}, and a "
+        f"position needs 4; the ephemerides run from {span[0]} to {span[1]}",
+        lacks_orbits=True,
+    )
