@@ -1,0 +1,125 @@
+"""RINEX as text: one form whatever saved it, split into a header and records."""
+
+from __future__ import annotations
+
+import codecs
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+
+from cwls_attitude.formats.chunks import peek
+from cwls_attitude.formats.reading import Reading
+from cwls_attitude.gnss.time import GpsTime
+
+MAX_LINE_BYTES = 8192
+MAX_RECORD_BYTES = 4 << 20  # Of the header, or of one epoch.
+
+_UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_ZERO_RUN = re.compile(rb"\0+")  # What a power cut leaves in a file.
+_HEADER_END = re.compile(rb"^ *END OF HEADER[^\n]*", re.MULTILINE)
+
+
+def plain_head(head: bytes) -> bytes:
+    """Return a file's first bytes with no byte-order mark, one byte a character."""
+    if head.startswith(_UTF16_MARKS):
+        return head.decode("utf-16", "replace").encode("latin-1", "replace")
+    return head.removeprefix(codecs.BOM_UTF8)
+
+
+def text_blocks(chunks: Iterator[bytes], reading: Reading) -> Iterator[bytes]:
+    """Yield the text in blocks of whole lines, each line ending in a line feed alone."""
+    head, chunks = peek(chunks, MAX_LINE_BYTES)
+    if head.startswith(_UTF16_MARKS):
+        decoded = codecs.iterdecode(chunks, "utf-16", "replace")
+        chunks = (text.encode("latin-1", "replace") for text in decoded)
+    carriage_return = b"" if b"\n" in head[:MAX_LINE_BYTES] else b"\n"
+    rest, lines_before = b"", 0
+    for chunk in chunks:
+        text = rest + chunk.replace(b"\r", carriage_return)
+        if b"\xef" in text:
+            text = text.replace(codecs.BOM_UTF8, b"")
+        if b"\0" in text:
+            text = _ZERO_RUN.sub(b"\n", text)
+        lines_before += _count_checked_lines(text, lines_before, reading)
+        end = text.rfind(b"\n") + 1
+        rest = text[end:]
+        yield text[:end]
+    if rest := rest.rstrip(b"\x1a"):  # DOS's end-of-file mark.
+        yield rest + b"\n"
+
+
+def _count_checked_lines(text: bytes, lines_before: int, reading: Reading) -> int:
+    lengths = list(map(len, text.split(b"\n")))
+    if max(lengths) > MAX_LINE_BYTES:
+        line = lines_before + lengths.index(max(lengths)) + 1
+        raise reading.error(f"line {line} is longer than the limit of {MAX_LINE_BYTES} characters")
+    return len(lengths) - 1
+
+
+def split_header(blocks: Iterator[bytes], reading: Reading) -> tuple[list[bytes], Iterator[bytes]]:
+    """Return the header's lines, and the text after them from the header's last line feed on."""
+    header = b""
+    for block in blocks:
+        if end := _HEADER_END.search(block):
+            lines = (header + block[: end.end()]).split(b"\n")
+            return lines, itertools.chain([block[end.end() :]], blocks)
+        header += block
+        if len(header) > MAX_RECORD_BYTES:
+            break
+    raise reading.error("the RINEX header has no END OF HEADER line; is the file cut short?")
+
+
+def split_records(
+    blocks: Iterable[bytes], start: re.Pattern[bytes], line: int, reading: Reading
+) -> Iterator[tuple[int, list[bytes]]]:
+    """Yield each record's line number and lines.
+
+    `start` matches a line feed and the beginning of a record. The text begins with the line feed
+    that ends line number `line`. What precedes the first record is skipped and counted.
+    """
+    for index, record in enumerate(_split_before(blocks, start, reading)):
+        lines = record.split(b"\n")[1:]
+        if index:
+            yield line + 1, lines
+        elif record.strip():
+            reading.skip("stray lines", f"line {line + 1}", len(filled(lines)))
+        line += len(lines)
+
+
+def _split_before(
+    blocks: Iterable[bytes], start: re.Pattern[bytes], reading: Reading
+) -> Iterator[bytes]:
+    text = b""
+    for block in blocks:
+        searched = max(len(text) - 1, 0)
+        text += block
+        begin = 0
+        for match in start.finditer(text, searched):
+            yield text[begin : match.start()]
+            begin = match.start()
+        text = text[begin:]
+        if len(text) > MAX_RECORD_BYTES:
+            raise reading.error(f"no RINEX record begins within {MAX_RECORD_BYTES >> 20} MB")
+    yield text.removesuffix(b"\n")
+
+
+def filled(lines: Iterable[bytes]) -> list[bytes]:
+    """Return the lines that are not blank."""
+    return [line for line in lines if line and not line.isspace()]
+
+
+def label(line: bytes) -> bytes:
+    """Return the label of a header line."""
+    return line[60:80].strip()
+
+
+def parse_time(text: bytes) -> GpsTime:
+    """Read year, month, day, hour, minute and second. Raises ValueError for no such time."""
+    *whole, second = text.split()
+    year, month, day, hour, minute = map(int, whole)
+    if 0 <= year < 100:  # RINEX 2's two digits stand for 1980 to 2079.
+        year = 1980 + (year - 80) % 100
+    in_day = 0 <= hour <= 24 and 0 <= minute <= 60 and 0 <= float(second) < 61
+    if not (1980 <= year < 3000 and in_day):
+        raise ValueError("no such time")
+    return GpsTime.from_calendar(year, month, day, hour, minute, float(second))
