@@ -1,0 +1,1 @@
+"""Nodes, and the only code that imports rclpy."""
