@@ -21,14 +21,14 @@ ELEMENT_COUNT = 23
 
 # Each system's gravitational constant and Earth rotation rate (Galileo OS SIS ICD, section 5.1.1;
 # BDS-SIS-ICD-B1I 3.0, section 3.2).
-_CONSTANTS = {
+CONSTANTS = {
     GPS: (GRAVITY_M3_S2, ROTATION_RAD_S),
     QZSS: (GRAVITY_M3_S2, ROTATION_RAD_S),
     GALILEO: (3.986004418e14, ROTATION_RAD_S),
     BEIDOU: (3.986004418e14, 7.292115e-5),
 }
 _GEO_TILT_RAD = math.radians(5.0)  # BDS-SIS-ICD-B1I 3.0, section 5.2.4.12.
-_GEO_UNTILT = np.array(
+GEO_UNTILT = np.array(
     [
         [1.0, 0.0, 0.0],
         [0.0, math.cos(_GEO_TILT_RAD), math.sin(_GEO_TILT_RAD)],
@@ -61,7 +61,7 @@ def is_beidou_geostationary(system: int, prn: int) -> bool:
 def pack(ephemeris: Ephemeris) -> Floats:
     """Return the `ELEMENT_COUNT` numbers that `propagate` needs of an ephemeris."""
     e = ephemeris
-    gravity, rotation = _CONSTANTS[e.system]
+    gravity, rotation = CONSTANTS[e.system]
     root = e.sqrt_semi_major_axis_sqrt_m
     own_toe_s = (e.toe + (-BEIDOU_LAG_S if e.system == BEIDOU else 0)).tow_s
     frame_rate = rotation if is_beidou_geostationary(e.system, e.prn) else 0.0
@@ -151,6 +151,6 @@ def _out_of_plane(
 
 
 def _from_tilted_frame(vectors: Floats, turn_rad: Floats) -> Floats:
-    x, y, z = (vectors @ _GEO_UNTILT).T
+    x, y, z = (vectors @ GEO_UNTILT).T
     sin, cos = np.sin(turn_rad), np.cos(turn_rad)
     return np.array([x * cos + y * sin, y * cos - x * sin, z]).T
