@@ -1,0 +1,203 @@
+"""Gather the antennas' observations into epochs, by GNSS time alone."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+from cwls_attitude.estimator.antenna_queue import (
+    MAX_TAG_DIFFERENCE_S,
+    AntennaQueue,
+    Entry,
+    PairingCounts,
+)
+from cwls_attitude.gnss.observations import Epoch, Observations
+from cwls_attitude.gnss.time import WEEK_S
+
+__all__ = ["MAX_QUEUE", "MAX_TAG_DIFFERENCE_S", "Pairer", "PairingCounts", "pair_streams"]
+
+MAX_QUEUE = 2048  # Epochs of one antenna.
+SILENCE_S = 2.0  # On the clock of arrivals: an antenna so long quiet is not waited for.
+MAX_LEAD_S, MAX_LEAD_EPOCHS = 60.0, 32  # Nor is one that is behind by more than both of these.
+
+_SURELY_TOGETHER_S = 0.005  # Half a period at 100 Hz.
+_REORDER_EPOCHS = 3  # An epoch that is due counts as lost once so many later ones have come.
+_RESTART_EPOCHS = 3  # So many old tags in a row mean that time went back.
+_MISSES_FOR_OFFSET = 3
+
+
+class Pairer:
+    """Takes observations as they arrive, and gives epochs in order of time.
+
+    An epoch is given as soon as every antenna has it, has passed it, or is silent. It has None for
+    the antennas that lack it; an observation with no partner is an epoch too. Tags pair within
+    `MAX_TAG_DIFFERENCE_S`, or about half a period if that is less. When all streams go back in
+    time, pairing starts anew. A `patient` pairer, for recordings, waits until its queue is full.
+    """
+
+    def __init__(self, antenna_count: int, patient: bool = False) -> None:
+        self._queues = [AntennaQueue() for _ in range(antenna_count)]
+        self._patient = patient
+        self._given_s = -math.inf  # The instant of the last epoch given out.
+        self._clock_s = 0.0
+        self._last_arrival_s: float | None = None
+
+    @property
+    def counts(self) -> tuple[PairingCounts, ...]:
+        """A snapshot of each antenna's counts."""
+        return tuple(
+            dataclasses.replace(queue.counts, offset_s=self._offset_s(queue))
+            for queue in self._queues
+        )
+
+    def add(
+        self, antenna_index: int, observations: Observations, arrival_s: float | None = None
+    ) -> list[Epoch]:
+        """Take one antenna's observations, and return the epochs that are now settled.
+
+        Live callers pass `time.monotonic()` as `arrival_s`. It never pairs anything: it tells an
+        antenna that fell silent from one that lags in a fast replay.
+        """
+        self._tick(arrival_s)
+        queue, time = self._queues[antenna_index], observations.time
+        entry = Entry(time.week * WEEK_S + time.tow_s, observations, self._clock_s)
+        queue.counts.received += 1
+        for other in self._queues:
+            other.others_heard += other is not queue
+        is_news = queue.add(entry, self._given_s + _SURELY_TOGETHER_S)
+        if is_news and entry.tag_s > self._given_s - MAX_LEAD_S / 2:
+            queue.counts.silent = False
+        return self._settled()
+
+    def flush(self) -> list[Epoch]:
+        """Return all that still waits, as when the input has ended."""
+        epochs = []
+        while group := self._oldest_group():
+            epochs.append(self._give(group))
+        return epochs
+
+    def pair(self, streams: Sequence[Iterable[Observations]]) -> Iterator[Epoch]:
+        """Read one stream an antenna to the end, in step, and yield all epochs."""
+        unfinished = dict(enumerate(map(iter, streams)))
+        while unfinished:
+            index = min(unfinished, key=lambda each: len(self._queues[each]))
+            observations = next(unfinished[index], None)
+            if observations is None:
+                del unfinished[index]
+                self._queues[index].ended = True
+            else:
+                yield from self.add(index, observations)
+        yield from self._settled()
+        yield from self.flush()
+
+    def _tick(self, arrival_s: float | None) -> None:
+        if arrival_s is not None and self._last_arrival_s is not None:
+            # A pause of all streams is nobody's silence.
+            self._clock_s += min(max(arrival_s - self._last_arrival_s, 0.0), SILENCE_S / 2)
+        self._last_arrival_s = arrival_s
+
+    def _settled(self) -> list[Epoch]:
+        epochs = self._restart() if self._went_back() else []
+        while (group := self._oldest_group()) and self._is_settled(group):
+            epochs.append(self._give(group))
+        return epochs
+
+    def _oldest_group(self) -> list[AntennaQueue]:
+        """Return the queues whose first epoch belongs to the oldest instant, the earliest first."""
+        queues = sorted((queue for queue in self._queues if queue.waiting), key=_first_tag_s)
+        if not queues:
+            return []
+        # A little over half a period, so that tags just half a period apart pair steadily.
+        reach_s = min(MAX_TAG_DIFFERENCE_S, 0.55 * (queues[0].period_s or math.inf))
+        return [
+            queue for queue in queues if _first_tag_s(queue) <= _first_tag_s(queues[0]) + reach_s
+        ]
+
+    def _is_settled(self, group: list[AntennaQueue]) -> bool:
+        awaited = [queue for queue in self._queues if self._may_join(queue, group)]
+        if any(len(queue.waiting) >= MAX_QUEUE for queue in self._queues):
+            absent = [queue for queue in awaited if not queue.waiting]
+        else:
+            absent = [queue for queue in awaited if self._has_stopped(queue, group)]
+            if len(absent) < len(awaited) or self._is_early(group):
+                return False
+        for queue in absent:
+            queue.counts.silent = True
+        return True
+
+    def _may_join(self, queue: AntennaQueue, group: list[AntennaQueue]) -> bool:
+        if queue in group or queue.ended:
+            return False
+        is_due = self._patient or queue.is_due(_first_tag_s(group[0]))
+        if queue.waiting:
+            return is_due and len(queue.waiting) < _REORDER_EPOCHS
+        if len(group) > 1:
+            return is_due and not queue.counts.silent
+        # A lone observation loses nothing by waiting, if that holds up no other pair.
+        others = [each for each in self._queues if each is not group[0]]
+        return not queue.counts.silent or all(each.counts.silent for each in others)
+
+    def _has_stopped(self, queue: AntennaQueue, group: list[AntennaQueue]) -> bool:
+        if self._patient:
+            return False
+        waiting = group[0].waiting
+        if self._clock_s - max(queue.heard_s, waiting[0].arrival_s) > SILENCE_S:
+            return True
+        if len(group) == 1 and self._last_arrival_s is not None:
+            return False
+        return len(waiting) > MAX_LEAD_EPOCHS and waiting[-2].tag_s - waiting[0].tag_s > MAX_LEAD_S
+
+    def _is_early(self, group: list[AntennaQueue]) -> bool:
+        """Whether the next few arrivals may show a nearer partner, or an epoch before this one."""
+        first = group[0]
+        if first.ended or max(len(queue.waiting) for queue in group) >= _REORDER_EPOCHS:
+            return False
+        if first.period_s is None:
+            return _first_tag_s(group[-1]) - _first_tag_s(first) > _SURELY_TOGETHER_S
+        return 1.5 * first.period_s < _first_tag_s(first) - self._given_s < math.inf
+
+    def _give(self, group: list[AntennaQueue]) -> Epoch:
+        self._given_s = _first_tag_s(group[0])
+        paired = len(group) > 1
+        return tuple(queue.pop(paired) if queue in group else None for queue in self._queues)
+
+    def _went_back(self) -> bool:
+        """Whether all streams went back in time, or one did and the rest had time to follow."""
+        rewound = [queue for queue in self._queues if _has_rewound(queue)]
+        if not rewound:
+            return False
+        longest = max((queue.rewound for queue in rewound), key=len)
+        if len(longest) >= MAX_QUEUE or self._clock_s - longest[0].arrival_s > SILENCE_S:
+            return True
+        if self._last_arrival_s is None and not self._patient and len(longest) > MAX_LEAD_EPOCHS:
+            return True
+        return all(each in rewound or each.ended or each.counts.silent for each in self._queues)
+
+    def _restart(self) -> list[Epoch]:
+        epochs = self.flush()
+        self._given_s = -math.inf
+        for queue in self._queues:
+            queue.restart()
+        return epochs
+
+    def _offset_s(self, queue: AntennaQueue) -> float | None:
+        if min(queue.misses, queue.others_heard) < _MISSES_FOR_OFFSET or not queue.recent_s:
+            return None
+        theirs_s = [tag_s for each in self._queues if each is not queue for tag_s in each.recent_s]
+        offsets_s = (queue.used_s - tag_s for tag_s in theirs_s)
+        offset_s = min(offsets_s, key=abs, default=math.inf)
+        return offset_s if math.isfinite(offset_s) else None
+
+
+def pair_streams(streams: Sequence[Iterable[Observations]]) -> Iterator[Epoch]:
+    """Yield the epochs of recorded streams, one stream an antenna, in flat memory."""
+    return Pairer(len(streams), patient=True).pair(streams)
+
+
+def _first_tag_s(queue: AntennaQueue) -> float:
+    return queue.waiting[0].tag_s
+
+
+def _has_rewound(queue: AntennaQueue) -> bool:
+    return len(queue.rewound) >= _RESTART_EPOCHS

@@ -1,0 +1,188 @@
+"""Pairing under the ways in which messages really arrive."""
+
+import itertools
+import random
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cwls_attitude.estimator.pairing import MAX_QUEUE, Pairer, pair_streams
+from cwls_attitude.gnss.observations import Observations
+from cwls_attitude.gnss.time import GpsTime
+
+START = GpsTime(2300, 604_795.0)  # The week ends five seconds in.
+
+
+def at(seconds):
+    return Observations(START + seconds, *[[]] * 9)
+
+
+def tags(epochs):
+    return [tuple(None if o is None else round(o.time - START, 4) for o in e) for e in epochs]
+
+
+def feed(pairer, arrivals):
+    """Arrivals are (antenna, tag) or (antenna, tag, arrival)."""
+    return tags(e for index, tag, *when in arrivals for e in pairer.add(index, at(tag), *when))
+
+
+def whole(epochs):
+    return [epoch for epoch in epochs if None not in epoch]
+
+
+def in_step(times, antennas=(0, 1)):
+    return [(antenna, time) for time in times for antenna in antennas]
+
+
+def live(arrivals):
+    return [(antenna, time, time) for antenna, time in arrivals]
+
+
+def test_an_epoch_is_given_as_soon_as_it_is_whole():
+    pairer = Pairer(2)
+    for second in range(10):
+        assert feed(pairer, [(0, second + 0.001)]) == []
+        assert feed(pairer, [(1, second - 0.003)]) == [
+            (round(second + 0.001, 4), round(second - 0.003, 4))
+        ]
+
+
+@pytest.mark.parametrize(
+    ("period", "offset", "expected"),
+    [(1, 0.01, 0.01), (0.1, -0.01, -0.01), (0.01, 0.004, 0.004), (0.01, 0.007, -0.003)],
+)
+def test_the_nearest_tags_pair(period, offset, expected):
+    streams = [[at(k * period + shift) for k in range(50)] for shift in (0, offset)]
+    pairs = whole(tags(pair_streams(streams)))
+    assert len(pairs) >= 49
+    assert all(b - a == pytest.approx(expected) for a, b in pairs)
+
+
+@given(
+    st.integers(2, 4),
+    st.sampled_from([0.01, 0.1, 1.0, 30.0]),
+    st.floats(0, 0.3),
+    st.integers(0, 999),
+)
+def test_any_interleaving_gives_the_epochs_of_the_files(antennas, period, loss, seed):
+    rng = random.Random(seed)
+    kept = [[k for k in range(30) if k < 5 or rng.random() > loss] for _ in range(antennas)]
+    streams = [[round(k * period + 0.001 * i, 4) for k in own] for i, own in enumerate(kept)]
+    expected = [
+        tuple(round(k * period + 0.001 * i, 4) if k in own else None for i, own in enumerate(kept))
+        for k in sorted(set().union(*kept))
+    ]
+    assert tags(pair_streams([map(at, stream) for stream in streams])) == expected
+
+    order = [index for index, stream in enumerate(streams) for _ in stream]
+    rng.shuffle(order)
+    pending = [iter(stream) for stream in streams]
+    pairer = Pairer(antennas)
+    given_live = feed(pairer, [(i, next(pending[i]), 0.001 * n) for n, i in enumerate(order)])
+    assert given_live + tags(pairer.flush()) == expected
+
+
+@pytest.mark.parametrize("second", [range(9), [0, 1, 2, 4, 3, 5, 6, 7, 8]])
+def test_reordered_and_repeated_messages_lose_nothing(second):
+    first = [0, 1, 2, 4, 3, 5, 7, 6, 8]
+    pairer = Pairer(2)
+    arrivals = [m for a, b in zip(first, second, strict=True) for m in ((0, a), (1, b), (0, a))]
+    assert feed(pairer, arrivals) == [(k, k) for k in range(9)]
+    assert [(c.received, c.paired, c.duplicate) for c in pairer.counts] == [(18, 9, 9), (9, 9, 0)]
+
+
+def test_a_message_after_its_epoch_is_counted_late():
+    pairer = Pairer(2)
+    arrivals = [message for message in in_step(range(9)) if message != (1, 2)] + [(1, 2)]
+    assert feed(pairer, arrivals) == [(k, None if k == 2 else k) for k in range(9)]
+    assert (pairer.counts[0].unpaired, pairer.counts[1].late) == (1, 1)
+
+
+def test_one_stream_may_run_far_ahead():
+    arrivals = [(antenna, k, antenna + k / 1000) for antenna in (0, 1) for k in range(600)]
+    assert feed(Pairer(2), arrivals) == [(k, k) for k in range(600)]
+
+
+def test_a_pause_of_all_streams_is_no_silence():
+    arrivals = [(0, 0, 0.0), (1, 0, 0.0), (0, 1, 0.1), (0, 2, 500.0), (1, 1, 500.0), (1, 2, 500.0)]
+    assert feed(Pairer(2), arrivals) == [(0, 0), (1, 1), (2, 2)]
+
+
+@pytest.mark.parametrize("period", [1.0, 5.0])
+def test_a_slow_antenna_pairs_at_its_rate_and_delays_nobody(period):
+    pairer, prompt, full = Pairer(3), [], []
+    for k in range(400):
+        antennas = (0, 1, 2) if k % (10 * period) == 0 else (0, 1)
+        epochs = feed(pairer, live(in_step([k / 10], antennas)))
+        prompt.append([epoch[0] for epoch in epochs] == [k / 10])
+        full += [epoch[0] for epoch in whole(epochs)]
+    assert all(prompt[200:])
+    assert [time for time in full if time >= 20] == list(range(20, 40, int(period)))
+
+
+def test_a_slow_partner_always_pairs():
+    arrivals = sorted(
+        in_step(range(100), [0]) + in_step(range(0, 100, 10), [1]), key=lambda m: m[1]
+    )
+    assert whole(feed(Pairer(2), live(arrivals))) == [(k, k) for k in range(0, 100, 10)]
+
+
+def test_the_others_carry_on_without_a_silent_antenna_until_it_returns():
+    pairer = Pairer(3)
+    feed(pairer, live(in_step(range(5), (0, 1, 2))))
+    assert feed(pairer, live(in_step(range(5, 10)))) == [(k, k, None) for k in range(5, 10)]
+    assert feed(pairer, live(in_step([10]))) == [(10, 10, None)]
+    assert [counts.silent for counts in pairer.counts] == [False, False, True]
+    assert feed(pairer, live(in_step([11, 12], (0, 1, 2))))[-1] == (12, 12, 12)
+    assert not pairer.counts[2].silent
+
+
+def test_an_antenna_on_another_day_does_not_hold_up_the_others():
+    pairer = Pairer(3)
+    for k in range(100):
+        epochs = feed(pairer, [(2, k - 86_400, k), (0, k, k), (1, k, k)])
+    assert epochs == [(99, 99, None)]
+    assert pairer.counts[2].offset_s == pytest.approx(-86_400, abs=100)
+
+
+@pytest.mark.parametrize("options", [{}, {"patient": True}])
+def test_queues_are_bounded(options):
+    assert len(feed(Pairer(2, **options), in_step(range(MAX_QUEUE + 100), [0]))) > 100
+
+
+@pytest.mark.parametrize("lead", [0, 7])
+def test_a_looping_bag_pairs_every_lap(lead):
+    laps = list(range(20)) * 3
+    steps = itertools.zip_longest(laps, [None] * lead + laps)
+    arrivals = [(i, tag) for step in steps for i, tag in enumerate(step) if tag is not None]
+    pairer = Pairer(2)
+    assert feed(pairer, arrivals) == [(k, k) for k in laps]
+    assert [(c.paired, c.duplicate, c.late) for c in pairer.counts] == [(60, 0, 0)] * 2
+    assert tags(pair_streams([map(at, laps), map(at, laps)])) == [(k, k) for k in laps]
+
+
+@pytest.mark.parametrize("wild", [1e7, -1e7, 500.0])
+@pytest.mark.parametrize("place", [0, 1, 10])
+@pytest.mark.parametrize("antennas", [(0,), (1,), (0, 1)])
+def test_a_wild_tag_costs_at_most_its_own_epoch(wild, place, antennas):
+    streams = [[wild if k == place and i in antennas else k for k in range(60)] for i in (0, 1)]
+    arrivals = [(i, streams[i][k], k / 40) for k in range(60) for i in (0, 1)]
+    expected = [(k, k) for k in range(60) if k != place]
+    for epochs in feed(Pairer(2), arrivals), tags(pair_streams([map(at, s) for s in streams])):
+        assert [epoch for epoch in whole(epochs) if epoch[0] != wild] == expected
+
+
+def test_a_stretch_repeated_in_one_file_is_dropped():
+    repeated = [*range(100), *range(20, 150)]
+    epochs = tags(pair_streams([map(at, repeated), map(at, range(150))]))
+    assert epochs == [(k, k) for k in range(150)]
+
+
+def test_tags_that_never_pair_show_their_offset():
+    pairer = Pairer(2)
+    epochs = feed(pairer, [(i, k + 0.2 * i) for k in range(10) for i in (0, 1)])
+    assert epochs and not whole(epochs)
+    assert [counts.offset_s for counts in pairer.counts] == pytest.approx([-0.2, 0.2], abs=1e-5)
+    feed(pairer, in_step(range(10, 20)))
+    assert [counts.offset_s for counts in pairer.counts] == [None, None]
