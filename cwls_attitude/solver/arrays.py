@@ -1,0 +1,57 @@
+"""Array types, and operations on stacks of small vectors."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+IDENTITY = np.eye(3)
+_GENERATORS = np.array([np.cross(IDENTITY, axis).ravel() for axis in IDENTITY])
+# For each entry of a flattened 3 x 3 matrix, the four entries that make its cofactor.
+_MINORS = [
+    np.array([3 * ((row + down) % 3) + (column + right) % 3 for row, column in np.ndindex(3, 3)])
+    for down, right in ((1, 1), (2, 2), (1, 2), (2, 1))
+]
+
+
+def dots(first: Floats, second: Floats) -> Floats:
+    """Return the dot products of matching rows."""
+    products: Floats = np.einsum("ij,ij->i", first, second)
+    return products
+
+
+def quadratic(rows: Floats, matrix: Floats) -> Floats:
+    """Return `row @ matrix @ row` for each row."""
+    return dots(rows @ matrix, rows)
+
+
+def unit(rows: Floats) -> Floats:
+    """Return the rows scaled to length one."""
+    scaled: Floats = rows / np.sqrt(dots(rows, rows))[:, None]
+    return scaled
+
+
+def skew(vectors: Floats) -> Floats:
+    """Return the matrices (..., 3, 3) for which `skew(a) @ b` is the cross product of a and b."""
+    return (vectors.reshape(-1, 3) @ _GENERATORS).reshape(*vectors.shape, 3)
+
+
+def cross(first: Floats, second: Floats) -> Floats:
+    """Return the cross products of matching rows; quicker than `numpy.cross` on few rows."""
+    products: Floats = np.einsum("nij,nj->ni", skew(first), second)
+    return products
+
+
+def invert_symmetric(matrices: Floats) -> tuple[Floats, Bools]:
+    """Invert symmetric (n, 3, 3) matrices by cofactors, and tell which are positive definite."""
+    flat = matrices.reshape(-1, 9)
+    cofactors = (
+        flat[:, _MINORS[0]] * flat[:, _MINORS[1]] - flat[:, _MINORS[2]] * flat[:, _MINORS[3]]
+    )
+    determinant = dots(flat[:, :3], cofactors[:, :3])
+    positive = (determinant > 0) & (cofactors[:, 8] > 0) & (flat[:, 0] > 0)
+    return (cofactors / np.where(positive, determinant, 1.0)[:, None]).reshape(-1, 3, 3), positive
