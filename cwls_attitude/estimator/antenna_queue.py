@@ -13,7 +13,7 @@ from cwls_attitude.gnss.observations import Observations
 MAX_TAG_DIFFERENCE_S = 0.012  # Between antennas, within one epoch.
 SAME_TAG_S = 1e-3
 _RECENT_TAGS = 64
-_PERIOD_TAGS = 8
+_PERIOD_TAGS = 16
 _MAX_OVERTAKEN = 16  # An epoch that so many earlier ones arrive after has a wild tag.
 
 
@@ -139,11 +139,11 @@ class AntennaQueue:
         return True
 
     def _learn_period(self, tag_s: float) -> None:
-        """The median step, which a gap or a wild tag does not move."""
+        """The shortest recent step, which neither a gap nor a wild tag moves."""
         self.recent_s.append(tag_s)
         tags_s = sorted(itertools.islice(reversed(self.recent_s), _PERIOD_TAGS))
-        steps_s = sorted(later - earlier for earlier, later in itertools.pairwise(tags_s))
-        self.period_s = steps_s[(len(steps_s) - 1) // 2] if steps_s else None
+        steps_s = (later - earlier for earlier, later in itertools.pairwise(tags_s))
+        self.period_s = min(steps_s, default=None)
 
 
 def _holds(tags_s: list[float], tag_s: float) -> bool:

@@ -109,10 +109,9 @@ class Pairer:
         if not queues:
             return []
         # A little over half a period, so that tags just half a period apart pair steadily.
-        reach_s = min(MAX_TAG_DIFFERENCE_S, 0.55 * (queues[0].period_s or math.inf))
-        return [
-            queue for queue in queues if _first_tag_s(queue) <= _first_tag_s(queues[0]) + reach_s
-        ]
+        reach_s = max(_SURELY_TOGETHER_S, 0.55 * (queues[0].period_s or math.inf))
+        last_s = _first_tag_s(queues[0]) + min(reach_s, MAX_TAG_DIFFERENCE_S)
+        return [queue for queue in queues if _first_tag_s(queue) <= last_s]
 
     def _is_settled(self, group: list[AntennaQueue]) -> bool:
         awaited = [queue for queue in self._queues if self._may_join(queue, group)]
@@ -172,7 +171,8 @@ class Pairer:
             return True
         if self._last_arrival_s is None and not self._patient and len(longest) > MAX_LEAD_EPOCHS:
             return True
-        return all(each in rewound or each.ended or each.counts.silent for each in self._queues)
+        others = [queue for queue in self._queues if queue not in rewound]
+        return all(queue.counts.silent or (queue.ended and not queue.waiting) for queue in others)
 
     def _restart(self) -> list[Epoch]:
         epochs = self.flush()

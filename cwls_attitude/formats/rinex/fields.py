@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from cwls_attitude.gnss.arrays import Bools, Bytes, Floats
 
 FIELD_BYTES = 16
 _NUMBER_BYTES = 14
+_NOT_A_NUMBER = re.compile(rb"nan|NaN|NAN")  # Some converters write it for a blank.
 _LOCK_BITS = 3  # LOCK_LOST and HALF_CYCLE.
 
 # Each character belongs to a class. A field's classes, read as a number, are its shape: the shape
@@ -52,6 +55,8 @@ def parse_fields(text: bytes) -> tuple[Floats, Bytes, Bools]:
     shapes = _shapes(text)
     match = np.minimum(np.searchsorted(_VALID_SHAPES, shapes), len(_VALID_SHAPES) - 1)
     damaged = _VALID_SHAPES[match] != shapes
+    if damaged.any() and _NOT_A_NUMBER.search(text):
+        return parse_fields(_NOT_A_NUMBER.sub(b"   ", text))
     digits = _table(text, _DIGIT_OF)
     values = digits.astype(np.float64) @ _THOUSANDTHS / 1000 * _SIGNS[match]
     values[damaged | (values == 0)] = np.nan

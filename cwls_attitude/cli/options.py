@@ -1,0 +1,93 @@
+"""The arguments that several commands share, and the settings that they make."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import datetime
+from pathlib import Path
+
+from cwls_attitude.estimator.parameters import parameters_of
+from cwls_attitude.estimator.settings import Settings
+from cwls_attitude.formats.config import Config, load_config
+from cwls_attitude.gnss.time import GpsTime
+
+# The flags that override a setting: its name, and what stands for the value in the help.
+_FLAGS = {
+    "--systems": ("systems", "GECJ"),
+    "--bands": ("bands", "L1,L2,L5"),
+    "--elevation-mask": ("elevation_mask_deg", "DEG"),
+    "--single-epoch": ("single_epoch", None),
+    "--accept-all": ("accept_all", None),
+}
+
+
+def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add `inputs`, `nav` (a list) and `date` (a GpsTime at noon, or None)."""
+    parser.add_argument(
+        "inputs",
+        metavar="INPUT",
+        nargs="+",
+        type=Path,
+        help="one file an antenna, in the order of `antennas`, or one file that holds them all",
+    )
+    parser.add_argument(
+        "--nav",
+        metavar="FILE",
+        action="append",
+        default=[],
+        type=Path,
+        help="a file of ephemerides; may be repeated (default: nav_file of the settings)",
+    )
+    parser.add_argument(
+        "--date",
+        metavar="YYYY-MM-DD",
+        type=parse_date,
+        help="the day of a recording whose format has no week number",
+    )
+
+
+def add_rig_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the choice between `config` and `baseline`."""
+    rig = parser.add_mutually_exclusive_group(required=True)
+    rig.add_argument("--config", metavar="FILE", type=Path, help="the rig's settings file")
+    rig.add_argument(
+        "--baseline",
+        metavar="METRES",
+        type=float,
+        help="two antennas, the second so far ahead of the first",
+    )
+
+
+def add_estimator_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that override the settings file. Their help and defaults are the settings'."""
+    group = parser.add_argument_group("overrides of the settings file")
+    settings = {about.name: about for about in parameters_of(Settings)}
+    for flag, (name, metavar) in _FLAGS.items():
+        default, text = settings[name].default, settings[name].description.replace("%", "%%")
+        if isinstance(default, bool):
+            group.add_argument(flag, dest=name, action="store_const", const=True, help=text)
+        else:
+            kind = float if isinstance(default, float) else str
+            text += f" Default: {','.join(default) if isinstance(default, tuple) else default}."
+            group.add_argument(flag, dest=name, metavar=metavar, type=kind, help=text)
+
+
+def config_from(arguments: argparse.Namespace) -> Config:
+    """Return the settings of `--config` or `--baseline`, with the flags given laid over them."""
+    if arguments.config is not None:
+        config = load_config(arguments.config)
+    else:
+        config = Config.for_settings(Settings.for_baseline(arguments.baseline))
+    given = vars(arguments)
+    flags = {name: given[name] for name, _ in _FLAGS.values() if given.get(name) is not None}
+    return dataclasses.replace(config, estimator=dataclasses.replace(config.estimator, **flags))
+
+
+def parse_date(text: str) -> GpsTime:
+    """Return noon of a day written as YYYY-MM-DD; for argparse's `type`."""
+    try:
+        day = datetime.date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected YYYY-MM-DD, got {text!r}") from None
+    return GpsTime.from_calendar(day.year, day.month, day.day, 12)

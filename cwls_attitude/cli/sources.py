@@ -1,0 +1,172 @@
+"""The files of a recording as one stream of ephemerides and paired epochs."""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import os
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from cwls_attitude.cli.coverage import Coverage
+from cwls_attitude.estimator.pairing import Pairer
+from cwls_attitude.formats.config import Config
+from cwls_attitude.formats.inputs import read_ephemerides, read_records, why_no_observations
+from cwls_attitude.formats.reading import AntennaObservations, Reading
+from cwls_attitude.gnss.ephemeris import Ephemeris
+from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.gnss.observations import Epoch, Observations
+from cwls_attitude.gnss.time import GpsTime
+
+_Paths = Iterable[str | os.PathLike[str]]
+
+
+class Recording:
+    """Iterate once: the navigation files' ephemerides, then epochs and the inputs' own ephemerides.
+
+    An unusable file raises InputError here and now. Files that share no epoch raise it at the end.
+    """
+
+    def __init__(self, inputs: list[Reading], navs: list[Reading], antenna_count: int | None):
+        self._inputs, self._navs = inputs, navs
+        self._ephemerides = deque(each for nav in navs for each in read_ephemerides(nav))
+        for reading in inputs:
+            if reading.near is None and self._ephemerides:
+                reading.near = self._ephemerides[len(self._ephemerides) // 2].toe
+        self._streams = [_started(self._observations(reading)) for reading in inputs]
+        self.antenna_count = _checked_antenna_count(inputs, antenna_count)
+        self._names = _antenna_names(inputs, self.antenna_count)
+        self._pairer = Pairer(self.antenna_count, patient=True)
+        self._coverage = Coverage(self._names)
+        self._size_bytes = sum(os.path.getsize(reading.path) for reading in inputs)
+        self._finished = False
+
+    def __iter__(self) -> Iterator[Ephemeris | Epoch]:
+        for epoch in self._epochs():
+            yield from self._new_ephemerides()
+            yield epoch
+        yield from self._new_ephemerides()
+        counts = self._pairer.counts
+        if self.antenna_count > 1 and not any(each.paired for each in counts):
+            raise InputError(self._coverage.pairing_problem(counts))
+        self._finished = True
+
+    @property
+    def paths(self) -> list[Path]:
+        """All files that are read."""
+        return [reading.path for reading in (*self._inputs, *self._navs)]
+
+    @property
+    def share_read(self) -> float:
+        """How much of the inputs has been read, from 0 to 1."""
+        return min(1.0, sum(each.bytes_read for each in self._inputs) / max(self._size_bytes, 1))
+
+    def require_ephemerides(self) -> None:
+        """Raise InputError if it is known by now that no epoch has an ephemeris."""
+        none_to_come = all(each.format_name.startswith("RINEX") for each in self._inputs)
+        is_known = self._finished or (none_to_come and not self._navs)
+        if is_known and (problem := self._coverage.orbit_problem()):
+            raise InputError("".join(f"{nav.path}: " for nav in self._navs[:1]) + problem)
+
+    def warnings(self) -> list[str]:
+        """Return what was skipped or dropped so far, one sentence each."""
+        found = [text for each in (*self._inputs, *self._navs) for text in each.warnings()]
+        counts = self._pairer.counts
+        for name, own in zip(self._names, counts, strict=True):
+            dropped = {"repeated": own.duplicate, "out-of-order": own.late + own.wild}
+            found += [f"{name}: skipped {kind} epochs: {n}" for kind, n in dropped.items() if n]
+        if self._finished and len(counts) > 1:
+            found += filter(None, [self._coverage.pairing_problem(counts)])
+        return found
+
+    def _observations(self, reading: Reading) -> Iterator[AntennaObservations]:
+        found = has_ephemerides = False
+        for record in read_records(reading):
+            if isinstance(record, Ephemeris):
+                has_ephemerides = True
+                self._ephemerides.append(record)
+            else:
+                found = True
+                yield record
+        if not found:
+            hint = "; give it with --nav" if has_ephemerides else ""
+            raise reading.error(why_no_observations(reading, has_ephemerides) + hint)
+
+    def _new_ephemerides(self) -> Iterator[Ephemeris]:
+        while self._ephemerides:
+            self._coverage.add_ephemeris(self._ephemerides[0].toe)
+            yield self._ephemerides.popleft()
+
+    def _epochs(self) -> Iterator[Epoch]:
+        if len(self._inputs) > 1:
+            yield from self._pairer.pair(list(map(self._main_antenna, range(len(self._inputs)))))
+            return
+        for antenna, observations in self._streams[0]:
+            if antenna < self.antenna_count:
+                self._coverage.add_observations(antenna, observations.time)
+                yield from self._pairer.add(antenna, observations)
+            else:
+                self._inputs[0].skip("epochs of further antennas")
+        yield from self._pairer.flush()
+
+    def _main_antenna(self, index: int) -> Iterator[Observations]:
+        for antenna, observations in self._streams[index]:
+            if antenna == 0:
+                self._coverage.add_observations(index, observations.time)
+                yield observations
+            else:
+                self._inputs[index].skip("epochs of further antennas")
+
+
+def open_recording(
+    inputs: _Paths,
+    nav_files: _Paths = (),
+    antenna_count: int | None = None,
+    near: GpsTime | None = None,
+    topics: Sequence[str] = (),
+    ephemeris_topic: str = "",
+) -> Recording:
+    """Open one file an antenna, or one that holds them all. The hints are those of `Reading`."""
+    readings = [Reading(Path(path), near, tuple(topics), ephemeris_topic) for path in inputs]
+    navs = [Reading(Path(path), near, ephemeris_topic=ephemeris_topic) for path in nav_files]
+    if len(readings) > 1:
+        for index, reading in enumerate(readings):
+            reading.topics = reading.topics[index : index + 1]
+    return Recording(readings, navs, antenna_count)
+
+
+def recording_from(arguments: argparse.Namespace, config: Config) -> Recording:
+    """Open what the arguments of `add_input_arguments` name, for the rig of `config`."""
+    nav_files = arguments.nav or filter(None, [config.node.nav_file])
+    topics = [source.topic for source in config.inputs]
+    return open_recording(
+        arguments.inputs,
+        nav_files,
+        len(topics),
+        arguments.date,
+        topics,
+        config.node.ephemeris_topic,
+    )
+
+
+def _started(stream: Iterator[AntennaObservations]) -> Iterator[AntennaObservations]:
+    """Read up to the first epoch, so that a wrong file is refused before anything is written."""
+    return itertools.chain([next(stream)], stream)
+
+
+def _checked_antenna_count(inputs: list[Reading], expected: int | None) -> int:
+    if len(inputs) == 1 and (expected or 0) <= inputs[0].antenna_count:
+        return expected or inputs[0].antenna_count
+    if expected not in (None, len(inputs)):
+        raise InputError(
+            f"the rig has {expected} antennas: expected {expected} input files, or one that holds "
+            f"them all, got {len(inputs)}"
+        )
+    return len(inputs)
+
+
+def _antenna_names(inputs: list[Reading], count: int) -> list[str]:
+    if len(inputs) == count:
+        return [str(reading.path) for reading in inputs]
+    return [f"{inputs[0].path}, antenna {index + 1}" for index in range(count)]
