@@ -54,8 +54,8 @@ class Sky:
 def locate(observations: Observations, orbits: Orbits, previous: Sky | None = None) -> Sky:
     """Find the receiver to some tens of metres, or raise NoPosition.
 
-    Each satellite's first pseudorange is used. `previous` only saves time: it may be of any place
-    and time.
+    Each satellite's first pseudorange is used; a satellite that has none cannot be checked, and
+    stays in the sky. `previous` is where the search starts, and may be of any place and time.
     """
     arcs = orbits.arcs(observations.time)
     rows = arcs.rows(observations.satellite_id)

@@ -12,7 +12,7 @@ from cwls_attitude.gnss.arcs import CLOCK, POSITION, Arcs
 from cwls_attitude.gnss.arrays import Bools, Floats, Ints
 from cwls_attitude.gnss.earth import EQUATOR_RADIUS_M
 from cwls_attitude.gnss.ranging import trace
-from cwls_attitude.gnss.signals import SPEED_OF_LIGHT_M_S
+from cwls_attitude.gnss.signals import GPS, QZSS, SPEED_OF_LIGHT_M_S
 from cwls_attitude.gnss.time import GpsTime
 
 FAULT_M = 150.0  # Beyond the ionosphere, multipath and biases between bands together.
@@ -39,8 +39,10 @@ class Ranges(NamedTuple):
 
     @property
     def system(self) -> Ints:
-        """Each satellite's system."""
-        return self.arcs.satellite_id[self.rows] >> 8
+        """The system whose time each satellite keeps: GPS for QZSS, else its own."""
+        system = self.arcs.satellite_id[self.rows] >> 8
+        system[system == QZSS] = GPS
+        return system
 
 
 class Guess(NamedTuple):
