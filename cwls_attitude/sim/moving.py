@@ -162,5 +162,5 @@ def _matched(a_now: Observations, a_then: Observations, b: Observations) -> list
 
 
 def _places(observations: Observations) -> dict[tuple[int, ...], int]:
-    labels = [observations.satellite_id, observations.band, observations.attribute]
-    return {tuple(key): place for place, key in enumerate(np.transpose(labels).tolist())}
+    labels = np.array([observations.satellite_id, observations.band, observations.attribute])
+    return {tuple(key): place for place, key in enumerate(labels.T.tolist())}

@@ -1,0 +1,209 @@
+"""Simulate receivers on a moving rig, as RINEX files with the truth, or on ROS topics."""
+
+from __future__ import annotations
+
+import argparse
+import datetime
+import math
+import re
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from cwls_attitude.estimator.attitude import Attitude
+from cwls_attitude.estimator.settings import Settings
+from cwls_attitude.formats.config import Config, load_config
+from cwls_attitude.formats.output import open_output, refuse_overwriting
+from cwls_attitude.formats.rinex import write_ephemerides, write_observations
+from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.gnss.observations import Observations
+from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.sim import MOTIONS, Clocks, Faults, Motion, Noise, Scenario, Simulator
+
+_EXAMPLE = """example:
+  cwls-attitude simulate --baseline 1 --motion turning --duration 120 -o run
+  cwls-attitude solve run/rear.obs run/front.obs --nav run/nav.rnx --config run/rig.yaml"""
+
+# Flags that set one field each: the flag, its placeholder, the field, and its help.
+_FLAGS: dict[type, tuple[tuple[str, str, str, str], ...]] = {
+    Scenario: (
+        ("--duration", "SECONDS", "duration_s", "length of the run"),
+        ("--rate", "HZ", "rate_hz", "epochs a second"),
+        ("--latitude", "DEG", "latitude_deg", "of the site"),
+        ("--longitude", "DEG", "longitude_deg", "of the site"),
+        ("--height", "METRES", "height_m", "of the site, above the ellipsoid"),
+        ("--elevation-mask", "DEG", "elevation_mask_deg", "lower satellites are not tracked"),
+        ("--satellites", "COUNT", "satellites", "track only so many; 0 for all"),
+        ("--seed", "NUMBER", "seed", "the same seed gives the same run"),
+    ),
+    Noise: (
+        ("--phase-sigma", "METRES", "phase_sigma_m", "phase noise of one receiver"),
+        ("--code-sigma", "METRES", "code_sigma_m", "code noise of one receiver"),
+    ),
+    Faults: (
+        ("--multipath-phase", "METRES", "multipath_phase_m", "slowly changing phase error"),
+        ("--multipath-code", "METRES", "multipath_code_m", "slowly changing code error"),
+        ("--outliers", "SHARE", "outlier_share", "satellites with gross code and phase errors"),
+        ("--half-cycles", "SHARE", "half_cycle_share", "signals that are half a cycle off"),
+        ("--blocked", "SHARE", "blocked_share", "satellites that each antenna misses"),
+        ("--slips", "PER_SECOND", "slips_per_s", "cycle slips of each signal"),
+    ),
+}
+_TRUTH_HEADER = "gps_week,gps_tow_s,qx,qy,qz,qw,roll_deg,pitch_deg,yaw_deg,heading_deg\n"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.epilog, parser.formatter_class = _EXAMPLE, argparse.RawDescriptionHelpFormatter
+    rig = parser.add_mutually_exclusive_group(required=True).add_argument
+    rig("--config", metavar="FILE", help="the settings file that describes the rig")
+    rig("--baseline", type=float, metavar="METRES", help="two antennas, one so far ahead")
+    output = parser.add_mutually_exclusive_group(required=True).add_argument
+    output("-o", "--output", metavar="FOLDER", help="write RINEX, truth.csv and rig.yaml here")
+    output("--publish", action="store_true", help="publish on the antennas' topics (needs ROS)")
+    add = parser.add_argument
+    add("--speed", type=float, default=1.0, metavar="FACTOR", help="of publishing (default: 1)")
+    _add_motion(parser.add_argument_group("motion").add_argument)
+    _add_scenario(parser.add_argument_group("sky, receivers and faults").add_argument)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Run the command and return its exit status."""
+    if arguments.config is not None:
+        config = load_config(arguments.config)
+    else:
+        config = Config.for_settings(Settings.for_baseline(arguments.baseline))
+    simulator = Simulator(config.estimator.positions_body_m, _scenario(arguments))
+    if arguments.publish:
+        _publish(config, simulator, arguments.speed)
+    else:
+        names = _write_folder(Path(arguments.output), config, simulator, arguments.config)
+        print(f"{len(simulator)} epochs in {arguments.output}: {', '.join(names)}", file=sys.stderr)
+    return 0
+
+
+def _add_motion(add: Any) -> None:
+    add("--motion", choices=MOTIONS, default="rest", help="a ready-made motion (default: rest)")
+    triple = {"type": float, "nargs": 3, "metavar": ("ROLL", "PITCH", "YAW")}
+    add("--attitude", **triple, help="at the start, in degrees; yaw is 0 at east, 90 at north")
+    add("--turn-rate", **triple, help="in degrees a second")
+    add("--velocity", type=float, nargs=3, metavar=("EAST", "NORTH", "UP"), help="in m/s")
+
+
+def _add_scenario(add: Any) -> None:
+    usual = Scenario()
+    start, bands = usual.start.to_datetime().isoformat(), ",".join(usual.bands)
+    add("--start", default=start, metavar="TIME", help="in GPS time (default: %(default)s)")
+    add("--systems", default=usual.systems, help="G, E, C and J (default: %(default)s)")
+    add("--bands", default=bands, help="of L1, L2, L5 and L6 (default: %(default)s)")
+    each = {"type": float, "nargs": "+", "default": ()}
+    add("--clock-offsets-ms", **each, metavar="MS", help="one an antenna (default: within 0.25)")
+    add("--common-clock", action="store_true", help="all receivers share one clock")
+    add("--line-biases", **each, metavar="METRES", help="cable delays, one an antenna")
+    add("--no-doppler", action="store_true", help="leave Doppler out")
+    for owner, flags in _FLAGS.items():
+        for flag, metavar, name, about in flags:
+            default = getattr(owner, name)
+            about = f"{about} (default: {default:g})"
+            add(flag, dest=name, type=type(default), default=default, metavar=metavar, help=about)
+
+
+def _scenario(arguments: argparse.Namespace) -> Scenario:
+    given = {
+        owner: {name: getattr(arguments, name) for _, _, name, _ in flags}
+        for owner, flags in _FLAGS.items()
+    }
+    ready = MOTIONS[arguments.motion]
+    return Scenario(
+        start=_start(arguments.start),
+        systems="".join(_words(arguments.systems)),
+        bands=_words(arguments.bands),
+        doppler=not arguments.no_doppler,
+        motion=Motion(
+            arguments.attitude or ready.roll_pitch_yaw_deg,
+            arguments.turn_rate or ready.roll_pitch_yaw_rate_deg_s,
+            arguments.velocity or ready.velocity_enu_m_s,
+        ),
+        clocks=Clocks(
+            offsets_s=tuple(offset_ms / 1000 for offset_ms in arguments.clock_offsets_ms),
+            common=arguments.common_clock,
+            line_biases_m=tuple(arguments.line_biases),
+        ),
+        noise=Noise(**given[Noise]),
+        faults=Faults(**given[Faults]),
+        **given[Scenario],
+    )
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(text.upper().replace(",", " ").split())
+
+
+def _start(text: str) -> GpsTime:
+    try:
+        when = datetime.datetime.fromisoformat(text)
+    except ValueError:
+        when = None
+    if when is None or when.tzinfo:
+        raise InputError(f"--start: expected GPS time such as 2025-01-15T12:00:00, got {text!r}")
+    return GpsTime.from_calendar(*when.timetuple()[:6]) + when.microsecond / 1e6
+
+
+def _publish(config: Config, simulator: Simulator, speed: float) -> None:
+    if not 0 < speed < math.inf:
+        raise InputError(f"--speed: expected a factor above 0, got {speed:g}")
+    try:
+        from cwls_attitude.ros.player import publish_simulation
+    except ImportError as error:
+        raise InputError(f"--publish needs ROS 2 and the built package: {error}") from None
+    publish_simulation(config, simulator, speed)
+
+
+def _write_folder(
+    folder: Path, config: Config, simulator: Simulator, settings_file: str | None
+) -> list[str]:
+    """Write a run's files and return their names."""
+    from cwls_attitude.formats.parameter_file import format_sections
+
+    antennas = [antenna.name for antenna in config.estimator.antennas]
+    names = [*_file_names(antennas), "nav.rnx", "truth.csv", "rig.yaml"]
+    for name in names:
+        refuse_overwriting(folder / name, [settings_file])
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from None
+    for index, antenna in enumerate(antennas):
+        epochs = _observations(simulator, index)
+        write_observations(folder / names[index], epochs, antenna, simulator.site_ecef_m)
+    write_ephemerides(folder / "nav.rnx", simulator.ephemerides)
+    with open_output(folder / "truth.csv") as file:
+        file.writelines(_truth_lines(simulator))
+    config = replace(config, node=replace(config.node, nav_file="nav.rnx"))
+    with open_output(folder / "rig.yaml") as file:
+        file.write(format_sections({"/**": config.to_parameters()}))
+    return names
+
+
+def _file_names(antennas: list[str]) -> list[str]:
+    """Name each file after its antenna, or number them if those names cannot serve."""
+    is_distinct = len({name.lower() for name in antennas}) == len(antennas)
+    if is_distinct and all(re.fullmatch(r"\w[\w-]{0,63}", name) for name in antennas):
+        return [f"{name}.obs" for name in antennas]
+    return [f"antenna{number}.obs" for number in range(1, len(antennas) + 1)]
+
+
+def _observations(simulator: Simulator, antenna: int) -> Iterator[Observations]:
+    return filter(None, (epoch.observations[antenna] for epoch in simulator.epochs()))
+
+
+def _truth_lines(simulator: Simulator) -> Iterator[str]:
+    yield _TRUTH_HEADER
+    for time, _, enu_from_body in simulator.epochs():
+        attitude = Attitude(enu_from_body, 0 * enu_from_body)
+        angles_deg = [*map(math.degrees, attitude.roll_pitch_yaw_rad), attitude.heading_deg]
+        cells = [f"{part:.9f}" for part in attitude.quaternion_xyzw]
+        cells += [f"{angle:.6f}" for angle in angles_deg]
+        yield f"{time.week},{time.tow_s:.3f},{','.join(cells)}\n"

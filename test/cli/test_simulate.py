@@ -1,0 +1,80 @@
+import csv
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from cwls_attitude.formats.config import load_config
+from cwls_attitude.formats.inputs import read_observations
+
+MAIN = "import sys; from cwls_attitude.cli.main import main; sys.exit(main())"
+RIG = """/**:
+  ros__parameters:
+    antennas: [a, b, c]
+    a: {position: [0, 0, 0]}
+    b: {position: [1, 0, 0.2]}
+    c: {position: [0.3, 0.9, 0]}
+"""
+
+
+@pytest.fixture
+def command(tmp_path):
+    def run(line):
+        arguments = [sys.executable, "-c", MAIN, *line.split()]
+        return subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True)
+
+    return run
+
+
+def rotations(text):
+    rows = list(csv.DictReader(text.splitlines()))
+    return Rotation.from_quat([[float(row[f"q{axis}"]) for axis in "xyzw"] for row in rows])
+
+
+def test_the_folder_holds_the_run_its_truth_and_its_settings(command, tmp_path):
+    flags = "--attitude 0 0 80 --turn-rate 0 0 -10 --start 2024-02-29T06:00:00 --no-doppler"
+    done = command(f"simulate --baseline 2 -o run --duration 2 --rate 2 --systems g,e {flags}")
+    assert done.returncode == 0, done.stderr
+    truth = list(csv.DictReader((tmp_path / "run/truth.csv").read_text().splitlines()))
+    assert [round(float(row["heading_deg"]), 1) for row in truth] == [10, 15, 20, 25]
+    epochs = list(read_observations(tmp_path / "run/front.obs"))
+    assert [epoch.time.tow_s for epoch in epochs] == [float(row["gps_tow_s"]) for row in truth]
+    assert str(epochs[0].time) == "2024-02-29 06:00:00.000 GPST"
+    assert set(epochs[0].system) == set(b"GE") and np.isnan(epochs[0].doppler_hz).all()
+    config = load_config(tmp_path / "run/rig.yaml")
+    assert config.estimator.positions_body_m.tolist() == [[0, 0, 0], [2, 0, 0]]
+    assert config.node.nav_file == str(tmp_path / "run/nav.rnx")
+
+
+def test_solve_finds_the_truth_of_a_tumbling_rig(command, tmp_path):
+    (tmp_path / "rig.yaml").write_text(RIG)
+    command("simulate --config rig.yaml --motion tumbling --duration 10 -o run")
+    solved = command("solve run/a.obs run/b.obs run/c.obs --nav run/nav.rnx --config run/rig.yaml")
+    assert solved.returncode == 0, solved.stderr
+    truth = rotations((tmp_path / "run/truth.csv").read_text())
+    assert np.degrees((rotations(solved.stdout) * truth.inv()).magnitude()).max() < 1
+
+
+def test_help_has_an_example(command):
+    assert "\n  cwls-attitude simulate --baseline" in command("simulate --help").stdout
+
+
+@pytest.mark.parametrize(
+    ("flags", "named"),
+    [
+        ("-o run --start yesterday", "--start"),
+        ("-o run --clock-offsets-ms 1", "each of 3 antennas"),
+        ("-o run --elevation-mask 89", "no epoch"),
+        ("-o rig.yaml", "cannot be made a folder"),
+        ("-o .", "would overwrite the input"),
+        ("--publish --speed 0", "--speed"),
+    ],
+)
+def test_bad_arguments_are_named_and_nothing_is_lost(command, tmp_path, flags, named):
+    (tmp_path / "rig.yaml").write_text(RIG)
+    done = command(f"simulate --config rig.yaml --duration 2 {flags}")
+    assert done.returncode and named in done.stderr and "Traceback" not in done.stderr
+    assert [path.name for path in tmp_path.rglob("*.*")] == ["rig.yaml"]
+    assert (tmp_path / "rig.yaml").read_text() == RIG
