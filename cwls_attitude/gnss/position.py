@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,8 @@ from cwls_attitude.gnss.trilateration import Fit, Guess, Ranges, blind_guess, fi
 
 _MAX_PSEUDORANGE_M = 1e9
 _MAX_DILUTION = 2000.0  # Metres of code error then move the position by kilometres.
+_THIN_SATELLITES = 6  # So few can hide a faulty range in a wrong position.
+_MAX_JUMP_M, _MAX_SPEED_M_S = 5000.0, 400.0
 
 
 class NoPosition(Exception):
@@ -55,7 +58,8 @@ def locate(observations: Observations, orbits: Orbits, previous: Sky | None = No
     """Find the receiver to some tens of metres, or raise NoPosition.
 
     Each satellite's first pseudorange is used; a satellite that has none cannot be checked, and
-    stays in the sky. `previous` is where the search starts, and may be of any place and time.
+    stays in the sky. `previous` is where the search starts, and may be of any place and time;
+    but six satellites or fewer are not believed if they put the receiver out of reach of it.
     """
     arcs = orbits.arcs(observations.time)
     rows = arcs.rows(observations.satellite_id)
@@ -63,6 +67,8 @@ def locate(observations: Observations, orbits: Orbits, previous: Sky | None = No
     if len(ranges.rows) < 4:
         raise _too_few(observations, orbits, len(ranges.rows))
     solution = _solve(ranges, previous)
+    if previous and np.count_nonzero(solution.agrees) <= _THIN_SATELLITES:
+        _check_jump(solution, observations.time, previous)
     rejected = ranges.rows[~solution.agrees]
     shown = np.zeros(len(arcs.satellite_id) + 1, dtype=bool)
     shown[rows] = True
@@ -93,6 +99,14 @@ def _solve(ranges: Ranges, previous: Sky | None) -> Fit:
     if solution.dilution > _MAX_DILUTION:
         raise NoPosition(f"the geometry of {len(ranges.rows)} satellites gives no position")
     return solution
+
+
+def _check_jump(solution: Fit, time: GpsTime, previous: Sky) -> None:
+    jump_m = math.dist(solution.position_ecef_m.tolist(), previous.position_ecef_m.tolist())
+    if jump_m > _MAX_JUMP_M + _MAX_SPEED_M_S * abs(time - previous.time):
+        raise NoPosition(
+            f"the position jumped by {jump_m / 1000:.0f} km, and too few satellites confirm it"
+        )
 
 
 def _warm_guess(ranges: Ranges, previous: Sky) -> Guess:

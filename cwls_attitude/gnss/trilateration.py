@@ -72,7 +72,7 @@ def blind_guess(ranges: Ranges) -> Guess:
 def fit(ranges: Ranges, guess: Guess) -> Fit | None:
     """Solve from the satellites that the guess uses. None unless all of those then agree."""
     position_m, clock_m, used = guess
-    count = np.count_nonzero(used)
+    count = int(np.count_nonzero(used))
     if count < 4:
         return None
     design = _design(ranges.system, used, count)

@@ -147,6 +147,17 @@ def test_a_gross_fault_in_a_thin_sky_gives_no_wrong_position(real, count, found)
                 locate(faulty, orbits)
 
 
+def test_four_satellites_cannot_move_the_receiver_out_of_reach(real):
+    observations, _, orbits, clean = real
+    few = clean.satellite_id[clean.satellite_id >> 8 == GPS][:4]
+    thin = observations.select(np.isin(observations.satellite_id, few))
+    faulty = with_errors(thin, {few[0]: 1e4})
+    with pytest.raises(NoPosition, match="jumped"):
+        locate(faulty, orbits, clean)
+    long_ago = replace(clean, time=clean.time + -3600)
+    assert apart_m(locate(faulty, orbits, long_ago), clean) > 5000
+
+
 @pytest.mark.parametrize("value_m", [np.nan, np.inf, 0.0, 1e300, 2e7])
 def test_senseless_pseudoranges_give_no_position(real, value_m):
     observations, _, orbits, clean = real
