@@ -1,4 +1,9 @@
-"""Simulate receivers on a moving rig, as RINEX files with the truth, or on ROS topics."""
+"""Simulate receivers on a moving rig, as RINEX files with the truth, or on ROS topics.
+
+Example:
+  cwls-attitude simulate --baseline 1 --motion turning --duration 120 -o run
+  cwls-attitude solve run/rear.obs run/front.obs --nav run/nav.rnx --config run/rig.yaml
+"""
 
 from __future__ import annotations
 
@@ -6,25 +11,21 @@ import argparse
 import datetime
 import math
 import re
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cwls_attitude.cli.console import Progress, say
+from cwls_attitude.cli.options import add_rig_arguments, config_from
 from cwls_attitude.estimator.attitude import Attitude
-from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.formats.config import Config, load_config
+from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.output import open_output, refuse_overwriting
 from cwls_attitude.formats.rinex import write_ephemerides, write_observations
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.sim import MOTIONS, Clocks, Faults, Motion, Noise, Scenario, Simulator
-
-_EXAMPLE = """example:
-  cwls-attitude simulate --baseline 1 --motion turning --duration 120 -o run
-  cwls-attitude solve run/rear.obs run/front.obs --nav run/nav.rnx --config run/rig.yaml"""
 
 # Flags that set one field each: the flag, its placeholder, the field, and its help.
 _FLAGS: dict[type, tuple[tuple[str, str, str, str], ...]] = {
@@ -56,31 +57,27 @@ _TRUTH_HEADER = "gps_week,gps_tow_s,qx,qy,qz,qw,roll_deg,pitch_deg,yaw_deg,headi
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    parser.epilog, parser.formatter_class = _EXAMPLE, argparse.RawDescriptionHelpFormatter
-    rig = parser.add_mutually_exclusive_group(required=True).add_argument
-    rig("--config", metavar="FILE", help="the settings file that describes the rig")
-    rig("--baseline", type=float, metavar="METRES", help="two antennas, one so far ahead")
+    add_rig_arguments(parser)
     output = parser.add_mutually_exclusive_group(required=True).add_argument
     output("-o", "--output", metavar="FOLDER", help="write RINEX, truth.csv and rig.yaml here")
     output("--publish", action="store_true", help="publish on the antennas' topics (needs ROS)")
     add = parser.add_argument
     add("--speed", type=float, default=1.0, metavar="FACTOR", help="of publishing (default: 1)")
+    add("--namespace", default="", metavar="NS", help="that of the attitude node")
     _add_motion(parser.add_argument_group("motion").add_argument)
     _add_scenario(parser.add_argument_group("sky, receivers and faults").add_argument)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Run the command and return its exit status."""
-    if arguments.config is not None:
-        config = load_config(arguments.config)
-    else:
-        config = Config.for_settings(Settings.for_baseline(arguments.baseline))
+    # Only the rig: here, the flags for systems, bands and mask describe the receivers.
+    config = config_from(argparse.Namespace(config=arguments.config, baseline=arguments.baseline))
     simulator = Simulator(config.estimator.positions_body_m, _scenario(arguments))
     if arguments.publish:
-        _publish(config, simulator, arguments.speed)
+        _publish(config, simulator, arguments.speed, arguments.namespace)
     else:
         names = _write_folder(Path(arguments.output), config, simulator, arguments.config)
-        print(f"{len(simulator)} epochs in {arguments.output}: {', '.join(names)}", file=sys.stderr)
+        say(f"{len(simulator)} epochs in {arguments.output}: {', '.join(names)}")
     return 0
 
 
@@ -151,18 +148,19 @@ def _start(text: str) -> GpsTime:
     return GpsTime.from_calendar(*when.timetuple()[:6]) + when.microsecond / 1e6
 
 
-def _publish(config: Config, simulator: Simulator, speed: float) -> None:
+def _publish(config: Config, simulator: Simulator, speed: float, namespace: str) -> None:
     if not 0 < speed < math.inf:
         raise InputError(f"--speed: expected a factor above 0, got {speed:g}")
     try:
         from cwls_attitude.ros.player import publish_simulation
     except ImportError as error:
         raise InputError(f"--publish needs ROS 2 and the built package: {error}") from None
-    publish_simulation(config, simulator, speed)
+    say(f"Waiting for a subscriber to {', '.join(source.topic for source in config.inputs)}")
+    say(f"Published {publish_simulation(config, simulator, speed, namespace)} epochs.")
 
 
 def _write_folder(
-    folder: Path, config: Config, simulator: Simulator, settings_file: str | None
+    folder: Path, config: Config, simulator: Simulator, settings_file: Path | None
 ) -> list[str]:
     """Write a run's files and return their names."""
     from cwls_attitude.formats.parameter_file import format_sections
@@ -196,7 +194,11 @@ def _file_names(antennas: list[str]) -> list[str]:
 
 
 def _observations(simulator: Simulator, antenna: int) -> Iterator[Observations]:
-    return filter(None, (epoch.observations[antenna] for epoch in simulator.epochs()))
+    with Progress(f"Antenna {antenna + 1}") as progress:
+        for index, epoch in enumerate(simulator.epochs()):
+            progress.show(index / len(simulator))
+            if observations := epoch.observations[antenna]:
+                yield observations
 
 
 def _truth_lines(simulator: Simulator) -> Iterator[str]:

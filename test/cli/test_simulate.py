@@ -9,7 +9,6 @@ from scipy.spatial.transform import Rotation
 from cwls_attitude.formats.config import load_config
 from cwls_attitude.formats.inputs import read_observations
 
-MAIN = "import sys; from cwls_attitude.cli.main import main; sys.exit(main())"
 RIG = """/**:
   ros__parameters:
     antennas: [a, b, c]
@@ -22,7 +21,7 @@ RIG = """/**:
 @pytest.fixture
 def command(tmp_path):
     def run(line):
-        arguments = [sys.executable, "-c", MAIN, *line.split()]
+        arguments = [sys.executable, "-m", "cwls_attitude.cli", *line.split()]
         return subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True)
 
     return run
