@@ -151,11 +151,12 @@ def test_four_satellites_cannot_move_the_receiver_out_of_reach(real):
     observations, _, orbits, clean = real
     few = clean.satellite_id[clean.satellite_id >> 8 == GPS][:4]
     thin = observations.select(np.isin(observations.satellite_id, few))
-    faulty = with_errors(thin, {few[0]: 1e4})
+    as_if_east_m = -2e4 * clean.line_of_sight_enu[:, 0]
+    faulty = with_errors(thin, dict(zip(clean.satellite_id, as_if_east_m, strict=True)))
     with pytest.raises(NoPosition, match="jumped"):
         locate(faulty, orbits, clean)
     long_ago = replace(clean, time=clean.time + -3600)
-    assert apart_m(locate(faulty, orbits, long_ago), clean) > 5000
+    assert apart_m(locate(faulty, orbits, long_ago), clean) == pytest.approx(2e4, abs=300)
 
 
 @pytest.mark.parametrize("value_m", [np.nan, np.inf, 0.0, 1e300, 2e7])
