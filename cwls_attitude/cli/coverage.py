@@ -51,8 +51,8 @@ class Coverage:
         if any(hour + step in self._orbit_hours for hour in self._observed_hours for step in reach):
             return None
         return (
-            f"the navigation data are of another day or time: the ephemerides cover {self._orbits}, "
-            f"the observations {self._spans[0]}"
+            f"the navigation data are of another day or time: ephemerides cover {self._orbits}, "
+            f"observations {self._spans[0]}"
         )
 
     def pairing_problem(self, counts: Sequence[PairingCounts]) -> str | None:
@@ -70,7 +70,7 @@ class Coverage:
         offset_s = counts[lonely].offset_s
         apart = f", but lie {abs(offset_s):.3f} s apart" if offset_s else ""
         return (
-            f"{self._names[lonely]} has no epoch in common with another input: time tags must agree "
+            f"{self._names[lonely]} has no epoch in common with another input: its tags must agree "
             f"within {MAX_TAG_DIFFERENCE_S} s{apart}:{spans}"
         )
 

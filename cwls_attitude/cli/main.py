@@ -17,7 +17,7 @@ from cwls_attitude.gnss.errors import InputError
 
 PROGRAM = "cwls-attitude"
 
-# Each is a module here with `add_arguments(parser)` and `run(arguments)`; its docstring is its help.
+# Each is a module with `add_arguments(parser)` and `run(arguments)`; its docstring is its help.
 _COMMANDS = {
     "solve": "compute attitude from recordings, as CSV",
     "play": "publish recordings on the antennas' ROS topics",

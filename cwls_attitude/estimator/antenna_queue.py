@@ -14,6 +14,7 @@ MAX_TAG_DIFFERENCE_S = 0.012  # Between antennas, within one epoch.
 SAME_TAG_S = 1e-3
 _RECENT_TAGS = 64
 _PERIOD_TAGS = 16
+_TAGS_FOR_RATE = 4  # Fewer may be a gap or a wild tag, rather than a slow rate.
 _MAX_OVERTAKEN = 16  # An epoch that so many earlier ones arrive after has a wild tag.
 
 
@@ -100,7 +101,7 @@ class AntennaQueue:
 
     def is_due(self, tag_s: float) -> bool:
         """Whether the antenna's rate leaves room for an epoch of its own at this instant."""
-        if self.period_s is None or len(self.recent_s) < 3:
+        if self.period_s is None or len(self.recent_s) < _TAGS_FOR_RATE:
             return True
         periods = (tag_s - self.used_s) / self.period_s
         if not math.isfinite(periods):

@@ -31,7 +31,7 @@ def _table(text: bytes, translation: bytes) -> Bytes:
 
 
 def _shapes(text: bytes) -> Floats:
-    return _table(text, _CLASS_OF).astype(np.float64) @ _SHAPE_WEIGHTS
+    return np.asarray(_table(text, _CLASS_OF).astype(np.float64) @ _SHAPE_WEIGHTS)
 
 
 def _valid_shapes() -> tuple[Floats, Floats]:
@@ -60,4 +60,4 @@ def parse_fields(text: bytes) -> tuple[Floats, Bytes, Bools]:
     digits = _table(text, _DIGIT_OF)
     values = digits.astype(np.float64) @ _THOUSANDTHS / 1000 * _SIGNS[match]
     values[damaged | (values == 0)] = np.nan
-    return values, digits[:, _NUMBER_BYTES] & _LOCK_BITS, damaged
+    return values, np.asarray(digits[:, _NUMBER_BYTES] & _LOCK_BITS, np.uint8), damaged

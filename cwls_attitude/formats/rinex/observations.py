@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +49,17 @@ def _parse_batch(batch: list[TextEpoch], reading: Reading) -> Iterator[Observati
     band, attribute, flags = (column[present] for column in labels)
     flags[np.array([epoch.lock_lost for epoch in batch])[epoch_of_line[line]]] |= LOCK_LOST
     code, phase, doppler, cn0 = (column[present] for column in values)
-    columns = system[line], prn[line], band, attribute, code, phase, doppler, cn0, flags
+    columns: list[Any] = [
+        system[line],
+        prn[line],
+        band,
+        attribute,
+        code,
+        phase,
+        doppler,
+        cn0,
+        flags,
+    ]
     bounds = np.searchsorted(epoch_of_line[line], np.arange(len(batch) + 1)).tolist()
     for epoch, begin, end in zip(batch, bounds, bounds[1:], strict=False):
         try:

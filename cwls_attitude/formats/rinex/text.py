@@ -27,7 +27,10 @@ def plain_head(head: bytes) -> bytes:
 
 
 def text_blocks(chunks: Iterator[bytes], reading: Reading) -> Iterator[bytes]:
-    """Yield the text in blocks of whole lines, each line ending in a line feed alone."""
+    """Yield the text in blocks of whole lines, with a line feed alone between lines.
+
+    A last line that lacks one is left so: in Compact RINEX nothing else shows that it is cut.
+    """
     head, chunks = peek(chunks, MAX_LINE_BYTES)
     if head.startswith(_UTF16_MARKS):
         decoded = codecs.iterdecode(chunks, "utf-16", "replace")
@@ -44,8 +47,7 @@ def text_blocks(chunks: Iterator[bytes], reading: Reading) -> Iterator[bytes]:
         end = text.rfind(b"\n") + 1
         rest = text[end:]
         yield text[:end]
-    if rest := rest.rstrip(b"\x1a"):  # DOS's end-of-file mark.
-        yield rest + b"\n"
+    yield rest.rstrip(b"\x1a")  # Without DOS's end-of-file mark.
 
 
 def _count_checked_lines(text: bytes, lines_before: int, reading: Reading) -> int:
