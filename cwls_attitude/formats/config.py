@@ -129,12 +129,22 @@ def load_config(path: str | os.PathLike[str], namespace: str = "") -> Config:
     sections = read_sections(Path(path))
     try:
         values = _own_parameters(sections, "/".join(["", *filter(None, namespace.split("/"))]))
-        return Config.from_parameters(locate_files(values, Path(path)))
+        return Config.from_parameters(_locate_files(values, Path(path)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def locate_files(values: Mapping[str, Any], settings_path: Path) -> dict[str, Any]:
+def text_for_ros(path: Path) -> str:
+    """Return a parameter file as ROS's own parser must see it to read what `load_config` reads."""
+    from cwls_attitude.formats.parameter_file import format_sections, read_sections
+
+    sections = read_sections(path)
+    if sum("antennas" in values for values in sections.values()) == 1:
+        sections = {"/**": _own_parameters(sections, "")}
+    return format_sections({node: _locate_files(v, path) for node, v in sections.items()})
+
+
+def _locate_files(values: Mapping[str, Any], settings_path: Path) -> dict[str, Any]:
     """Return the parameters with `nav_file` made independent of the working folder, if it can."""
     name = values.get("nav_file")
     if not isinstance(name, str) or not name:

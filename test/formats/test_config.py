@@ -1,0 +1,145 @@
+"""The settings file: what it means, however it was saved, and what is said when it is wrong."""
+
+import codecs
+import re
+from pathlib import Path
+
+import pytest
+import yaml
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cwls_attitude.estimator.settings import Settings
+from cwls_attitude.formats.config import Config, load_config, text_for_ros
+from cwls_attitude.formats.parameter_file import format_sections
+from cwls_attitude.gnss.errors import InputError
+
+ROOT = Path(__file__).resolve().parents[2]
+CLEAN = """\
+# Höhe über dem Boden
+/**:
+  ros__parameters:
+    antennas: [rear, front]
+    rear:  {position: [-0.5, 0.0, 0.001], topic: /gnss/a}
+    front: {position: [1.0, 0.0, 0.3], topic: /gnss/b}
+    bands: [L1, L5]
+    elevation_mask_deg: 20.0
+"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(content, namespace=""):
+        path = tmp_path / "rig.yaml"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return load_config(path, namespace)
+
+    return load
+
+
+def test_values_and_defaults(load):
+    config = load(CLEAN)
+    assert config.estimator.positions_body_m.tolist() == [[-0.5, 0, 0.001], [1, 0, 0.3]]
+    assert [(i.name, i.topic) for i in config.inputs] == [("rear", "/gnss/a"), ("front", "/gnss/b")]
+    assert (config.estimator.bands, config.estimator.elevation_mask_deg) == (("L1", "L5"), 20.0)
+    assert (config.estimator.min_probability, config.node.frame_id) == (0.999, "base_link")
+
+
+SAVED = {
+    "bom": codecs.BOM_UTF8 + CLEAN.encode(),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "utf-16": CLEAN.replace("\n", "\r\n").encode("utf-16"),
+    "utf-16-be": codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
+    "utf-16 unmarked": CLEAN.encode("utf-16-le"),
+    "latin-1": CLEAN.encode("latin-1"),
+    "trailing tabs": CLEAN.replace("\n", " \t\n\n"),
+    "pasted spaces": CLEAN.replace("  ", "\xa0\xa0"),
+    "integers": CLEAN.replace(".0,", ",").replace("20.0", "20"),
+    "exponent": CLEAN.replace("0.001", "1e-3").replace("-0.5", "-.5"),
+    "lower case": CLEAN.replace("L1, L5", "l1, l5"),
+    "node name": CLEAN.replace("/**", "cwls_attitude"),
+    "other node name": CLEAN.replace("/**", "/boat/heading"),
+    "nested namespace": "boat:\n" + re.sub("(?m)^", "  ", CLEAN.replace("/**", "cwls_attitude")),
+    "dotted keys": CLEAN.replace("rear:  {position", "rear.position")
+    .replace(", topic: /gnss/a}", "\n    rear.topic: /gnss/a"),
+    "another node": CLEAN + "ekf:\n  ros__parameters:\n    frequency: 30\n",
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("content", SAVED.values(), ids=SAVED)
+def test_files_as_people_save_them(load, tmp_path, content):
+    expected = load(CLEAN)
+    assert load(content) == expected
+    for_ros = yaml.safe_load(text_for_ros(tmp_path / "rig.yaml"))["/**"]["ros__parameters"]
+    assert Config.from_parameters(for_ros) == expected
+    assert {type(value) for value in for_ros["front.position"]} == {float}
+
+
+WRONG = [
+    ("elevation_mask_deg", "elevation_mask", "elevation_mask: .*did you mean elevation_mask_deg"),
+    ("front: {position", "front: {postion", r"front\.postion: .*did you mean front\.position"),
+    ("antennas", "antenna", "antennas: missing; found antenna"),
+    ("[rear, front]", "[rear]", "antennas: expected at least 2"),
+    ("[rear, front]", "[rear, front, left]", r"left\.position: missing"),
+    ("[rear, front]", "[rear, fornt]", "front is not among the antennas"),
+    ("[1.0, 0.0, 0.3]", "[-0.5, 0, 0]", r"front\.position: 0.001 m from rear"),
+    ("[1.0, 0.0, 0.3]", "[1,0, 0,0, 0,3]", r"front\.position: expected \[x, y, z\]"),
+    ("[1.0, 0.0, 0.3]", "[.nan, 0, 0]", r"front\.position: expected"),
+    ("20.0", "95", "elevation_mask_deg: expected 0 to 89"),
+    ("20.0", "20\n    bands: [L2]", "line 9: bands is given twice"),
+    ("20.0", "20\n    stamp: now", "stamp: expected input or gnss"),
+    ("/gnss/b", "/gnss/front antenna", r"front\.topic: expected a ROS topic"),
+    ("    bands", "\tbands", "line 7: .*not tabs"),
+    ("ros__parameters", "ros_parameters", "ros_parameters.* expected .*ros__parameters"),
+    (CLEAN, "", "holds no settings"),
+    (CLEAN, "&a {k: *a}", "nested"),
+    (CLEAN, "#" * 2_000_000, "too large"),
+]
+
+
+@pytest.mark.parametrize(("old", "new", "message"), WRONG, ids=[case[2] for case in WRONG])
+def test_mistakes_are_named(load, old, new, message):
+    with pytest.raises(InputError, match=f"rig.yaml: .*{message}"):
+        load(CLEAN.replace(old, new))
+
+
+def test_missing_file(tmp_path):
+    with pytest.raises(InputError, match=r"none\.yaml: cannot be read"):
+        load_config(tmp_path / "none.yaml")
+
+
+def test_namespace_chooses_among_rigs(load):
+    both = CLEAN.replace("/**", "/a/cwls_attitude")
+    both += CLEAN.replace("/**", "/b/cwls_attitude").replace("20.0", "30.0")
+    assert load(both, "b").estimator.elevation_mask_deg == 30
+    with pytest.raises(InputError, match="several nodes"):
+        load(both)
+
+
+def test_nav_file_is_found_beside_the_settings(load, tmp_path):
+    (tmp_path / "day.rnx").touch()
+    assert load(CLEAN + "    nav_file: day.rnx\n").node.nav_file == str(tmp_path / "day.rnx")
+
+
+def test_written_settings_read_back(load):
+    config = Config.for_settings(Settings.for_baseline(1.25, systems="GE", single_epoch=True))
+    assert load(format_sections({"/**": config.to_parameters()})) == config
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("config/*_antennas.yaml")), ids=lambda p: p.name)
+def test_examples_show_the_true_defaults(load, path):
+    uncommented = re.sub(r"(?m)^    # (?!position)(\w+: )", r"    \1", path.read_text())
+    assert load(uncommented) == load_config(path)
+
+
+@given(
+    st.integers(0, len(CLEAN)), st.integers(0, 12), st.text(" \n\t:-[]{},&*!|?'\"0e.xé", max_size=6)
+)
+def test_damage_gives_settings_or_a_message(tmp_path_factory, start, length, text):
+    path = tmp_path_factory.getbasetemp() / "damaged.yaml"
+    path.write_text(CLEAN[:start] + text + CLEAN[start + length :], encoding="utf-8")
+    try:
+        assert len(load_config(path).inputs) == 2
+    except InputError as error:
+        assert str(error).startswith(f"{path}: ")
