@@ -1,0 +1,219 @@
+"""What the node has seen lately, put into words: the state, its cause and the remedy.
+
+Times in seconds are those of any steady clock, and are passed in. Nothing here needs ROS.
+"""
+
+from __future__ import annotations
+
+import enum
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from cwls_attitude.estimator.pairing import PairingCounts
+from cwls_attitude.estimator.solution import Ambiguities, Solution, Status
+from cwls_attitude.gnss.observations import Epoch, Observations
+from cwls_attitude.gnss.signals import satellite_name, signal_name
+from cwls_attitude.ros.traffic import AntennaState, Pulse, TopicState
+
+_PAIRING_COUNTS = ("paired", "unpaired", "duplicate", "late", "wild")
+
+
+class Level(enum.IntEnum):
+    """The levels of diagnostic_msgs."""
+
+    OK = 0
+    WARN = 1
+    ERROR = 2
+
+
+class Report(NamedTuple):
+    """One entry of the diagnostics."""
+
+    subject: str
+    level: Level
+    message: str
+    values: dict[str, object]
+
+
+class Health:
+    """Follows inputs and results, and reports on them. `topics[0]` is that of the ephemerides."""
+
+    def __init__(self, names: Sequence[str], topics: list[TopicState], silence_s: float) -> None:
+        source = {index: topic for topic in topics for index in topic.antennas}
+        self._antennas = [AntennaState(name, source[index]) for index, name in enumerate(names)]
+        self._topics = topics
+        self._silence_s = silence_s
+        self._statuses: Counter[str] = Counter()
+        self._solutions, self._fixes = Pulse(), Pulse()
+        self._latest: Solution | None = None
+        self._latest_s = -math.inf
+        self._failure = ""
+
+    def saw_observations(self, index: int, observations: Observations, now_s: float) -> None:
+        """Note an antenna's message."""
+        antenna = self._antennas[index]
+        antenna.arrivals.beat(now_s)
+        antenna.latest = observations
+        antenna.unpaired_since_s = min(antenna.unpaired_since_s, now_s)
+
+    def saw_solution(self, epoch: Epoch, solution: Solution, now_s: float) -> None:
+        """Note an epoch and its result."""
+        self._statuses[solution.status.value] += 1
+        self._solutions.beat(now_s)
+        if solution.fixed:
+            self._fixes.beat(now_s)
+        present = [a for a, seen in zip(self._antennas, epoch, strict=True) if seen is not None]
+        for antenna in self._antennas:
+            if (antenna in present and len(present) > 1) or self._is_silent(antenna, now_s):
+                antenna.unpaired_since_s = math.inf
+        # The spare epochs of a faster receiver must not hide the state of the paired ones.
+        if solution.status is not Status.UNPAIRED or now_s - self._latest_s > self._patience_s():
+            self._latest, self._latest_s = solution, now_s
+
+    def saw_failure(self, cause: str) -> None:
+        """Note an epoch that was lost to an error in this program."""
+        self._statuses["internal_error"] += 1
+        self._failure = cause
+
+    def all_silent(self, now_s: float) -> bool:
+        """Tell whether no antenna has been heard of late."""
+        return all(self._is_silent(antenna, now_s) for antenna in self._antennas)
+
+    def report(
+        self, now_s: float, pairing: Sequence[PairingCounts], ephemerides: int
+    ) -> list[Report]:
+        """Report on the attitude, each antenna and the orbits. Passing faults are told once."""
+        parts = [self._antenna_report(antenna, now_s) for antenna in self._antennas]
+        for part, counts in zip(parts, pairing, strict=True):
+            part.values.update({name: getattr(counts, name) for name in _PAIRING_COUNTS})
+        parts.append(self._orbit_report(ephemerides))
+        reports = [self._attitude_report(parts, now_s), *parts]
+        self._failure = ""
+        for topic in self._topics:
+            topic.malformed_reported = topic.malformed
+        return reports
+
+    def _patience_s(self, *antennas: AntennaState) -> float:
+        intervals_s = (antenna.arrivals.interval_s() for antenna in antennas or self._antennas)
+        return max(self._silence_s, 3 * max(intervals_s))
+
+    def _is_silent(self, antenna: AntennaState, now_s: float) -> bool:
+        return antenna.arrivals.age_s(now_s) > self._patience_s(antenna)
+
+    def _antenna_report(self, antenna: AntennaState, now_s: float) -> Report:
+        source, arrivals, latest = antenna.source, antenna.arrivals, antenna.latest
+        if self._is_silent(antenna, now_s):
+            level, message = Level.ERROR, f"{antenna.name} is silent: {self._why_silent(antenna)}"
+        elif apart := self._why_unpaired(antenna, now_s):
+            level, message = Level.ERROR, f"{antenna.name}'s epochs never pair: {apart}"
+        elif complaint := source.complaint():
+            level, message = Level.WARN, f"{antenna.name}: {complaint}"
+        else:
+            level, message = Level.OK, "receiving"
+        values = source.values() | {"epochs": arrivals.count, "rate_hz": arrivals.rate_hz(now_s)}
+        if latest is not None:
+            values["age_s"] = f"{arrivals.age_s(now_s):.1f}"
+            values["gps_time"] = latest.time
+            values["satellites"] = len(set(latest.satellite_id.tolist()))
+            values["signals"] = len(latest)
+        return Report(f"antenna {antenna.name}", level, message, values)
+
+    def _why_silent(self, antenna: AntennaState) -> str:
+        source = antenna.source
+        first = self._antennas[source.antennas[0]]
+        if complaint := source.complaint():
+            return complaint
+        if not source.publishers:
+            return (
+                f"nobody publishes {source.topic}; start its driver or correct {antenna.name}.topic"
+            )
+        if first.arrivals.count and not antenna.arrivals.count:
+            return f"{source.topic} carries only {first.name}; correct {antenna.name}.topic"
+        return f"no observations come on {source.topic}; check the receiver and its raw output"
+
+    def _why_unpaired(self, antenna: AntennaState, now_s: float) -> str:
+        if now_s - antenna.unpaired_since_s <= self._patience_s() or antenna.latest is None:
+            return ""
+        for other in self._antennas:
+            if other is not antenna and other.latest and not self._is_silent(other, now_s):
+                ahead_s = antenna.latest.time - other.latest.time
+                return (
+                    f"its latest GNSS time is {ahead_s:+.3f} s from {other.name}'s; the receivers "
+                    "must measure at the same instants of GPS time"
+                )
+        return ""
+
+    def _orbit_report(self, ephemerides: int) -> Report:
+        source = self._topics[0]
+        complaint = source.problem if source.antennas else source.complaint()
+        if not ephemerides:
+            remedy = complaint or f"publish them on {source.topic} or set nav_file"
+            level, message = Level.ERROR, f"no ephemeris: {remedy}"
+        elif self._latest and self._latest.status is Status.NO_EPHEMERIS:
+            level, message = Level.ERROR, f"no ephemeris: {self._latest.reason}"
+        else:
+            level, message = (Level.WARN, complaint) if complaint else (Level.OK, "available")
+        return Report("ephemerides", level, message, source.values() | {"held": ephemerides})
+
+    def _attitude_report(self, parts: list[Report], now_s: float) -> Report:
+        is_fresh = self._solutions.age_s(now_s) <= self._patience_s()
+        solution = self._latest if is_fresh else None
+        status = solution.status.value if solution else "no_data"
+        causes = [part.message for part in parts if part.level is not Level.OK]
+        if solution:
+            is_explained = causes and solution.status in (Status.UNPAIRED, Status.NO_EPHEMERIS)
+            causes += [] if is_explained else [solution.reason]
+            causes += solution.warnings
+        if self._failure:
+            causes.append(f"an epoch was lost to an internal error: {self._failure}")
+        message = "; ".join(filter(None, causes))
+        if solution and solution.fixed:
+            level = Level.WARN if message else Level.OK
+        else:
+            level = max(Level.WARN if solution else Level.ERROR, *(part.level for part in parts))
+        values: dict[str, object] = {
+            "status": status,
+            "epochs": self._solutions.count,
+            "epoch_rate_hz": self._solutions.rate_hz(now_s),
+            "fix_rate_hz": self._fixes.rate_hz(now_s),
+            **{f"epochs_{word}": count for word, count in self._statuses.items()},
+            **(_solution_values(solution, [a.name for a in self._antennas]) if solution else {}),
+        }
+        return Report("attitude", level, f"{status}: {message}" if message else status, values)
+
+
+def _solution_values(solution: Solution, names: list[str]) -> dict[str, object]:
+    values: dict[str, object] = {
+        "gps_time": solution.time,
+        "satellites": solution.satellites,
+        "probability": f"{solution.probability:.6f}",
+        "phase_sigma_m": f"{solution.phase_sigma_m:.4f}",
+        "code_sigma_m": f"{solution.code_sigma_m:.2f}",
+    }
+    if solution.attitude:
+        roll, pitch, _ = map(math.degrees, solution.attitude.roll_pitch_yaw_rad)
+        sigma = math.degrees(solution.attitude.roll_pitch_yaw_sigma_rad[2])
+        angles = {"heading": solution.attitude.heading_deg, "heading_sigma": sigma}
+        angles |= {"pitch": pitch, "roll": roll}
+        values |= {f"{name}_deg": f"{angle:.3f}" for name, angle in angles.items()}
+    values["excluded"] = ", ".join(
+        f"{names[e.antenna]} {satellite_name(e.system, e.prn)} "
+        f"{signal_name(e.band, e.attribute)} ({e.cause})"
+        for e in solution.exclusions
+    )
+    return values | _integers(solution.ambiguities, names)
+
+
+def _integers(found: Ambiguities, names: list[str]) -> dict[str, str]:
+    """Return a line for each baseline, with entries such as `G05-G13 1C: -4`."""
+    columns = found.antenna, found.system, found.prn, found.pivot_prn, found.band, found.attribute
+    lines: dict[str, list[str]] = {}
+    for antenna, system, prn, pivot, band, attribute, integer in zip(
+        *(column.tolist() for column in (*columns, found.integer)), strict=True
+    ):
+        pair = f"{satellite_name(system, prn)}-{satellite_name(system, pivot)}"
+        key = f"integers {names[antenna]}-{names[found.reference_antenna]}"
+        lines.setdefault(key, []).append(f"{pair} {signal_name(band, attribute)}: {integer}")
+    return {key: ", ".join(entries) for key, entries in lines.items()}

@@ -1,0 +1,74 @@
+"""The node's publishers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import TransformStamped
+from rclpy.qos_overriding_options import QoSOverridingOptions
+
+from cwls_attitude.estimator.solution import Solution
+from cwls_attitude.formats import messages
+from cwls_attitude.formats.config import Config
+from cwls_attitude.ros.health import Report
+from cwls_attitude.ros.interfaces import make, message_class
+
+_TF = "tf2_msgs/msg/TFMessage"
+_DEPTH = 100
+
+
+class Outputs:
+    """Publishes solutions and diagnostics, reliable unless `qos_overrides` says otherwise."""
+
+    def __init__(self, node: Any, config: Config) -> None:
+        self._node = node
+        self._settings = config.node
+        self._names = [source.name for source in config.inputs]
+        self._orientation = self._advertise(messages.ORIENTATION, "~/orientation")
+        self._imu = self._advertise(messages.IMU, "~/imu")
+        self._solution = self._advertise(messages.SOLUTION, "~/solution")
+        self._diagnostics = self._advertise("diagnostic_msgs/msg/DiagnosticArray", "/diagnostics")
+        self._tf = self._advertise(_TF, "/tf") if config.node.publish_tf else None
+
+    def publish(self, solution: Solution, input_stamp_ns: int) -> None:
+        """Publish an epoch's result. An input stamp of 0 stands for none, and gives GNSS time."""
+        use_input = self._settings.stamp == "input" and input_stamp_ns
+        stamp_ns = input_stamp_ns if use_input else solution.time.to_unix_ns()
+        header = messages.make_header(make, stamp_ns, self._settings.frame_id)
+        if solution.fixed and solution.attitude:
+            orientation = messages.make_orientation(make, header, solution.attitude)
+            self._orientation.publish(orientation)
+            self._imu.publish(messages.make_imu(make, header, solution.attitude))
+            if self._tf:
+                self._tf.publish(self._transform(stamp_ns, orientation.quaternion))
+        self._solution.publish(messages.make_solution(make, header, solution, self._names))
+
+    def publish_diagnostics(self, reports: list[Report]) -> None:
+        """Publish reports, each named after the node and its subject."""
+        owner = self._node.get_fully_qualified_name().lstrip("/")
+        statuses = [
+            DiagnosticStatus(
+                level=bytes([report.level]),
+                name=f"{owner}: {report.subject}",
+                message=report.message,
+                hardware_id=owner,
+                values=[KeyValue(key=key, value=str(v)) for key, v in report.values.items()],
+            )
+            for report in reports
+        ]
+        header = messages.make_header(make, self._node.get_clock().now().nanoseconds)
+        self._diagnostics.publish(DiagnosticArray(header=header, status=statuses))
+
+    def _advertise(self, type_name: str, topic: str) -> Any:
+        overrides = QoSOverridingOptions.with_default_policies()
+        kind = message_class(type_name)
+        return self._node.create_publisher(kind, topic, _DEPTH, qos_overriding_options=overrides)
+
+    def _transform(self, stamp_ns: int, rotation: Any) -> Any:
+        transform = TransformStamped(
+            header=messages.make_header(make, stamp_ns, self._settings.tf_parent_frame_id),
+            child_frame_id=self._settings.tf_child_frame_id or self._settings.frame_id,
+        )
+        transform.transform.rotation = rotation
+        return make(_TF, transforms=[transform])

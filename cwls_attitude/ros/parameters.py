@@ -1,0 +1,67 @@
+"""The settings as ROS parameters: declared with descriptors, and changed at run time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from rcl_interfaces.msg import (
+    FloatingPointRange,
+    IntegerRange,
+    ParameterDescriptor,
+    SetParametersResult,
+)
+
+from cwls_attitude.estimator.parameters import Parameter
+from cwls_attitude.formats.config import Config
+from cwls_attitude.gnss.errors import InputError
+
+
+def declare_config(node: Any) -> Config:
+    """Check the parameters given to a node, and declare every setting. InputError names a bad key.
+
+    The node must have declared its overrides automatically: that is how unknown keys show.
+    """
+    given = {key: _plain(p.value) for key, p in node.get_parameters_by_prefix("").items()}
+    config = Config.from_parameters(given)
+    for about, value in config.entries():
+        if about.name in given:
+            node.undeclare_parameter(about.name)
+        value = list(value) if isinstance(value, tuple) else value
+        node.declare_parameter(about.name, value, _describe(about), ignore_override=True)
+    return config
+
+
+def follow_changes(node: Any, config: Config, apply: Callable[[Config], None]) -> None:
+    """Call `apply` after each valid change of the live settings; refuse others with the cause."""
+    values = {about.name: value for about, value in config.entries()}
+
+    def on_set(parameters: list[Any]) -> Any:
+        changes = {p.name: _plain(p.value) for p in parameters if p.name in values}
+        try:
+            if changes:
+                apply(Config.from_parameters(values | changes))
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        values.update(changes)
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(on_set)
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _describe(about: Parameter) -> Any:
+    # Dynamic typing lets `ros2 param set` give 20 for 20.0; the settings check the type themselves.
+    descriptor = ParameterDescriptor(
+        description=about.description, read_only=not about.live, dynamic_typing=about.live
+    )
+    if about.limits and isinstance(about.default, float):
+        low, high = map(float, about.limits)
+        descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
+    elif about.limits and isinstance(about.default, int):
+        first, last = map(int, about.limits)
+        descriptor.integer_range = [IntegerRange(from_value=first, to_value=last, step=1)]
+    return descriptor

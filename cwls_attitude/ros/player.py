@@ -1,0 +1,145 @@
+"""Publishes a recording or a simulation on the antennas' topics, at the pace of its GNSS time."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from rclpy.duration import Duration
+from rclpy.exceptions import InvalidNamespaceException
+from rclpy.node import Node
+
+from cwls_attitude.formats import messages
+from cwls_attitude.formats.config import Config
+from cwls_attitude.gnss.ephemeris import Ephemeris
+from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.gnss.observations import Epoch
+from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.ros import interfaces
+from cwls_attitude.ros.interfaces import make, message_class
+
+if TYPE_CHECKING:
+    from cwls_attitude.sim import Simulator
+
+_ORBIT_REACH_S = 6 * 3600 + 600  # No ephemeris is used farther than this from its time.
+_DISCOVERY_S = 2.0  # How long other topics get to find their subscribers, once one has.
+_SETTLE_S = 0.5  # A subscriber may learn of the match later than the publisher.
+_MAX_CATCH_UP_S = 0.1  # After a longer stall, a burst could overrun best-effort subscribers.
+
+
+class Player:
+    """Publishers, on `node`, for the topics in `config`. Stamps are the GNSS time as UTC.
+
+    Setting `stop` ends any wait, and the playing.
+    """
+
+    def __init__(
+        self, node: Any, config: Config, speed: float = 1.0, stop: threading.Event | None = None
+    ) -> None:
+        if not 0 < speed < math.inf:
+            raise InputError(f"speed: expected a factor above 0, got {speed}")
+        topics = [config.node.ephemeris_topic, *(source.topic for source in config.inputs)]
+        resolved = [node.resolve_topic_name(topic) for topic in topics]
+        for source, topic in zip(config.inputs, resolved[1:], strict=True):
+            if resolved.count(topic) > 1:
+                raise InputError(f"{source.name}.topic: playing needs a topic for each antenna")
+        kind, depth = message_class(messages.OBSERVATIONS), interfaces.OBSERVATIONS_DEPTH
+        self._antennas = [node.create_publisher(kind, topic, depth) for topic in topics[1:]]
+        kind = message_class(messages.EPHEMERIS)
+        self._orbits = node.create_publisher(kind, topics[0], interfaces.latched())
+        self._names = [source.name for source in config.inputs]
+        self._speed = speed
+        self._stop = stop or threading.Event()
+        self._upcoming: list[tuple[GpsTime, int, Ephemeris]] = []
+        self._previous: tuple[GpsTime, float] | None = None
+        self.topics: list[str] = resolved[1:]
+
+    def wait_for_subscriber(self) -> None:
+        """Wait until an antenna's topic has a subscriber, and a little longer for the others."""
+        self._wait(math.inf, lambda: any(p.get_subscription_count() for p in self._antennas))
+        everyone = [self._orbits, *self._antennas]
+        self._wait(_DISCOVERY_S, lambda: all(p.get_subscription_count() for p in everyone))
+        self._wait(_SETTLE_S)
+
+    def play(self, items: Iterable[Ephemeris | Epoch]) -> int:
+        """Publish a stream and return its number of epochs. Ephemerides go out as they fall due."""
+        count = 0
+        for order, item in enumerate(items):
+            if isinstance(item, Ephemeris):
+                heapq.heappush(self._upcoming, (item.toe, order, item))
+            elif now := next((seen.time for seen in item if seen is not None), None):
+                self._publish_orbits(now)
+                self._wait(self._seconds_until(now))
+                if self._stop.is_set():
+                    return count
+                self._publish_epoch(item)
+                count += 1
+        self._wait_for_delivery(self._antennas)
+        self._wait(_SETTLE_S)
+        return count
+
+    def _publish_orbits(self, now: GpsTime) -> None:
+        published = False
+        while self._upcoming and self._upcoming[0][0] - now <= _ORBIT_REACH_S:
+            toe, _, ephemeris = heapq.heappop(self._upcoming)
+            if now - toe <= _ORBIT_REACH_S:
+                header = messages.make_header(make, now.to_unix_ns())
+                self._orbits.publish(messages.make_ephemeris(make, header, ephemeris))
+                published = True
+        if published:
+            self._wait_for_delivery([self._orbits])
+
+    def _publish_epoch(self, epoch: Epoch) -> None:
+        for name, publisher, observations in zip(self._names, self._antennas, epoch, strict=True):
+            if observations is not None:
+                header = messages.make_header(make, observations.time.to_unix_ns(), name)
+                publisher.publish(messages.make_observations(make, header, observations))
+
+    def _seconds_until(self, epoch_time: GpsTime) -> float:
+        due_s = now_s = time.monotonic()
+        if self._previous:
+            step_s = max(0.0, epoch_time - self._previous[0]) / self._speed
+            due_s = max(self._previous[1] + step_s, now_s - _MAX_CATCH_UP_S)
+        self._previous = epoch_time, due_s
+        return due_s - now_s
+
+    def _wait(self, limit_s: float, is_done: Callable[[], bool] = lambda: False) -> None:
+        """Poll: Event.wait holds a lock that a signal handler would need to set the event."""
+        end_s = time.monotonic() + limit_s
+        while (left_s := end_s - time.monotonic()) > 0 and not (self._stop.is_set() or is_done()):
+            time.sleep(min(left_s, 0.02))
+
+    def _wait_for_delivery(self, publishers: list[Any]) -> None:
+        for publisher in publishers:
+            publisher.wait_for_all_acked(Duration(seconds=1))
+
+
+@contextmanager
+def standalone_node(name: str, namespace: str = "") -> Iterator[Any]:
+    """Give a node in a context of its own."""
+    with interfaces.ros_context() as context:
+        try:
+            node = Node(name, context=context, namespace=namespace, start_parameter_services=False)
+        except InvalidNamespaceException:
+            raise InputError(f"namespace: {namespace!r} is not a valid ROS name") from None
+        try:
+            yield node
+        finally:
+            node.destroy_node()
+
+
+def publish_simulation(
+    config: Config, simulator: Simulator, speed: float = 1.0, namespace: str = ""
+) -> int:
+    """Wait for a subscriber, publish a simulation, and return its number of epochs."""
+    epochs = (epoch.observations for epoch in simulator.epochs())
+    with standalone_node("cwls_simulator", namespace) as node:
+        player = Player(node, config, speed)
+        player.wait_for_subscriber()
+        return player.play(itertools.chain(simulator.ephemerides, epochs))

@@ -1,0 +1,77 @@
+"""Records of what has arrived on the inputs, for the diagnostics."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import statistics
+from collections import deque
+from dataclasses import dataclass
+
+from cwls_attitude.gnss.observations import Observations
+
+
+@dataclass
+class TopicState:
+    """An input topic. `antennas` are those that it feeds; `problem` says why it cannot be read."""
+
+    topic: str
+    antennas: list[int]
+    type_name: str = ""
+    publishers: int = 0
+    problem: str = ""
+    malformed: int = 0
+    last_malformed: str = ""
+    malformed_reported: int = 0
+
+    def count_malformed(self, cause: str) -> None:
+        """Note a message that was dropped."""
+        self.malformed += 1
+        self.last_malformed = cause
+
+    def complaint(self) -> str:
+        """Return what has been wrong with the topic since the last report, if anything."""
+        if self.malformed == self.malformed_reported:
+            return self.problem
+        return f"malformed messages on {self.topic} are dropped: {self.last_malformed}"
+
+    def values(self) -> dict[str, object]:
+        """Return the figures that the diagnostics show."""
+        names = ("topic", "type_name", "publishers", "malformed", "last_malformed")
+        return {name.removesuffix("_name"): getattr(self, name) for name in names}
+
+
+class Pulse:
+    """The count and the latest times of something that recurs."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._times_s: deque[float] = deque(maxlen=16)
+
+    def beat(self, now_s: float) -> None:
+        self.count += 1
+        self._times_s.append(now_s)
+
+    def age_s(self, now_s: float) -> float:
+        return now_s - self._times_s[-1] if self._times_s else math.inf
+
+    def interval_s(self) -> float:
+        steps_s = [after - before for before, after in itertools.pairwise(self._times_s)]
+        return statistics.median_low(steps_s) if steps_s else 0.0
+
+    def rate_hz(self, now_s: float) -> str:
+        if len(self._times_s) < 2:
+            return "0.00"
+        span_s = max(self._times_s[-1], now_s - self.interval_s()) - self._times_s[0]
+        return f"{(len(self._times_s) - 1) / max(span_s, 1e-6):.2f}"
+
+
+class AntennaState:
+    """An antenna's topic and its latest messages."""
+
+    def __init__(self, name: str, source: TopicState) -> None:
+        self.name = name
+        self.source = source
+        self.arrivals = Pulse()
+        self.latest: Observations | None = None
+        self.unpaired_since_s = math.inf  # The first arrival since it was last paired.

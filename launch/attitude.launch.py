@@ -1,0 +1,50 @@
+"""Starts the attitude node, and with demo:=true simulated receivers for it."""
+
+from pathlib import Path
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.conditions import IfCondition
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+
+from cwls_attitude.formats.config import NODE_NAME, load_config
+
+EXAMPLE = Path(__file__).parents[1] / "config" / "two_antennas.yaml"
+ARGUMENTS = (
+    ("config", str(EXAMPLE), "The settings file."),
+    ("namespace", "", "The namespace of the node and of its relative topics."),
+    ("use_sim_time", "", "true to follow /clock; if not given, the settings file decides."),
+    ("demo", "false", "true to simulate the receivers, and print the truth beside the attitude."),
+)
+
+
+def generate_launch_description():
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, default, description in ARGUMENTS
+    ]
+    return LaunchDescription([*declared, OpaqueFunction(function=_nodes)])
+
+
+def _nodes(context):
+    given = {name: LaunchConfiguration(name).perform(context) for name, _, _ in ARGUMENTS}
+    path = str(Path(given["config"]).expanduser().absolute())
+    # An including launch file may have pushed a namespace.
+    outer = context.launch_configurations.get("ros_namespace", "")
+    inner = given["namespace"]
+    namespace = inner if inner.startswith("/") else f"{outer}/{inner}"
+    # ROS's own parser refuses much that editors write, so the node gets what our loader read.
+    parameters = load_config(path, namespace).to_parameters()
+    if given["use_sim_time"]:
+        parameters["use_sim_time"] = IfCondition(given["use_sim_time"]).evaluate(context)
+    common = {"package": "cwls_attitude", "namespace": inner or None, "output": "screen"}
+    return [
+        Node(executable="attitude_node", name=NODE_NAME, parameters=[parameters], **common),
+        Node(
+            executable="demo_node",
+            arguments=["--config", path, "--namespace", namespace.rstrip("/")],
+            condition=IfCondition(given["demo"]),
+            **common,
+        ),
+    ]

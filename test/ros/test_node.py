@@ -1,0 +1,222 @@
+"""The node as a process, fed with simulated receivers over DDS."""
+
+import array
+import math
+import re
+import time
+
+import numpy as np
+import pytest
+from transforms3d.quaternions import quat2mat
+
+from cwls_attitude.formats import decoders, messages
+from cwls_attitude.formats.config import load_config
+from cwls_attitude.formats.rinex import write_ephemerides
+from cwls_attitude.sim import MOTIONS, Scenario, Simulator
+
+pytest.importorskip("rclpy", reason="no ROS 2 here; tools/test provides one")
+
+from rcl_interfaces.srv import DescribeParameters, SetParameters
+from rclpy.parameter import Parameter
+from rclpy.qos import ReliabilityPolicy
+from rclpy.serialization import deserialize_message, serialize_message
+from std_msgs.msg import String, UInt8MultiArray
+
+from cwls_attitude.ros.interfaces import best_effort, latched, make, message_class
+from cwls_attitude.ros.node import AttitudeNode
+from cwls_attitude.ros.player import publish_simulation, standalone_node
+
+TRIANGLE = {"rear": [0, 0, 0], "front": [0.9, 0.1, 0.05], "left": [0.3, 0.6, -0.1]}
+Observations = message_class(messages.OBSERVATIONS)
+
+
+class Receivers:
+    """Best-effort publishers, as a driver has. An epoch's stamp is 1000 s plus its index."""
+
+    def __init__(self, bench, settings, orbits=True):
+        self.bench = bench
+        config = load_config(settings)
+        scenario = Scenario(duration_s=120, rate_hz=10, motion=MOTIONS["turning"])
+        simulator = Simulator(config.estimator.positions_body_m, scenario)
+        self.epochs = enumerate(simulator.epochs())
+        self.truths = {}
+        create = bench.node.create_publisher
+        self.publishers = [create(Observations, i.topic, best_effort(100)) for i in config.inputs]
+        self.orbits = create(message_class(messages.EPHEMERIS), "gnss/ephemeris", latched())
+        for ephemeris in simulator.ephemerides if orbits else ():
+            self.orbits.publish(messages.make_ephemeris(make, header(0), ephemeris))
+
+    def send_until(self, condition, alter=lambda antenna, message: message):
+        def step():
+            index, epoch = next(self.epochs)
+            self.truths[1000 + index] = epoch.enu_from_body
+            for antenna, seen in enumerate(epoch.observations):
+                message = messages.make_observations(make, header(1000 + index), seen)
+                if message := alter(antenna, message):
+                    self.publishers[antenna].publish(message)
+            end_s = time.monotonic() + 0.05
+            while time.monotonic() < end_s:
+                self.bench.executor.spin_once(timeout_sec=0.01)
+            return condition()
+
+        return self.bench.until(step)
+
+    def send_until_report(self, text, subject="attitude", **options):
+        self.bench.heard["diagnostics"].clear()
+        found = self.send_until(
+            lambda: [r for r in self.bench.reports(subject) if text in r[1]], **options
+        )
+        return found[-1]
+
+
+def header(seconds):
+    return messages.make_header(make, seconds * 10**9)
+
+
+def angle_deg(q, truth):
+    trace = np.trace(quat2mat([q.w, q.x, q.y, q.z]).T @ truth)
+    return math.degrees(math.acos(min(1.0, (trace - 1) / 2)))
+
+
+def test_late_start_silent_antenna_and_malformed_messages(bench):
+    settings = bench.settings("frame_id: hull\nsilence_s: 0.5", **TRIANGLE)
+    receivers = Receivers(bench, settings)  # The ephemerides are out before the node starts.
+    node = bench.start_node(settings)
+    receivers.send_until(lambda: len(bench.heard["imu"]) >= 5)
+    for imu in bench.heard["imu"]:
+        assert imu.header.frame_id == "hull"
+        assert angle_deg(imu.orientation, receivers.truths[imu.header.stamp.sec]) < 1
+
+    def without_rear(antenna, message):
+        return message if antenna else None
+
+    assert receivers.send_until_report("fixed: rear is silent", alter=without_rear)[0] == 1
+    assert list(bench.heard["solution"][-1].antennas) == [1, 2]
+    assert bench.reports("antenna rear")[-1][0] == 2
+
+    rear = receivers.publishers[0]
+    rear.publish(Observations(gps_week=2300, gps_tow_s=1.0))
+    rear.publish(Observations(gps_week=2300, gps_tow_s=math.nan))
+    rear.publish(Observations(gps_week=2300, gps_tow_s=1.0, system=[71, 71], prn=[1]))
+    bad_orbit = message_class(messages.EPHEMERIS)(system=71, toe_gps_week=1, toc_gps_week=1)
+    receivers.orbits.publish(bad_orbit)
+    values = receivers.send_until_report("prn has 1 entries, but system has 2", "antenna rear")[2]
+    assert values["malformed"] == "3"
+    receivers.send_until(lambda: bench.reports()[-1][:2] == (0, "fixed"))
+    assert "G00 is impossible" in bench.reports("ephemerides")[-1][2]["last_malformed"]
+    assert list(bench.heard["solution"][-1].antennas) == [0, 1, 2]
+    assert node.ctrl_c() == 0 and "Traceback" not in node.output
+
+
+def test_causes_of_no_fix_are_named_while_simulated_time_stands_still(bench):
+    settings = bench.settings("silence_s: 0.5")
+    wrong = bench.node.create_publisher(String, "gnss/wrong", 1)
+    remap = "gnss/ephemeris:=gnss/wrong"
+    bench.start_node(settings, "-p", "use_sim_time:=true", "-r", remap)
+    level, text, _ = bench.until_report("gnss/wrong has the type std_msgs/msg/String")
+    assert level == 2 and "front is silent: nobody publishes" in text
+    bench.node.destroy_publisher(wrong)
+
+    def on_another_time_scale(antenna, message):
+        message.gps_tow_s += 18.05 * antenna
+        return message
+
+    receivers = Receivers(bench, settings, orbits=False)
+    receivers.send_until_report("no_ephemeris: no ephemeris: publish them on")
+    text = receivers.send_until_report("never pair", alter=on_another_time_scale)[1]
+    assert abs(float(re.search(r"(\S+) s from", text)[1])) == pytest.approx(18.05, abs=0.2)
+    assert bench.heard["solution"] and not bench.heard["imu"] and not bench.heard["orientation"]
+
+
+def test_parameters(bench):
+    extra = f"qos_overrides.{bench.namespace}/gnss/rear/observations.subscription"
+    settings = bench.settings(extra + ": {reliability: reliable}\nelevation_mask_deg: 10")
+    bench.start_node(settings, "-p", "frame_id:=mast")
+    [info] = bench.until(
+        lambda: bench.node.get_subscriptions_info_by_topic("gnss/rear/observations")
+    )
+    assert info.qos_profile.reliability == ReliabilityPolicy.RELIABLE
+    bench.until(bench.reports)
+
+    names = ["elevation_mask_deg", "rear.position"]
+    mask, position = bench.call(DescribeParameters, "describe_parameters", names=names).descriptors
+    assert (mask.floating_point_range[0].to_value, mask.read_only) == (89, False)
+    assert position.read_only and "phase centre" in position.description
+
+    def change(name, value):
+        parameters = [Parameter(name, value=value).to_parameter_msg()]
+        return bench.call(SetParameters, "set_parameters", parameters=parameters).results[0]
+
+    assert "systems: expected" in change("systems", "GX").reason
+    assert "0 to 89" in change("elevation_mask_deg", 95).reason
+    assert not change("rear.position", [0.0, 1.0, 0.0]).successful
+    assert change("systems", "e").successful and change("elevation_mask_deg", 12).successful
+
+    simulator = Simulator([[0, 0, 0], [1, 0, 0]], Scenario(duration_s=20))
+    assert publish_simulation(load_config(settings), simulator, 40, bench.namespace) == 20
+    bench.until(lambda: len(bench.heard["solution"]) == 20)
+    last = bench.heard["solution"][-1]
+    assert last.status == "fixed" and set(last.ambiguities.system) == {ord("E")}
+    assert last.header.frame_id == "mast"
+
+
+def test_stamp_from_gnss_time_and_orbits_from_a_file(bench):
+    simulator = Simulator([[0, 0, 0], [1, 0, 0]], Scenario(duration_s=120))
+    write_ephemerides(bench.folder / "orbits.rnx", simulator.ephemerides)
+    settings = bench.settings("stamp: gnss\nnav_file: orbits.rnx")
+    bench.start_node(settings)
+    imu = Receivers(bench, settings, orbits=False).send_until(lambda: bench.heard["imu"])[0]
+    start_utc_s = 1_736_942_400 - 18  # 2025-01-15 12:00 on the GPS scale.
+    assert 0 <= imu.header.stamp.sec - start_utc_s < 120
+
+
+def test_transform(bench):
+    pytest.importorskip("tf2_msgs", reason="tf2_msgs is not installed; there is no wheel of it")
+    bench.listen("tf2_msgs/msg/TFMessage", "/tf")
+    settings = bench.settings("publish_tf: true\ntf_child_frame_id: rig", **TRIANGLE)
+    bench.start_node(settings)
+    receivers = Receivers(bench, settings)
+    [found] = receivers.send_until(lambda: bench.heard["tf"])[0].transforms
+    assert (found.header.frame_id, found.child_frame_id) == ("enu", "rig")
+    assert angle_deg(found.transform.rotation, receivers.truths[found.header.stamp.sec]) < 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("min_probabilty:=0.9", "min_probabilty: unknown setting; did you mean min_probability?"),
+        ("front.position:=[0,0,0]", "front.position: 0.000 m from rear.position"),
+        ("nav_file:=none.rnx", "nav_file: none.rnx"),
+        ("qos_overrides./diagnostics.publisher.reliability:=often", "qos_overrides: "),
+    ],
+)
+def test_invalid_settings_stop_the_start(bench, arguments, message):
+    node = bench.start_node(bench.settings(), "-p", arguments)
+    assert node.wait() == 2
+    assert message in node.output and "Traceback" not in node.output
+
+
+def test_type_is_taken_from_the_topic_and_one_topic_feeds_two_antennas(bench, monkeypatch):
+    def decode(message):
+        inner = deserialize_message(message.data[1:].tobytes(), Observations)
+        return [decoders.Reception(message.data[0], messages.read_observations(inner))]
+
+    monkeypatch.setitem(decoders.DECODERS, "std_msgs/msg/UInt8MultiArray", lambda: decode)
+    settings = bench.settings("rear.topic: both\nfront.topic: both")
+    overrides = [Parameter(k, value=v) for k, v in load_config(settings).to_parameters().items()]
+    receivers = Receivers(bench, bench.settings())
+    with standalone_node("driver", bench.namespace) as driver:
+        receivers.publishers = [driver.create_publisher(UInt8MultiArray, "both", 100)] * 2
+        node = AttitudeNode(
+            context=bench.node.context, namespace=bench.namespace, parameter_overrides=overrides
+        )
+        bench.executor.add_node(node)
+
+        def wrapped(antenna, message):
+            data = array.array("B", bytes([antenna]) + serialize_message(message))
+            return UInt8MultiArray(data=data)
+
+        values = receivers.send_until_report("fixed", alter=wrapped)[2]
+    assert int(values["satellites"]) > 10
+    assert bench.reports("antenna front")[-1][2]["type"] == "std_msgs/msg/UInt8MultiArray"
+    node.destroy_node()
