@@ -10,8 +10,8 @@ import numpy as np
 from transforms3d.euler import euler2quat, mat2euler
 
 from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.solver.problem import UNKNOWN_ANGLE_VARIANCE_RAD2
 
-UNKNOWN_ANGLE_VARIANCE_RAD2 = math.pi**2 / 3  # That of an angle uniform on the circle.
 _MIN_VARIANCE_RAD2 = 1e-12
 
 

@@ -25,6 +25,11 @@ class Antenna:
 
     name: str
     position_m: tuple[float, float, float]
+    line_bias_m: float = parameter(
+        0.0,
+        "With common_clock: the length that cable and receiver add to this antenna's phases.",
+        (-1000.0, 1000.0),
+    )
 
     def __post_init__(self) -> None:
         given: Any = self.position_m
@@ -59,11 +64,37 @@ class Settings:
     min_probability: float = parameter(
         0.999, "An attitude is published only at or above this probability.", (0.5, 1.0), live=True
     )
+    max_baseline_sigma_m: float = parameter(
+        0.0135,
+        "An attitude is published only if it places every antenna to this sigma or better.",
+        (0.001, 1.0),
+        live=True,
+    )
+    tilt_sigma_deg: float = parameter(
+        0.0,
+        "For ground vehicles and boats: the usual size of pitch and roll. 0 allows any attitude.",
+        (0.0, 45.0),
+        live=True,
+    )
     phase_sigma_m: float = parameter(
-        0.002, "Phase noise of one receiver; at the zenith it is 1.4 times this.", (0.0002, 0.02)
+        0.002,
+        "Where the learning of phase noise starts. One receiver's variance is this squared, "
+        "times 1 + 1/sin^2(elevation).",
+        (0.0002, 0.02),
     )
     code_sigma_m: float = parameter(
-        0.3, "Code noise of one receiver; at the zenith it is 1.4 times this.", (0.02, 20.0)
+        0.3, "Where the learning of code noise starts, in the same sense.", (0.02, 20.0)
+    )
+    common_clock: bool = parameter(
+        False,
+        "The receivers share one clock and each antenna's line_bias_m is known, so single "
+        "differences are used.",
+    )
+    work_limit: int = parameter(
+        200_000,
+        "The most partial sets of integers that one search may examine.",
+        (100, 100_000_000),
+        live=True,
     )
     single_epoch: bool = parameter(
         False, "Carry no attitude or integer from one epoch to the next.", live=True

@@ -19,6 +19,7 @@ class Status(str, enum.Enum):
     UNPAIRED = "unpaired"  # Fewer than two antennas have this epoch.
     NO_EPHEMERIS = "no_ephemeris"
     NO_POSITION = "no_position"
+    NO_VELOCITY = "no_velocity"  # Needed to bring the receivers to one instant.
     FEW_SATELLITES = "few_satellites"
     AMBIGUOUS = "ambiguous"  # Another set of integers fits nearly as well.
     MISFIT = "misfit"  # Even the best set of integers does not fit.
@@ -41,7 +42,8 @@ class Ambiguities:
 
     An entry is (`antenna` - `reference_antenna`) of (satellite `prn` - satellite `pivot_prn`), on
     one `system` and `band`; `attribute` is the tracking code at `antenna`. Antennas are indices
-    into the settings' list. Phase = geometry + `integer` + `residual_cycles`.
+    into the settings' list. Phase = geometry + `integer` + `residual_cycles`. On a common clock the
+    entries are single differences, and `pivot_prn` is 0.
     """
 
     reference_antenna: int = 0

@@ -24,6 +24,11 @@ def dots(first: Floats, second: Floats) -> Floats:
     return products
 
 
+def inverse(matrix: Floats) -> Floats:
+    """Return a matrix's inverse."""
+    return np.asarray(np.linalg.inv(matrix), dtype=np.float64)
+
+
 def quadratic(rows: Floats, matrix: Floats) -> Floats:
     """Return `row @ matrix @ row` for each row."""
     return dots(rows @ matrix, rows)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cwls_attitude.solver.arrays import Floats, Ints
+from cwls_attitude.solver.arrays import Floats, Ints, inverse
 from cwls_attitude.solver.effort import DEFAULT_WORK_LIMIT, Effort
 from cwls_attitude.solver.problem import Problem, Rows
 from cwls_attitude.solver.rotations import rotations_of
@@ -70,7 +70,7 @@ def solve(
         ambiguities=ambiguities.T,
         cost=max(float(best.cost[0] + problem.constant), 0.0),
         probability=minima.probability,
-        covariance_rad2=np.linalg.inv(problem.turn_information(best.points_m)[0]),
+        covariance_rad2=inverse(problem.turn_information(best.points_m)[0]),
         minima=len(minima.candidates.cost),
         complete=minima.complete,
     )

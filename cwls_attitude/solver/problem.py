@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cwls_attitude.solver.arrays import IDENTITY, Floats, Ints, dots, quadratic, skew
+from cwls_attitude.solver.arrays import IDENTITY, Floats, Ints, dots, inverse, quadratic, skew
 
 COLLINEAR_M = 0.002  # Antennas this close to one line count as on it.
 UNKNOWN_ANGLE_VARIANCE_RAD2 = np.pi**2 / 3  # That of an angle uniform on the circle.
@@ -35,7 +35,7 @@ class Rows(NamedTuple):
         """Build rows from an (M, 3) design, each row of which acts on its own baseline."""
         stacked = np.zeros((len(cycles), baselines, 3))
         stacked[np.arange(len(cycles)), baseline] = design
-        weight = np.linalg.inv(covariance)
+        weight = inverse(covariance)
         return cls(stacked.reshape(-1, 3 * baselines), cycles, covariance, weight, baseline)
 
 
@@ -94,7 +94,7 @@ class Problem:
     @cached_property
     def prior_covariance_m2(self) -> Floats:
         """The covariance of the point before any phase is used."""
-        return np.linalg.inv(self.prior_information)
+        return inverse(self.prior_information)
 
     @cached_property
     def weighted_design(self) -> Floats:
@@ -109,7 +109,7 @@ class Problem:
     @cached_property
     def covariance_m2(self) -> Floats:
         """The inverse of `information`."""
-        return np.linalg.inv(self.information)
+        return inverse(self.information)
 
     @cached_property
     def float_ambiguities(self) -> Floats:
@@ -148,7 +148,8 @@ class Problem:
         if self.line_body is None:
             return turn
         first = points_m[:, :3] / self.lengths_m[0]
-        return turn + first[:, :, None] * first[:, None, :] / UNKNOWN_ANGLE_VARIANCE_RAD2
+        turn += first[:, :, None] * first[:, None, :] / UNKNOWN_ANGLE_VARIANCE_RAD2
+        return turn
 
     def part(self, baselines: Sequence[int]) -> Problem:
         """Return the problem of some baselines alone. Its cost is a lower bound on the whole."""
@@ -163,10 +164,10 @@ class Problem:
             self.phase.design[rows][:, columns],
             self.phase.cycles[rows],
             covariance,
-            np.linalg.inv(covariance),
+            inverse(covariance),
             place[self.phase.baseline[rows]],
         )
-        information = np.linalg.inv(self.prior_covariance_m2[columns][:, columns])
+        information = inverse(self.prior_covariance_m2[columns][:, columns])
         body_m = self.body_m[:, list(baselines)]
         return Problem(phase, body_m, self.prior_mean_m[columns], information, 0.0)
 
@@ -180,7 +181,7 @@ class Problem:
         length_m = self.lengths_m.max()
         spread = np.kron(self.line_body @ self.body_m / length_m, IDENTITY)
         information = spread @ self.prior_information @ spread.T
-        mean_m = np.linalg.solve(information, spread @ self.prior_information @ self.prior_mean_m)
+        mean_m = inverse(information) @ spread @ self.prior_information @ self.prior_mean_m
         phase = self.phase._replace(
             design=self.phase.design @ spread.T, baseline=np.zeros_like(self.phase.baseline)
         )

@@ -48,7 +48,7 @@ def triads(first: Floats, second: Floats) -> Floats:
 def level_rotations(line_body: Floats, lines: Floats) -> Floats:
     """Return the rotations closest to level that turn a body direction along each of `lines`."""
     up = np.broadcast_to(IDENTITY[2], lines.shape)
-    return triads(lines, up) @ triads(line_body[None], up[:1])[0].T
+    return np.asarray(triads(lines, up) @ triads(line_body[None], IDENTITY[2:])[0].T)
 
 
 def rotations_of(problem: Problem, points_m: Floats) -> Floats:
@@ -60,7 +60,7 @@ def rotations_of(problem: Problem, points_m: Floats) -> Floats:
     body_m = problem.body_m.T
     second = int(np.abs(body_m @ skew(body_m[first])).sum(axis=1).argmax())
     in_body = triads(body_m[None, first], body_m[None, second])[0]
-    return triads(baselines_m[:, first], baselines_m[:, second]) @ in_body.T
+    return np.asarray(triads(baselines_m[:, first], baselines_m[:, second]) @ in_body.T)
 
 
 def refine(

@@ -1,0 +1,145 @@
+"""Finding faulty signals, in the code and in the phase."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cwls_attitude.estimator.model import Model, Rig
+from cwls_attitude.estimator.screening import Screened, Test, screen, wrapped_residual_cycles
+from cwls_attitude.gnss.arrays import Bools, Floats, Ints
+from cwls_attitude.gnss.differences import SingleDifferences
+from cwls_attitude.solver.effort import Effort
+from cwls_attitude.solver.sphere import sphere_minima
+
+FAULT_CHANCE = 0.01  # That one signal's phase is faulty, with nothing else to show for it.
+
+_CODE_SIGMAS = 5.0
+_MIN_CODE_FAULT_M = 2.0
+_PHASE_SIGMAS = 4.5
+_MIN_PHASE_FAULT_M = 0.02
+_HEALED_CYCLES = 0.1
+_MAX_FAULTY_SHARE = 0.34
+_SUBSET_DOUBLES = 7
+_SUBSETS = 12
+_SUBSET_WORK = 20_000
+_CONVINCING_LOG_ODDS = 25.0
+
+
+@dataclass(frozen=True, eq=False)
+class Sifted:
+    """The rows to keep, and their residuals' squares at unit variance factor with their count."""
+
+    keep: Bools
+    square_m2: float
+    freedom: float
+
+    @classmethod
+    def of(cls, fits: list[tuple[Screened, Test]]) -> Sifted:
+        """Gather the baselines' fits."""
+        return cls(
+            np.concatenate([fit.keep for fit, _ in fits]),
+            sum(fit.misfit * test.sigma_m**2 for fit, test in fits),
+            sum(fit.freedom for fit, _ in fits),
+        )
+
+
+def sift_code(singles: SingleDifferences, rig: Rig, sigma_m: float) -> Sifted:
+    """Find the rows whose code is far off. A reflection that does that spoils the phase too."""
+    fits = []
+    for antenna, rows in singles.baselines().items():
+        reach_m = float(rig.lengths_m[antenna])
+        test = Test(sigma_m, reach_m, _CODE_SIGMAS, _MAX_FAULTY_SHARE, _MIN_CODE_FAULT_M)
+        fits.append(_screen_at_any_noise(rows, rows.code_m, test))
+    return Sifted.of(fits)
+
+
+def sift_phase(
+    singles: SingleDifferences, baselines_enu_m: dict[int, Floats], sigma_m: float
+) -> Sifted:
+    """Find the rows whose phase disagrees with baselines that are right to a few centimetres."""
+    test = Test(sigma_m, 0.03, _PHASE_SIGMAS, _MAX_FAULTY_SHARE, _MIN_PHASE_FAULT_M)
+    fits = []
+    for antenna, rows in singles.baselines().items():
+        residual_m = wrapped_residual_cycles(rows, baselines_enu_m[antenna]) * rows.wavelength_m
+        fits.append(_screen_at_any_noise(rows, residual_m, test))
+    return Sifted.of(fits)
+
+
+def _screen_at_any_noise(
+    rows: SingleDifferences, values_m: Floats, test: Test
+) -> tuple[Screened, Test]:
+    """When too many rows look faulty, or the rest fit badly, it is the noise that has risen."""
+    for _ in range(8):
+        fit = screen(rows, values_m, test)
+        if fit.clean and (fit.keep.all() or fit.misfit < 2.5 * fit.freedom + 8):
+            break
+        test = dataclasses.replace(test, sigma_m=2 * test.sigma_m)
+    else:
+        fit = screen(rows, values_m, test)
+    return fit, test
+
+
+def healed(singles: SingleDifferences, left_out: Bools, baselines_enu_m: dict[int, Floats]) -> Ints:
+    """Return the keys of the rows left out that agree with the baselines again."""
+    agrees = [
+        np.abs(wrapped_residual_cycles(rows, baselines_enu_m[antenna])) < _HEALED_CYCLES
+        if antenna in baselines_enu_m
+        else np.ones(len(rows), dtype=bool)
+        for antenna, rows in singles.baselines().items()
+    ]
+    return singles.key[left_out & np.concatenate(agrees)]
+
+
+def robust_baselines(
+    singles: SingleDifferences, rig: Rig, phase_sigma_m: float, code_sigma_m: float
+) -> dict[int, Floats] | None:
+    """Find each baseline in spite of a few faulty phases, by searching subsets of its rows."""
+    rig = dataclasses.replace(rig, line_bias_m=None)
+    found = {}
+    for antenna, rows in singles.baselines().items():
+        whole = Model.of(rows, rig, phase_sigma_m, code_sigma_m).problem
+        best_log_odds = -math.inf
+        for subset in _subsets(rows):
+            phase = Model.of(subset, rig, phase_sigma_m, code_sigma_m).problem.phase
+            problem = dataclasses.replace(whole, phase=phase)
+            points_m = sphere_minima(problem, Effort(_SUBSET_WORK, margin=10.0)).points_m[:50]
+            if not len(points_m):
+                continue
+            log_odds = (
+                _robust_log_odds(rows, points_m, phase_sigma_m) - whole.prior_cost(points_m) / 2
+            )
+            if log_odds.max() > best_log_odds:
+                best_log_odds, found[antenna] = log_odds.max(), points_m[log_odds.argmax()]
+            if best_log_odds > _CONVINCING_LOG_ODDS:
+                break
+        if antenna not in found:
+            return None
+    return found
+
+
+def _subsets(rows: SingleDifferences) -> Iterator[SingleDifferences]:
+    """Leave out each row in turn if they are few; else draw small subsets, the same each time."""
+    indices = np.arange(len(rows))
+    if rows.double_count <= _SUBSET_DOUBLES + 2:
+        if rows.double_count > 4:
+            yield from (rows.select(indices != index) for index in indices)
+        return
+    generator = np.random.default_rng(0)
+    for _ in range(_SUBSETS):
+        order = generator.permutation(indices)
+        repeats = np.ones(len(rows), dtype=bool)
+        repeats[np.unique(rows.group[order], return_index=True)[1]] = False
+        yield rows.select(np.sort(order[: repeats.cumsum().searchsorted(_SUBSET_DOUBLES) + 1]))
+
+
+def _robust_log_odds(rows: SingleDifferences, points_m: Floats, sigma_m: float) -> Floats:
+    variance = 3 * sigma_m**2 * rows.variance_factor / rows.wavelength_m**2
+    residual = wrapped_residual_cycles(rows, points_m)
+    density = np.exp(-0.5 * residual**2 / variance) / np.sqrt(2 * np.pi * variance)
+    pivots = np.log(density.max()) * (len(rows) - rows.double_count) if density.any() else 0.0
+    return np.asarray(np.log(0.9 * density + 0.1).sum(axis=1) - pivots)

@@ -1,0 +1,80 @@
+"""Whether an epoch's likeliest candidate may be published, and as what."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cwls_attitude.estimator.attitude import Attitude
+from cwls_attitude.estimator.errors import NoFix
+from cwls_attitude.estimator.settings import Settings
+from cwls_attitude.estimator.solution import Status
+from cwls_attitude.estimator.trial import Trial
+from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.solver.arrays import inverse, skew
+from cwls_attitude.solver.problem import UNKNOWN_ANGLE_VARIANCE_RAD2
+from cwls_attitude.solver.rotations import rotations_of
+
+# Phase centres wander with the sky by about this much, however many signals are averaged.
+_PHASE_CENTRE_SIGMA_M = 0.001
+
+
+def objection(trial: Trial, rig_mismatch: str, settings: Settings) -> NoFix | None:
+    """Return what speaks against a fix, or None."""
+    if not trial.minima.complete:
+        return NoFix(
+            Status.SEARCH_LIMIT,
+            "the search reached work_limit before it had seen every candidate: use more systems "
+            "and bands or a shorter baseline, or raise the limit",
+        )
+    if settings.accept_all and trial.found:
+        return None
+    if rig_mismatch:
+        return NoFix(Status.RIG_MISMATCH, rig_mismatch)
+    if trial.fit_odds <= 1:
+        bias = ", their line biases" if settings.common_clock else ""
+        return NoFix(
+            Status.MISFIT,
+            f"no attitude fits the phases better than chance: check the antennas' positions{bias} "
+            "and order, and move away from reflectors",
+        )
+    if trial.probability < settings.min_probability:
+        return NoFix(
+            Status.AMBIGUOUS,
+            "other sets of integers may be the right one: wait, or use more systems and bands",
+        )
+    if _baseline_sigma_m(trial) > settings.max_baseline_sigma_m:
+        return NoFix(
+            Status.IMPRECISE,
+            "the integers are sure, but a baseline is less precise than max_baseline_sigma_m: "
+            "lower the elevation mask, or use more systems",
+        )
+    return None
+
+
+def attitude_of(trial: Trial, settings: Settings) -> Attitude:
+    """Return the likeliest candidate's attitude. A turn that cannot be seen is said to be so."""
+    problem, point_m = trial.model.problem, trial.point_m[None]
+    covariance_m2 = _point_covariance_m2(trial) + _PHASE_CENTRE_SIGMA_M**2 * np.eye(point_m.size)
+    covariance_rad2 = inverse(problem.turn_information(point_m, inverse(covariance_m2))[0])
+    if problem.line_body is not None and settings.tilt_sigma_deg:
+        line = trial.point_m[:3] / problem.lengths_m[0]
+        known_rad2 = math.radians(settings.tilt_sigma_deg) ** 2 / max(1 - line[2] ** 2, 1e-9)
+        excess_rad2 = max(UNKNOWN_ANGLE_VARIANCE_RAD2 - known_rad2, 0.0)
+        covariance_rad2 = covariance_rad2 - excess_rad2 * np.outer(line, line)
+    return Attitude(rotations_of(problem, point_m)[0], covariance_rad2)
+
+
+def _point_covariance_m2(trial: Trial) -> Floats:
+    model = trial.model
+    return model.problem.covariance_m2 * (trial.phase_sigma_m / model.phase_sigma_m) ** 2
+
+
+def _baseline_sigma_m(trial: Trial) -> float:
+    """Return the largest sigma of any baseline's end, in any direction."""
+    model = trial.model
+    turn_rad2 = inverse(model.problem.turn_information(trial.point_m[None])[0])
+    levers_m = skew(trial.point_m.reshape(-1, 3))
+    variance_m2 = np.linalg.eigvalsh(levers_m @ turn_rad2 @ levers_m.transpose(0, 2, 1)).max()
+    return math.sqrt(variance_m2) * trial.phase_sigma_m / model.phase_sigma_m

@@ -1,0 +1,173 @@
+"""Single differences between two receivers, brought to one instant."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cwls_attitude.gnss.arrays import Bools, Floats, Ints
+from cwls_attitude.gnss.observations import LOCK_LOST, Observations
+from cwls_attitude.gnss.position import Sky
+from cwls_attitude.gnss.selection import signal_ids
+from cwls_attitude.gnss.signals import SPEED_OF_LIGHT_M_S, wavelength_m
+from cwls_attitude.gnss.velocity import velocity_enu_m_s
+
+_SAME_INSTANT_S = 20e-6  # 0.6 mm at 30 m/s.
+_MIN_SINE = 0.05  # Weights stop falling at 3 degrees of elevation.
+
+
+@dataclass(frozen=True, eq=False)
+class SingleDifferences:
+    """Other antennas' measurements minus the reference antenna's, one row a signal and antenna.
+
+    With x the baseline, `code_m` is `-sight_enu @ x` plus a clock term, and so is the phase in
+    metres, up to whole cycles. `key` names a row and sorts them; its bytes, from the top, are:
+    antenna, system, band, the two receivers' tracking codes, PRN. Rows that differ in PRN alone form
+    a *group*, with one clock term. One receiver's variance is `variance_factor` times sigma².
+    """
+
+    key: Ints
+    sight_enu: Floats
+    wavelength_m: Floats
+    variance_factor: Floats
+    phase_cycles: Floats
+    code_m: Floats
+    lock_lost: Bools
+
+    def __len__(self) -> int:
+        return len(self.key)
+
+    @classmethod
+    def join(cls, parts: Sequence[SingleDifferences]) -> SingleDifferences:
+        """Return the rows of several baselines, given in the order of their antennas."""
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in _FIELDS))
+
+    def select(self, which: Bools | Ints | slice) -> SingleDifferences:
+        """Return some of the rows. Indices must rise."""
+        return SingleDifferences(*(getattr(self, name)[which] for name in _FIELDS))
+
+    @cached_property
+    def antenna(self) -> Ints:
+        """Each row's antenna."""
+        return self.key >> 40
+
+    @cached_property
+    def antennas(self) -> tuple[int, ...]:
+        """The antennas that have rows, in rising order."""
+        return tuple(dict.fromkeys(self.antenna.tolist()))
+
+    @cached_property
+    def group(self) -> Ints:
+        """Each row's group, numbered from 0."""
+        return groups_of(self.key)
+
+    @property
+    def double_count(self) -> int:
+        """How many double differences the rows give."""
+        return len(self) - int(self.group[-1]) - 1 if len(self) else 0
+
+    def baselines(self) -> dict[int, SingleDifferences]:
+        """Return the rows of each antenna."""
+        if len(self.antennas) == 1:
+            return {self.antennas[0]: self}
+        edges = [*self.antenna.searchsorted(self.antennas).tolist(), len(self)]
+        return {a: self.select(slice(*edges[i : i + 2])) for i, a in enumerate(self.antennas)}
+
+    def residual_cycles(self, baselines_enu_m: Floats) -> Floats:
+        """Return the phases less the geometry, (..., rows), for (..., 3) values of one baseline."""
+        return np.asarray(
+            self.phase_cycles + baselines_enu_m @ self.sight_enu.T / self.wavelength_m
+        )
+
+
+_FIELDS = [field.name for field in dataclasses.fields(SingleDifferences)]
+
+
+def groups_of(keys: Ints) -> Ints:
+    """Number the groups of sorted keys from 0."""
+    group = np.zeros(len(keys), dtype=np.int64)
+    carriers = keys >> 8
+    np.cumsum(carriers[1:] != carriers[:-1], out=group[1:])
+    return group
+
+
+def find_keys(wanted: Ints, among: Ints) -> tuple[Ints, Ints]:
+    """Return the indices, in each of two sorted arrays, of the keys that both hold."""
+    if not len(among):
+        return among, among
+    places = among.searchsorted(wanted)
+    found = (among.take(places, mode="clip") == wanted).nonzero()[0]
+    return found, places[found]
+
+
+def unpack_keys(keys: Ints) -> tuple[Ints, Ints, Ints, Ints, Ints]:
+    """Return antenna, system, PRN, band and the antenna's tracking code."""
+    return keys >> 40, keys >> 32 & 0xFF, keys & 0xFF, keys >> 24 & 0xFF, keys >> 16 & 0xFF
+
+
+@dataclass(frozen=True, eq=False)
+class Differenced:
+    """One baseline's rows. The antenna sampled `lag_s` after the reference antenna.
+
+    `at_rest` is true if that lag had to be bridged without knowing the velocity.
+    """
+
+    rows: SingleDifferences
+    lag_s: float = 0.0
+    at_rest: bool = False
+
+
+def difference(
+    reference: Observations,
+    other: Observations,
+    other_before: Observations | None,
+    antenna: int,
+    sky: Sky,
+    elevation_mask_deg: float,
+) -> Differenced:
+    """Difference two receivers' `usable_signals` at the instant when the reference sampled.
+
+    The other receiver's instant follows from its time tag and its pseudoranges. Its measurements
+    move to the reference's instant along each range's rate, of satellite and antenna alike.
+    """
+    satellite = np.minimum(sky.satellite_id.searchsorted(other.satellite_id), len(sky.range_m) - 1)
+    known = sky.satellite_id[satellite] == other.satellite_id
+    sight_enu = sky.line_of_sight_enu[satellite]
+    rate_m_s = np.where(known, (sky.range_rate_m_s - sky.clock_drift_m_s)[satellite], np.nan)
+
+    ids = signal_ids(other)
+    visible = known & (sight_enu[:, 2] >= math.sin(math.radians(elevation_mask_deg)))
+    here, there = find_keys(ids, signal_ids(reference))
+    here, there = here[visible[here]], there[visible[here]]
+    code_m = other.pseudorange_m[here] - reference.pseudorange_m[there]
+    clock_s = float(np.sort(code_m)[len(here) // 2]) / SPEED_OF_LIGHT_M_S if len(here) else 0.0
+    lag_s = other.time - reference.time - clock_s
+
+    at_rest = False
+    if abs(lag_s) > _SAME_INSTANT_S:
+        velocity = velocity_enu_m_s(other, other_before, sight_enu, rate_m_s)
+        at_rest = velocity is None
+        rate_m_s = rate_m_s if velocity is None else rate_m_s - sight_enu @ velocity
+    moved_m, sight_enu = rate_m_s[here] * lag_s, sight_enu[here]
+
+    wavelengths_m = wavelength_m(other.system[here], other.band[here])
+    codes = other.attribute[here].astype(np.int64) << 8 | reference.attribute[there]
+    rows = SingleDifferences(
+        key=antenna << 40 | ids[here] >> 8 << 24 | codes << 8 | ids[here] & 0xFF,
+        sight_enu=sight_enu,
+        wavelength_m=wavelengths_m,
+        variance_factor=1 + np.maximum(sight_enu[:, 2], _MIN_SINE) ** -2,
+        phase_cycles=other.phase_cycles[here]
+        - reference.phase_cycles[there]
+        - moved_m / wavelengths_m,
+        code_m=code_m - moved_m,
+        lock_lost=(other.flags[here] | reference.flags[there]) & LOCK_LOST != 0,
+    )
+    return Differenced(rows, lag_s, at_rest)

@@ -1,0 +1,62 @@
+"""Which of a receiver's signals are fit for differencing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cwls_attitude.gnss.arrays import Bools, Ints
+from cwls_attitude.gnss.observations import HALF_CYCLE, Observations
+
+_MAX_PSEUDORANGE_M = 1e9
+_MAX_PHASE_CYCLES = 1e11
+
+
+@dataclass(frozen=True, eq=False)
+class Masks:
+    """`carriers` comes from `signals.carrier_table`. An unknown signal strength passes."""
+
+    carriers: Bools
+    elevation_deg: float
+    cn0_dbhz: float
+
+
+def signal_ids(observations: Observations) -> Ints:
+    """Return one number for each signal that sorts by system, band and PRN."""
+    carrier = observations.system.astype(np.int64) << 8 | observations.band
+    return carrier << 8 | observations.prn
+
+
+def usable_signals(observations: Observations, masks: Masks) -> Observations:
+    """Return the signals with code and a whole-cycle phase, sorted by `signal_ids`.
+
+    Tracking codes on one frequency may lie a quarter cycle apart, so each system and band keeps
+    only the code that has the most signals.
+    """
+    code_m, phase = np.abs(observations.pseudorange_m), np.abs(observations.phase_cycles)
+    cn0 = observations.cn0_dbhz
+    good = np.flatnonzero(
+        masks.carriers[observations.system, observations.band]
+        & (code_m > 0)
+        & (code_m < _MAX_PSEUDORANGE_M)
+        & (phase > 0)
+        & (phase < _MAX_PHASE_CYCLES)
+        & (observations.flags & HALF_CYCLE == 0)
+        & ~((cn0 < masks.cn0_dbhz) & (cn0 != 0))
+    )
+    ids = signal_ids(observations)[good]
+    codes = ids & ~0xFF | observations.attribute[good]
+    commonest = _is_commonest(codes)
+    good, ids = good[commonest], ids[commonest]
+    order = ids.argsort(kind="stable")
+    once = np.ones(len(ids), dtype=bool)
+    once[1:] = np.diff(ids[order]) != 0
+    return observations.select(good[order[once]])
+
+
+def _is_commonest(codes: Ints) -> Bools:
+    listed = codes.tolist()
+    ranked = sorted(set(listed), key=lambda code: (listed.count(code), -code))
+    winners = np.array(sorted({code >> 8: code for code in ranked}.values()), dtype=np.int64)
+    return np.asarray(winners.take(winners.searchsorted(codes), mode="clip") == codes)

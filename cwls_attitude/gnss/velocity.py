@@ -1,0 +1,60 @@
+"""An antenna's velocity, which carries its measurements over to another receiver's instant."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.gnss.observations import Observations
+from cwls_attitude.gnss.selection import signal_ids
+from cwls_attitude.gnss.signals import wavelength_m
+
+_MAX_MISFIT_M_S = 1.0
+_MAX_DILUTION = 30.0
+_MAX_INTERVAL_S = 60.0
+
+
+def velocity_enu_m_s(
+    now: Observations, before: Observations | None, sight_enu: Floats, rest_rate_m_s: Floats
+) -> Floats | None:
+    """Return the velocity from Doppler, else from the phases' change since `before`, else None.
+
+    The signals are those of `usable_signals`. For each of `now`, `sight_enu` points at the satellite
+    and `rest_rate_m_s` is the pseudorange's rate at rest; it is NaN for signals to be ignored.
+    """
+    wavelengths_m = wavelength_m(now.system, now.band)
+    doppler_hz = np.where(now.doppler_hz == 0, np.nan, now.doppler_hz)
+    velocity = _fit(sight_enu, -doppler_hz * wavelengths_m - rest_rate_m_s, _MAX_MISFIT_M_S)
+    if velocity is not None or before is None or not len(before):
+        return velocity
+    interval_s = now.time - before.time
+    if not 0 < interval_s <= _MAX_INTERVAL_S:
+        return None
+    ids, earlier_ids = signal_ids(now), signal_ids(before)
+    earlier = np.minimum(earlier_ids.searchsorted(ids), len(before) - 1)
+    change = np.where(
+        earlier_ids[earlier] == ids, now.phase_cycles - before.phase_cycles[earlier], np.nan
+    )
+    # The mean rate is set against the present one; they part by up to 0.1 m/s for each second.
+    misfit_m_s = _MAX_MISFIT_M_S + 0.1 * interval_s
+    return _fit(sight_enu, change * wavelengths_m / interval_s - rest_rate_m_s, misfit_m_s)
+
+
+def _fit(sight_enu: Floats, rate_m_s: Floats, misfit_m_s: float) -> Floats | None:
+    """Fit velocity and clock drift, leaving out up to a third of the rates as faulty."""
+    used = np.abs(rate_m_s) < 1e7
+    design = np.column_stack([-sight_enu, np.ones(len(used))])[used]
+    rate_m_s = rate_m_s[used]
+    for _ in range(len(rate_m_s) // 3 + 1):
+        if len(rate_m_s) < 4:
+            break
+        cofactor = np.linalg.inv(design.T @ design + 1e-12 * np.eye(4))
+        if not 0 < cofactor[:3, :3].trace() < _MAX_DILUTION**2:
+            break
+        solution: Floats = cofactor @ (rate_m_s @ design)
+        misfit = np.abs(rate_m_s - design @ solution)
+        if misfit.max() <= misfit_m_s:
+            return solution[:3]
+        rest = np.arange(len(misfit)) != misfit.argmax()
+        design, rate_m_s = design[rest], rate_m_s[rest]
+    return None
