@@ -1,0 +1,38 @@
+"""Receiver drivers' ROS messages as records. Any object with the message's fields will do."""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any, Protocol, cast
+
+from cwls_attitude.formats.reading import Reading, Record
+
+# Each message type, and its adapter's module in this package and class. Imported on use.
+ADAPTERS = {
+    "ublox_ubx_msgs/msg/UBXRxmRawx": "ublox:DgnssRawx",
+    "ublox_ubx_msgs/msg/UBXRxmSfrbx": "ublox:DgnssSfrbx",
+    "ublox_msgs/msg/RxmRAWX": "ublox:KumarRawx",
+    "ublox_msgs/msg/RxmSFRBX": "ublox:KumarSfrbx",
+}
+
+
+class Adapter(Protocol):
+    """Converts the messages of one topic, in their order. Made as `Class(reading)`.
+
+    Damaged content is counted in `reading.skipped`. Records that lack a full week number wait for
+    `reading.near`: keep it at the time of the latest observations, whichever topic gave them.
+    """
+
+    def convert(self, message: Any) -> list[Record]:
+        """Return what this message completes, and what has become datable since the last one."""
+
+    def finish(self) -> list[Record]:
+        """Return what is still held when the topic ends."""
+
+
+def adapter_for(type_name: str, reading: Reading) -> Adapter | None:
+    """Return a new adapter for a type such as `ublox_msgs/msg/RxmRAWX`; None if there is none."""
+    if type_name not in ADAPTERS:
+        return None
+    module, name = ADAPTERS[type_name].split(":")
+    return cast(Adapter, getattr(importlib.import_module(f"{__name__}.{module}"), name)(reading))
