@@ -42,6 +42,15 @@ _Loader.add_implicit_resolver(
     re.compile(r"^[-+]?((\d+\.?\d*|\.\d+)[eE][-+]?\d+|\.\d+)$"),
     list("-+.0123456789"),
 )
+# launch_ros writes lists with this tag.
+_Loader.add_constructor("tag:yaml.org,2002:python/tuple", _Loader.construct_yaml_seq)
+
+
+class _Dumper(yaml.SafeDumper):
+    """Also quotes the text that only ROS would take for a number or a truth value."""
+
+
+_Dumper.add_implicit_resolver("!ros", re.compile(r"(?i)^([yn]|nan|inf(inity)?|[-+.\d].*)$"), None)
 
 
 def read_sections(path: Path) -> dict[str, dict[str, Any]]:
@@ -75,8 +84,7 @@ def format_sections(sections: dict[str, dict[str, Any]]) -> str:
         for node, parameters in sections.items()
         if parameters
     }
-    dumper = yaml.SafeDumper
-    return yaml.dump(document, Dumper=dumper, default_flow_style=None, sort_keys=False)
+    return yaml.dump(document, Dumper=_Dumper, default_flow_style=None, sort_keys=False)
 
 
 def _of_one_type(value: Any) -> Any:

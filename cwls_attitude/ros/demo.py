@@ -116,8 +116,8 @@ class _Comparison:
 
 def _angles(enu_from_body: Floats) -> str:
     attitude = Attitude(enu_from_body, np.zeros((3, 3)))
-    roll_deg, pitch_deg, _ = np.degrees(attitude.roll_pitch_yaw_rad)
-    return f"{attitude.heading_deg:7.2f} {pitch_deg + 0.0:7.2f} {roll_deg + 0.0:7.2f}"
+    roll_deg, pitch_deg, _ = np.degrees(attitude.roll_pitch_yaw_rad).round(2) + 0.0  # Not -0.00.
+    return f"{attitude.heading_deg:7.2f} {pitch_deg:7.2f} {roll_deg:7.2f}"
 
 
 def _simulator(settings: Settings, duration_s: float) -> Simulator:

@@ -63,6 +63,7 @@ SAVED = {
     "nested namespace": "boat:\n" + re.sub("(?m)^", "  ", CLEAN.replace("/**", "cwls_attitude")),
     "dotted keys": CLEAN.replace("rear:  {position", "rear.position")
     .replace(", topic: /gnss/a}", "\n    rear.topic: /gnss/a"),
+    "from launch_ros": CLEAN.replace("antennas:", "antennas: !!python/tuple"),
     "another node": CLEAN + "ekf:\n  ros__parameters:\n    frequency: 30\n",
 }  # fmt: skip
 

@@ -19,7 +19,7 @@ os.environ.pop("ROS_DISCOVERY_SERVER", None)
 if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
 
-PATIENCE_S = 60
+PATIENCE_S = 45
 NUMBERS = itertools.count()
 
 
@@ -127,7 +127,8 @@ class Bench:
 
 
 @pytest.fixture
-def bench(tmp_path):
+def bench(tmp_path, monkeypatch):
+    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path / "ros_log"))
     pytest.importorskip("rclpy", reason="no ROS 2 here; tools/test provides one")
     from ament_index_python.packages import get_package_prefix
 

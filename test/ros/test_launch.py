@@ -11,7 +11,7 @@ def demo(bench, settings):
 
 
 def test_demo_agrees(bench):
-    process = demo(bench, bench.settings(a=[0, 0, 0], b=[0.8, 0.1, 0], c=[0.2, 0.7, 0.1]))
+    process = demo(bench, bench.settings(n=[0, 0, 0], e=[0.8, 0.1, 0], w=[0.2, 0.7, 0.1]))
     assert process.wait() == 0, process.output
     assert "agrees with the truth" in process.output
 
