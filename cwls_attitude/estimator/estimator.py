@@ -48,6 +48,8 @@ class Estimator:
             interval_s = 0.0 if self._time is None else max(time - self._time, 0.0)
             self._time = time
             rig = self._rigs[measured.reference]
+            if self._rig_check.mismatch:
+                self._resolver.distrust()
             resolution = self._resolver.resolve(measured.singles, rig, interval_s)
         except NoFix as no_fix:
             return Solution(time, no_fix.status, no_fix.reason)
@@ -57,7 +59,7 @@ class Estimator:
     def _start(self, settings: Settings) -> None:
         self._frontend = Frontend(settings, self.orbits)
         self._resolver = Resolver(settings)
-        self._rig_check = RigCheck()
+        self._rig_check = RigCheck(settings.phase_sigma_m)
         self._rigs = [Rig.of(settings, reference) for reference in range(len(settings.antennas))]
         self._time: GpsTime | None = None
 
@@ -75,7 +77,7 @@ class Estimator:
         if trial.found:
             integers = trial.minima.candidates.integers[trial.best]
             ambiguities = model.ambiguities(measured.reference, trial.point_m, integers)
-        no_fix = objection(trial, self._rig_check.mismatch, self.settings)
+        no_fix = objection(trial, self._rig_check, self.settings)
         return Solution(
             time=time,
             status=no_fix.status if no_fix else Status.FIXED,

@@ -34,6 +34,11 @@ def _bell(centre_m: float, spread: float) -> Floats:
     return np.asarray(density / density.sum())
 
 
+def cautious_sigmas(start_m: float) -> Floats:
+    """Return the probability of each of `SIGMAS_M` before any data."""
+    return 0.97 * _bell(start_m, _START_SPREAD) + 0.03 / len(SIGMAS_M)
+
+
 # Row: the lasting sigma. Column: one epoch's, which is near it, and now and then far above.
 _HEAVY_TAILS = np.array([0.97 * _bell(s, 0.15) + 0.03 * _bell(1.6 * s, 0.35) for s in SIGMAS_M])
 
@@ -62,7 +67,7 @@ class PhaseNoise:
     """
 
     def __init__(self, start_m: float) -> None:
-        self._cautious = 0.97 * _bell(start_m, _START_SPREAD) + 0.03 / len(SIGMAS_M)
+        self._cautious = cautious_sigmas(start_m)
         self._set((1 - _START_VOID) * self._cautious, _START_VOID)
 
     def learn(self, likelihood: Floats, void_likelihood: float, weight: float) -> None:

@@ -47,6 +47,7 @@ class Resolver:
         self.phase_noise = PhaseNoise(settings.phase_sigma_m)
         self.code_noise = CodeNoise(settings.code_sigma_m)
         self._reference = 0
+        self._seek_faults = True
         self._forget()
 
     def resolve(self, singles: SingleDifferences, rig: Rig, interval_s: float) -> Resolution:
@@ -62,7 +63,9 @@ class Resolver:
         trusted = _enough(sound, ~suspect)
 
         trial = self._try(trusted, rig, code_noise, self.phase_noise.high_m)
-        trial = self._without_faults(trial, rig, code_noise)
+        if self._seek_faults:
+            trial = self._without_faults(trial, rig, code_noise)
+        self._seek_faults = True
         if not trial.found and self.settings.accept_all:
             trial = self._judge(trial.model, code_noise, whatever_the_fit=True)
         faulty = np.zeros(0, dtype=np.int64)
@@ -75,6 +78,12 @@ class Resolver:
         exclusions = _exclusions(singles.key[~code.keep], "code")
         exclusions += _exclusions(np.append(sound.key[suspect], faulty), "phase")
         return Resolution(trial, exclusions, code_noise.sigma_m)
+
+    def distrust(self) -> None:
+        """Unlearn what a wrong rig has taught, and seek no faults to blame in the next epoch."""
+        self.phase_noise = PhaseNoise(self.settings.phase_sigma_m)
+        self._tracker.reset()
+        self._seek_faults = False
 
     def _forget(self) -> None:
         self._tracker, self._continuity = Tracker(), Continuity()

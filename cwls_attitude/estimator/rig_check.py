@@ -11,7 +11,8 @@ import numpy as np
 from cwls_attitude.estimator.model import Rig
 from cwls_attitude.estimator.noise import novelty
 from cwls_attitude.estimator.resolver import Resolution
-from cwls_attitude.estimator.survey import LengthSurvey, free_baseline
+from cwls_attitude.estimator.survey import FreeBaseline, LengthSurvey
+from cwls_attitude.estimator.trial import Trial
 from cwls_attitude.gnss.arrays import Floats
 
 _WARNING_M, _WARNING_SIGMAS = 0.01, 3.0
@@ -19,8 +20,6 @@ _MISMATCH_M, _MISMATCH_SIGMAS = 0.03, 4.5
 _MEMORY_SAMPLES = 10.0
 _SURVEY_INTERVAL_S = 0.99  # A free search is dear, and tells nothing new much sooner.
 _REMEDY = "correct the positions, or let `cwls-attitude calibrate` measure them"
-
-_Pair = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -36,41 +35,49 @@ class _Distance:
             return new
         added = weight * new.information
         information = self.information * (1 - weight / _MEMORY_SAMPLES) + added
-        return _Distance(
-            self.mean_m + (new.mean_m - self.mean_m) * added / information, information
-        )
+        mean_m = self.mean_m + (new.mean_m - self.mean_m) * added / information
+        return _Distance(mean_m, information)
 
 
 class RigCheck:
-    """With a fix, frees its baselines from the rig's shape. Without, searches for them afresh.
+    """Surveys the baselines until they are confirmed, and again whenever nothing fits.
 
-    `mismatch` is the reason why no fix may be trusted, or empty. `warnings` names smaller errors.
+    A fix's baselines, freed from the rig's shape, show the smaller errors. `mismatch` is the reason
+    why no fix may be trusted, or empty. `doubt` is the probability that a length is wrong.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, start_sigma_m: float) -> None:
         self.mismatch = ""
+        self.doubt = 0.0
         self.warnings: tuple[str, ...] = ()
-        self._distances: dict[_Pair, _Distance] = {}
-        self._surveys: dict[_Pair, LengthSurvey] = {}
+        self._start_sigma_m = start_sigma_m
+        self._distances: dict[frozenset[int], _Distance] = {}
+        self._surveys: dict[frozenset[int], LengthSurvey] = {}
         self._mirrored = False
         self._unsurveyed_s = math.inf
 
     def observe(self, resolution: Resolution, rig: Rig, interval_s: float, sure: float) -> None:
         """Take in an epoch. A candidate with the probability `sure` is taken as right."""
         trial = resolution.trial
+        pairs = [frozenset((rig.reference, each)) for each in trial.model.singles.antennas]
+        confirmed = all(pair in self._surveys and self._surveys[pair].measured for pair in pairs)
         self._unsurveyed_s += interval_s
-        if trial.probability >= sure and not self.mismatch:
-            self._surveys.clear()
-            problem = trial.model.problem
-            point_m = problem.free_fit(trial.minima.candidates.integers[[trial.best]])[0][0]
-            scale = (trial.phase_sigma_m / trial.model.phase_sigma_m) ** 2
-            antennas = (rig.reference, *trial.model.singles.antennas)
-            self._measure(antennas, point_m, problem.covariance_m2 * scale, novelty(interval_s))
-        elif self._unsurveyed_s >= _SURVEY_INTERVAL_S and (
-            self.mismatch or trial.noise.void > 0.02 or trial.fit_odds < 1
-        ):
+        trouble = self.mismatch or not confirmed or trial.fit_odds < 100
+        if trouble and self._unsurveyed_s >= _SURVEY_INTERVAL_S:
             self._survey(resolution, rig)
-        self._conclude(rig)
+            self._conclude(rig)
+        if trial.probability >= sure and not self.mismatch:
+            self._measure_fix(trial, rig, novelty(interval_s))
+            self._conclude(rig)
+        self.doubt = max(
+            self._surveys[pair].doubt if pair in self._surveys else 0 for pair in pairs
+        )
+
+    def _measure_fix(self, trial: Trial, rig: Rig, weight: float) -> None:
+        problem = trial.model.problem
+        point_m = problem.free_fit(trial.minima.candidates.integers[trial.best][None])[0][0]
+        antennas = (rig.reference, *trial.model.singles.antennas)
+        self._measure(antennas, point_m, trial.point_covariance_m2, weight)
 
     def _measure(
         self, antennas: tuple[int, ...], point_m: Floats, covariance_m2: Floats, weight: float
@@ -84,48 +91,50 @@ class RigCheck:
             length_m = math.sqrt(vector_m @ vector_m)
             along = (pick[:, None] * vector_m).ravel() / max(length_m, 1e-9)
             new = _Distance(length_m, 1 / (along @ covariance_m2 @ along + 1e-8))
-            pair = min(antennas[one], antennas[other]), max(antennas[one], antennas[other])
+            pair = frozenset((antennas[one], antennas[other]))
             old = self._distances.get(pair)
             self._distances[pair] = old.including(new, weight) if old else new
 
     def _survey(self, resolution: Resolution, rig: Rig) -> None:
-        weight = novelty(self._unsurveyed_s)
+        weight = novelty(self._unsurveyed_s) if self._surveys else 0.0
         self._unsurveyed_s = 0.0
-        sure = {}
+        self._distances.clear()
+        self._mirrored = False
+        sure: dict[int, FreeBaseline] = {}
         for antenna, rows in resolution.trial.model.singles.baselines().items():
-            free = free_baseline(rows, rig, resolution.trial.noise, resolution.code_sigma_m)
-            if free is None:
-                continue
-            pair = min(rig.reference, antenna), max(rig.reference, antenna)
-            survey = self._surveys.setdefault(pair, LengthSurvey(float(rig.lengths_m[antenna])))
-            measured = survey.add(free, weight)
-            if measured:
-                self._distances[pair] = _Distance(measured[0], measured[1] ** -2)
-            else:
-                self._distances.pop(pair, None)
-            if free.sure:
+            pair = frozenset((rig.reference, antenna))
+            if pair not in self._surveys:
+                self._surveys[pair] = LengthSurvey(
+                    float(rig.lengths_m[antenna]), self._start_sigma_m
+                )
+            survey = self._surveys[pair]
+            free = survey.add(rows, rig, resolution.code_sigma_m, weight)
+            if survey.measured:
+                self._distances[pair] = _Distance(survey.measured[0], survey.measured[1] ** -2)
+            if free and free.sure:
                 sure[antenna] = free
         if len(sure) > 1:
-            points_m = np.array([free.best_m for free in sure.values()])
-            covariance_m2 = np.kron(np.eye(len(sure)), sum(f.covariance_m2 for f in sure.values()))
+            points_m = np.array([free.points_m[0] for free in sure.values()])
+            each_m2 = np.mean([free.covariance_m2 for free in sure.values()], axis=0)
+            covariance_m2 = np.kron(np.eye(len(sure)), each_m2)
             self._measure((rig.reference, *sure), points_m.ravel(), covariance_m2, weight)
             self._mirrored = _is_mirrored(points_m, rig.baselines_body_m[list(sure)])
 
     def _conclude(self, rig: Rig) -> None:
-        mismatches, warnings = [], []
-        for (one, other), distance in self._distances.items():
+        mismatches: list[str] = []
+        warnings: list[str] = []
+        for pair, distance in self._distances.items():
+            one, other = sorted(pair)
             configured_m = math.dist(rig.baselines_body_m[one], rig.baselines_body_m[other])
             error_m, sigma_m = abs(distance.mean_m - configured_m), distance.information**-0.5
             if error_m > max(_WARNING_M, _WARNING_SIGMAS * sigma_m):
                 grave = error_m > max(_MISMATCH_M, _MISMATCH_SIGMAS * sigma_m)
                 (mismatches if grave else warnings).append(
-                    f"{rig.names[one]} and {rig.names[other]} are measured "
-                    f"{distance.mean_m:.{2 if sigma_m > 0.003 else 3}f} m apart, but configured {configured_m:.3f} m apart"
+                    f"the baseline from {rig.names[one]} to {rig.names[other]} has a measured length "
+                    f"of {distance.mean_m:.2f} m, but {configured_m:.2f} m is configured"
                 )
         if self._mirrored:
-            mismatches.append(
-                "the rig is the mirror image of the configured one (y points left, z up)"
-            )
+            mismatches.append("the rig is the mirror image of the configured one (y is left, z up)")
         self.mismatch = f"{'; '.join(mismatches)}: {_REMEDY}" if mismatches else ""
         self.warnings = tuple(f"{warning}: {_REMEDY}" for warning in warnings)
 

@@ -1,4 +1,4 @@
-"""Measuring a baseline whose configured length is in doubt."""
+"""Measuring a baseline's length without trusting the configured one, or the noise learned with it."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cwls_attitude.estimator.model import Model, Rig
-from cwls_attitude.estimator.noise import SIGMAS_M, Belief
+from cwls_attitude.estimator.noise import SIGMAS_M, cautious_sigmas
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.differences import SingleDifferences
 from cwls_attitude.solver.arrays import dots, quadratic
@@ -17,97 +17,112 @@ from cwls_attitude.solver.effort import Effort
 from cwls_attitude.solver.sphere import free_minima
 
 _WORK_LIMIT = 60_000
-_MAX_CANDIDATES = 200
-_STEP_M = 0.004
+_MAX_CANDIDATES = 100
+_STEP_M = 0.005
 _PEAK_M = 0.025
-_LUCK = 0.1  # The prior weight of phases that fit no baseline at all.
+_LUCK = 0.03  # The chance that an epoch's phases fit no baseline at all.
+_WRONG_CHANCE = 0.1  # That the configured length is wrong, before any data.
 _MEMORY_SAMPLES = 20.0
 
 
 @dataclass(frozen=True, eq=False)
 class FreeBaseline:
-    """An epoch's candidates (n, 3) for a baseline of any length, likeliest first.
+    """An epoch's likeliest candidates (n, 3) for a baseline of any length, in falling order.
 
-    `probability` sums to less than one; the rest is the chance that none of them is right.
+    `odds` (n, K) is each one's likelihood for each of `SIGMAS_M`, `rest` (K,) that of all others
+    and of bad luck, both with a Gaussian prior on the baseline. `sure` tells whether this epoch alone
+    settles the baseline.
     """
 
     points_m: Floats
-    probability: Floats
+    odds: Floats
+    rest: Floats
     covariance_m2: Floats
-
-    @property
-    def best_m(self) -> Floats:
-        """The likeliest candidate."""
-        return np.asarray(self.points_m[0])
-
-    @property
-    def sure(self) -> bool:
-        """Whether this epoch alone settles the baseline."""
-        return bool(self.probability[0] > 0.999)
-
-
-def _tolerance_m(length_m: float) -> float:
-    return min(max(length_m, 0.5), 2.0)
-
-
-def free_baseline(
-    rows: SingleDifferences, rig: Rig, noise: Belief, code_sigma_m: float
-) -> FreeBaseline | None:
-    """Search one baseline's rows with its length left open. Return None if they cannot tell."""
-    freedom = rows.double_count - 3
-    if freedom < 1:
-        return None
-    sigma_m = min(noise.quantile_m(0.9), 0.004)
-    rig = dataclasses.replace(rig, line_bias_m=None)
-    problem = Model.of(rows, rig, sigma_m, code_sigma_m).problem
-    effort = Effort(_WORK_LIMIT, margin=12.0)
-    found = free_minima(problem, effort, _tolerance_m(float(problem.lengths_m[0])))
-    if not len(found.cost) or not effort.complete:
-        return None
-    code_cost = problem.prior_cost(found.points_m)
-    phase_cost = problem.cost(found.points_m, found.integers) - code_cost
-    # Each candidate's likelihood over that of random phases, for each sigma.
-    volume = np.linalg.det(problem.covariance_m2) / np.linalg.det(problem.prior_covariance_m2)
-    common = math.log(volume) - np.linalg.slogdet(2 * np.pi * problem.phase.covariance)[1]
-    ratio = SIGMAS_M / sigma_m
-    log_odds = (common - code_cost[:, None] - phase_cost[:, None] / ratio**2) / 2
-    log_odds += np.log(noise.sigmas + 1e-3) - freedom * np.log(ratio)
-    top = max(float(log_odds.max()), 0.0)
-    odds = np.exp(log_odds - top)
-    masses = odds.sum(axis=1)
-    order = (-masses).argsort()[:_MAX_CANDIDATES]
-    probability = masses[order] / (masses.sum() + _LUCK * math.exp(-top))
-    scale = (odds.sum(axis=0) + 1e-300) @ ratio**2 / (masses.sum() + 1e-300)
-    return FreeBaseline(found.points_m[order], probability, problem.covariance_m2 * min(scale, 100))
+    sure: bool
 
 
 class LengthSurvey:
-    """The likelihood of each length, summed over epochs. Only the true length keeps coming up."""
+    """The likelihood of each length and noise, over epochs. Only the true length keeps coming up.
 
-    def __init__(self, configured_m: float) -> None:
-        reach_m = _tolerance_m(configured_m)
-        self._lengths_m = np.arange(
-            max(configured_m - reach_m, 0.0), configured_m + reach_m, _STEP_M
+    `doubt` is the probability that the configured length is wrong. `measured` is the length and its
+    sigma in metres once they are sure, else None.
+    """
+
+    def __init__(self, configured_m: float, start_sigma_m: float) -> None:
+        self.doubt = _WRONG_CHANCE
+        self.measured: tuple[float, float] | None = None
+        self._sigmas = cautious_sigmas(start_sigma_m)
+        self._sigma_m = 1.5 * start_sigma_m
+        self._reach_m = min(max(configured_m, 0.5), 2.0)
+        shortest_m = max(configured_m - self._reach_m, 0.0)
+        self._lengths_m = np.arange(shortest_m, configured_m + self._reach_m, _STEP_M)
+        self._right = np.abs(self._lengths_m - configured_m) <= _PEAK_M
+        chance = np.where(
+            self._right, (1 - _WRONG_CHANCE) / self._right.sum(), _WRONG_CHANCE / len(self._right)
         )
-        self._history = np.zeros(len(self._lengths_m))
+        self._log_prior = np.log(np.outer(chance, self._sigmas))
+        self._history = np.zeros_like(self._log_prior)
+        relative = np.maximum(self._lengths_m, _PEAK_M) / configured_m
+        bell = np.exp(-0.5 * np.minimum(relative, 4.0) ** 2)
+        self._length_density = math.sqrt(2 / math.pi) * relative**2 * bell / configured_m
 
-    def add(self, free: FreeBaseline, weight: float) -> tuple[float, float] | None:
-        """Take in an epoch as `weight` of a new sample. Return length and sigma once they are sure."""
+    def add(
+        self, rows: SingleDifferences, rig: Rig, code_sigma_m: float, weight: float
+    ) -> FreeBaseline | None:
+        """Take in an epoch's rows as `weight` of a new sample. Return its candidates, if any."""
+        free = self._search(rows, dataclasses.replace(rig, line_bias_m=None), code_sigma_m)
+        if free is None:
+            return None
         square_m2 = dots(free.points_m, free.points_m) + 1e-12
         variance_m2 = quadratic(free.points_m, free.covariance_m2) / square_m2 + _STEP_M**2 / 4
         apart_m = self._lengths_m[:, None] - np.sqrt(square_m2)
-        density = np.exp(-0.5 * apart_m**2 / variance_m2) @ (
-            free.probability / np.sqrt(2 * np.pi * variance_m2)
+        bells = np.exp(np.maximum(-0.5 * apart_m**2 / variance_m2, -200.0)) / np.sqrt(
+            2 * np.pi * variance_m2
         )
-        rest = max(1 - free.probability.sum(), 1e-9) / (len(self._lengths_m) * _STEP_M)
-        now = np.log(density + rest)
-        total = self._history + now
+        now = np.log(bells @ free.odds / self._length_density[:, None] + free.rest)
+        self._conclude(self._log_prior + self._history + now)
         self._history = self._history * (1 - weight / _MEMORY_SAMPLES) + weight * now
+        return free
 
-        posterior = np.exp(total - total.max())
-        near = np.abs(self._lengths_m - self._lengths_m[posterior.argmax()]) <= _PEAK_M
-        if posterior[near].sum() < 0.995 * posterior.sum():
+    def _search(
+        self, rows: SingleDifferences, rig: Rig, code_sigma_m: float
+    ) -> FreeBaseline | None:
+        freedom = rows.double_count - 3
+        if freedom < 1:
             return None
-        lengths_m, posterior = self._lengths_m[near], posterior[near] / posterior[near].sum()
-        mean_m = float(posterior @ lengths_m)
-        return mean_m, max(math.sqrt(posterior @ (lengths_m - mean_m) ** 2), 0.001)
+        problem = Model.of(rows, rig, self._sigma_m, code_sigma_m).problem
+        effort = Effort(_WORK_LIMIT, margin=12.0)
+        found = free_minima(problem, effort, self._reach_m)
+        if not len(found.cost) or not effort.complete:
+            self._sigma_m = min(1.3 * self._sigma_m, 0.006) if effort.complete else self._sigma_m
+            return None
+        code_cost = problem.prior_cost(found.points_m)
+        volume = np.linalg.det(problem.covariance_m2) / np.linalg.det(problem.prior_covariance_m2)
+        common = math.log(volume) - np.linalg.slogdet(2 * np.pi * problem.phase.covariance)[1]
+        ratio = SIGMAS_M / self._sigma_m
+        log_odds = np.outer(code_cost - found.cost, 0.5 / ratio**2) - freedom * np.log(ratio)
+        log_odds += (common - code_cost[:, None]) / 2
+        top = max(float(log_odds.max()), 0.0)
+        odds, luck = np.exp(log_odds - top), _LUCK * math.exp(-min(top, 30.0))
+        masses = odds @ self._sigmas
+        order = (-masses).argsort()
+        kept, others = order[:_MAX_CANDIDATES], order[_MAX_CANDIDATES:]
+        by_sigma = odds.sum(axis=0) * self._sigmas + 1e-300
+        return FreeBaseline(
+            found.points_m[kept],
+            odds[kept],
+            odds[others].sum(axis=0) + luck,
+            problem.covariance_m2 * (by_sigma @ ratio**2 / by_sigma.sum()),
+            bool(masses.max() > 0.999 * (masses.sum() + luck)),
+        )
+
+    def _conclude(self, log_posterior: Floats) -> None:
+        joint = np.exp(log_posterior - log_posterior.max())
+        posterior = joint.sum(axis=1) / joint.sum()
+        self.doubt = float(posterior[~self._right].sum())
+        near = np.abs(self._lengths_m - self._lengths_m[posterior.argmax()]) <= _PEAK_M
+        self.measured = None
+        if posterior[near].sum() >= 0.998:
+            lengths_m, posterior = self._lengths_m[near], posterior[near] / posterior[near].sum()
+            mean_m = float(posterior @ lengths_m)
+            self.measured = mean_m, max(math.sqrt(posterior @ (lengths_m - mean_m) ** 2), 0.002)

@@ -86,6 +86,12 @@ class Trial:
         return math.sqrt(posterior @ SIGMAS_M**2 / posterior.sum())
 
     @property
+    def point_covariance_m2(self) -> Floats:
+        """The covariance of the baselines, free of the rig's shape, at this epoch's noise."""
+        scale = (self.phase_sigma_m / self.model.phase_sigma_m) ** 2
+        return self.model.problem.covariance_m2 * scale
+
+    @property
     def noise_likelihood(self) -> Floats:
         """The likelihood of each sigma, over all candidates."""
         listed = (self.history.listed * self.tilt) @ self.evidence.listed

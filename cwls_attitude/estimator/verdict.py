@@ -8,19 +8,20 @@ import numpy as np
 
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.estimator.errors import NoFix
+from cwls_attitude.estimator.rig_check import RigCheck
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import Status
 from cwls_attitude.estimator.trial import Trial
-from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.arrays import inverse, skew
 from cwls_attitude.solver.problem import UNKNOWN_ANGLE_VARIANCE_RAD2
 from cwls_attitude.solver.rotations import rotations_of
 
 # Phase centres wander with the sky by about this much, however many signals are averaged.
 _PHASE_CENTRE_SIGMA_M = 0.001
+_MAX_RIG_DOUBT = 0.3
 
 
-def objection(trial: Trial, rig_mismatch: str, settings: Settings) -> NoFix | None:
+def objection(trial: Trial, rig: RigCheck, settings: Settings) -> NoFix | None:
     """Return what speaks against a fix, or None."""
     if not trial.minima.complete:
         return NoFix(
@@ -30,14 +31,20 @@ def objection(trial: Trial, rig_mismatch: str, settings: Settings) -> NoFix | No
         )
     if settings.accept_all and trial.found:
         return None
-    if rig_mismatch:
-        return NoFix(Status.RIG_MISMATCH, rig_mismatch)
+    if rig.mismatch:
+        return NoFix(Status.RIG_MISMATCH, rig.mismatch)
     if trial.fit_odds <= 1:
         bias = ", their line biases" if settings.common_clock else ""
         return NoFix(
             Status.MISFIT,
             f"no attitude fits the phases better than chance: check the antennas' positions{bias} "
             "and order, and move away from reflectors",
+        )
+    if rig.doubt > _MAX_RIG_DOUBT:
+        return NoFix(
+            Status.MISFIT,
+            "another length of a baseline fits the phases better than the configured one: check "
+            "the antennas' positions",
         )
     if trial.probability < settings.min_probability:
         return NoFix(
@@ -56,7 +63,7 @@ def objection(trial: Trial, rig_mismatch: str, settings: Settings) -> NoFix | No
 def attitude_of(trial: Trial, settings: Settings) -> Attitude:
     """Return the likeliest candidate's attitude. A turn that cannot be seen is said to be so."""
     problem, point_m = trial.model.problem, trial.point_m[None]
-    covariance_m2 = _point_covariance_m2(trial) + _PHASE_CENTRE_SIGMA_M**2 * np.eye(point_m.size)
+    covariance_m2 = trial.point_covariance_m2 + _PHASE_CENTRE_SIGMA_M**2 * np.eye(point_m.size)
     covariance_rad2 = inverse(problem.turn_information(point_m, inverse(covariance_m2))[0])
     if problem.line_body is not None and settings.tilt_sigma_deg:
         line = trial.point_m[:3] / problem.lengths_m[0]
@@ -64,11 +71,6 @@ def attitude_of(trial: Trial, settings: Settings) -> Attitude:
         excess_rad2 = max(UNKNOWN_ANGLE_VARIANCE_RAD2 - known_rad2, 0.0)
         covariance_rad2 = covariance_rad2 - excess_rad2 * np.outer(line, line)
     return Attitude(rotations_of(problem, point_m)[0], covariance_rad2)
-
-
-def _point_covariance_m2(trial: Trial) -> Floats:
-    model = trial.model
-    return model.problem.covariance_m2 * (trial.phase_sigma_m / model.phase_sigma_m) ** 2
 
 
 def _baseline_sigma_m(trial: Trial) -> float:

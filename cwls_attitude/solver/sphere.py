@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cwls_attitude.solver.arrays import Floats, Ints, dots, quadratic
+from cwls_attitude.solver.arrays import Floats, Ints, dots
 from cwls_attitude.solver.effort import Effort
 from cwls_attitude.solver.lattice import integer_sets, near_sphere
 from cwls_attitude.solver.minima import REWRAPS, Candidates, distinct
@@ -86,7 +86,5 @@ def free_minima(problem: Problem, effort: Effort, tolerance_m: float) -> Candida
     """Return the minima of one baseline whose length is known only to within `tolerance_m`."""
     integers = integer_sets(problem, effort, tolerance_m)
     points_m, cost = problem.free_fit(integers)
-    # The prior's term for the length is constant only on the sphere.
-    cost = cost + 1 - quadratic(points_m, np.eye(3)) / problem.lengths_m[0] ** 2
     found = Candidates(points_m, integers, cost)
     return distinct(problem, [found.select(cost <= effort.gate(problem.freedom))])

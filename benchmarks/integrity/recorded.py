@@ -1,0 +1,188 @@
+"""Counts right and wrong fixes on the real pairs: weak skies, a wrong length, faults, motion.
+
+Run: python -m benchmarks.integrity.recorded [PART...] [--data FOLDER] [--starts 6] [--jobs 2]
+"""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import math
+import os
+import sys
+from collections.abc import Iterator
+from multiprocessing import Pool
+from pathlib import Path
+from typing import Any
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+from tqdm import tqdm
+
+from benchmarks.integrity.scoring import (
+    DEFAULT_DATA,
+    HEADER,
+    RealPair,
+    Score,
+    real_pair,
+    rig_settings,
+    score_simulated,
+)
+from cwls_attitude.gnss.observations import Epoch
+from cwls_attitude.gnss.orbits import Orbits
+from cwls_attitude.gnss.signals import USED_SYSTEMS, satellite_name
+from cwls_attitude.sim import Clocks, Motion, Scenario, Simulator
+from cwls_attitude.sim.moving import inject_faults, move_pair
+
+PAIRS = ("mosaic", "wettzell")
+GPS_L1: dict[str, Any] = {"systems": "G", "bands": ("L1",)}
+TRIANGLE_M = np.array([[0.0, 0.0, 0.0], [1.0, 0.1, 0.0], [0.3, 0.8, 0.2]])
+TUMBLING = Motion((10, -20, 30), (17, 11, -23), (24, -18, 0))
+AT_REST = Motion((10, -20, 30))
+_SIGNALS = [
+    {"systems": system, "bands": bands}
+    for system in ("G", "E", "C", "J", USED_SYSTEMS)
+    for bands in (("L1",), ("L2",), ("L5",), ("L1", "L2", "L5", "L6"))
+] + [{"bands": ("L6",)}]
+_EPOCHS_A_START = 40
+
+
+def headline(data: Path, _: argparse.Namespace) -> Iterator[str]:
+    """The pairs as they are, with the heading's real error beside its reported sigma."""
+    yield "| Case | Epochs | Fixed | Wrong | Heading error, RMS | Reported sigma, RMS |"
+    yield "|---|---|---|---|---|---|"
+    cases = {
+        "defaults": {},
+        "GPS L1": GPS_L1,
+        "GPS L1, each epoch alone": GPS_L1 | {"single_epoch": True},
+    }
+    for name, (label, settings) in itertools.product((*PAIRS, "eurocard"), cases.items()):
+        pair = real_pair(data, name)
+        score = pair.score(**settings)
+        error_deg, sigma_deg = heading_error_and_sigma_deg(pair, score)
+        cells = f" {error_deg:.3f}° | {sigma_deg:.3f}° |" if score.fixed else " | |"
+        yield score.row(f"{name}, {label}") + cells
+
+
+def heading_error_and_sigma_deg(pair: RealPair, score: Score) -> tuple[float, float]:
+    """Return the RMS of the fixes' heading errors, and of their reported sigmas."""
+    fixes = [solution.attitude for solution in score.solutions if solution.attitude]
+    true_rad = math.atan2(pair.baseline_enu_m[1], pair.baseline_enu_m[0])
+    errors = [math.remainder(fix.roll_pitch_yaw_rad[2] - true_rad, math.tau) for fix in fixes]
+    sigmas = [fix.roll_pitch_yaw_sigma_rad[2] for fix in fixes]
+    root = math.sqrt(max(len(fixes), 1))
+    return math.degrees(math.hypot(*errors)) / root, math.degrees(math.hypot(*sigmas)) / root
+
+
+def sweep(data: Path, arguments: argparse.Namespace) -> Iterator[str]:
+    """Every mask from 10° to 40° with every system and band, alone and together."""
+    yield HEADER
+    modes = {
+        "tracking": {},
+        "each epoch alone": {"single_epoch": True},
+        "12 cm too long": {"too_long_m": 0.12},
+    }
+    for name, (label, mode) in itertools.product(PAIRS, modes.items()):
+        starts = arguments.starts if label == "tracking" else max(arguments.starts // 3, 1)
+        jobs = [
+            (data, name, starts, signals | mode | {"elevation_mask_deg": mask_deg})
+            for mask_deg, signals in itertools.product(range(10, 41, 5), _SIGNALS)
+        ]
+        with Pool(arguments.jobs) as pool:
+            scores = tqdm(pool.imap_unordered(_from_starts, jobs), total=len(jobs), disable=None)
+            yield sum(scores, Score()).row(f"{name}, {label}")
+
+
+def _from_starts(job: tuple[Path, str, int, dict[str, Any]]) -> Score:
+    """Run the whole recording, and short stretches from cold starts spread over it."""
+    data, name, starts, settings = job
+    pair, total = real_pair(data, name), Score()
+    shift = int(settings["elevation_mask_deg"])  # Each mask starts at other epochs.
+    for index in range(starts):
+        first = (index * len(pair.epochs) // starts + shift) % len(pair.epochs) if index else 0
+        score = pair.score(
+            pair.epochs[first : first + _EPOCHS_A_START if index else None], **settings
+        )
+        if score.wrong:
+            worst = f"{max(score.errors_m):.3f} m"
+            print(
+                f"{score.wrong} wrong, up to {worst}: {name} from {first}, {settings}",
+                file=sys.stderr,
+            )
+        total += score
+    return total
+
+
+def with_faults(pair: RealPair, turn: int, code_m: float, phase_cycles: float) -> list[Epoch]:
+    """Return the epochs with every ninth satellite faulty at the second antenna; `turn` is 0 to 8."""
+    ids = {each for epoch in pair.epochs for each in epoch[1].satellite_id.tolist()}
+    names = [satellite_name(each >> 8, each & 0xFF) for each in sorted(ids)]
+    faulty = [name for name in names if name[0] in USED_SYSTEMS][turn::9]
+    return [(a, inject_faults(b, faulty, code_m, phase_cycles)) for a, b in pair.epochs]
+
+
+def faults(data: Path, _: argparse.Namespace) -> Iterator[str]:
+    """L1 alone with one satellite in nine faulty, each in turn, by a quarter or half cycle."""
+    yield HEADER
+    for name, systems, code_m in itertools.product(PAIRS, (USED_SYSTEMS, "G"), (25.0, 0.0)):
+        pair = real_pair(data, name)
+        scores = (
+            pair.score(with_faults(pair, turn, code_m, cycles), systems=systems, bands=("L1",))
+            for turn, cycles in itertools.product(range(9), (0.25, 0.5))
+        )
+        yield sum(scores, Score()).row(f"{name}, {systems} L1, {code_m:.0f} m of code error")
+
+
+def moved(pair: RealPair, motion: Motion) -> Score:
+    """Solve a three-antenna rig that has the pair's noise and clocks."""
+    epochs = move_pair(pair.epochs, pair.orbits, pair.baseline_enu_m, TRIANGLE_M, motion)
+    return score_simulated(epochs, pair.orbits, rig_settings(TRIANGLE_M))
+
+
+def simulated(motion: Motion, doppler: bool, duration_s: float = 60.0) -> Score:
+    """Solve the same rig in simulation at 5 Hz, with its clocks 5 ms apart."""
+    clocks = Clocks(offsets_s=(0.0, 0.005, -0.005), steered=False)
+    scenario = Scenario(
+        duration_s=duration_s, rate_hz=5, motion=motion, clocks=clocks, doppler=doppler
+    )
+    simulator = Simulator(TRIANGLE_M, scenario)
+    return score_simulated(
+        simulator.epochs(), Orbits(simulator.ephemerides), rig_settings(TRIANGLE_M)
+    )
+
+
+def motion(data: Path, _: argparse.Namespace) -> Iterator[str]:
+    """Three antennas at rest, and tumbling at 30 m/s."""
+    yield "| Case | Epochs | Fixed | Wrong | Baseline error, RMS |\n|---|---|---|---|---|"
+    for label, trajectory in (("at rest", AT_REST), ("tumbling at 30 m/s", TUMBLING)):
+        scores = {
+            "mosaic, clocks 0.5 ms apart": moved(real_pair(data, "mosaic"), trajectory),
+            "simulated, 5 ms apart": simulated(trajectory, doppler=True),
+            "simulated, 5 ms apart, no Doppler": simulated(trajectory, doppler=False),
+        }
+        for name, score in scores.items():
+            yield f"{score.row(f'{name}, {label}')} {1e3 * score.rms_m:.2f} mm |"
+
+
+def main() -> None:
+    """Print the tables asked for, by default all."""
+    parts = {part.__name__: part for part in (headline, sweep, faults, motion)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    parser.add_argument("--data", type=Path, default=DEFAULT_DATA)
+    parser.add_argument("--starts", type=int, default=6, help="cold starts for each setting")
+    parser.add_argument("--jobs", type=int, default=1)
+    arguments = parser.parse_args()
+    if not set(arguments.parts) <= set(parts):
+        parser.error(f"PART: expected {', '.join(parts)}")
+    if not (arguments.data / "pairs" / "truth.csv").is_file():
+        parser.error(f"--data: {arguments.data} has no pairs/truth.csv")
+    for name in arguments.parts or parts:
+        print(f"\n{parts[name].__doc__}\n")
+        for line in parts[name](arguments.data, arguments):
+            print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main()
