@@ -43,7 +43,9 @@ _Loader.add_implicit_resolver(
     list("-+.0123456789"),
 )
 # launch_ros writes lists with this tag.
-_Loader.add_constructor("tag:yaml.org,2002:python/tuple", _Loader.construct_yaml_seq)
+_Loader.add_constructor(
+    "tag:yaml.org,2002:python/tuple", _Loader.yaml_constructors["tag:yaml.org,2002:seq"]
+)
 
 
 class _Dumper(yaml.SafeDumper):
