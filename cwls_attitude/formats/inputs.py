@@ -16,6 +16,7 @@ from cwls_attitude.gnss.observations import Observations
 # Each format's name and its module, a `FileFormat`. They are imported and tried in this order.
 _FORMATS = {
     "RINEX": "cwls_attitude.formats.rinex.reader",
+    "UBX": "cwls_attitude.formats.ubx",
 }
 _HEAD_BYTES = 1 << 16
 _ARCHIVES = {b"\x1f\x9d": "compress (.Z)", b"PK\x03\x04": "zip", b"BZh": "bzip2", b"\xfd7zXZ": "xz"}

@@ -1,0 +1,5 @@
+"""Ephemerides from the bits that GPS, QZSS, Galileo and BeiDou broadcast, from any receiver."""
+
+from cwls_attitude.formats.navigation_bits.decoder import BitDecoder
+
+__all__ = ["BitDecoder"]

@@ -1,0 +1,82 @@
+"""Galileo's I/NAV message on E1-B and E5b (Galileo OS SIS ICD, sections 4.3 and 5.1)."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from cwls_attitude.formats.crc24q import crc24q
+from cwls_attitude.formats.navigation_bits.layout import GPS_UNITS, Bits, DamagedBits, Layout
+from cwls_attitude.formats.navigation_bits.parts import Part, Parts
+from cwls_attitude.gnss.ephemeris import Ephemeris
+from cwls_attitude.gnss.signals import GALILEO
+from cwls_attitude.gnss.time import GpsTime
+
+WEEK_OFFSET = 1024  # Galileo's week 0 is this GPS week. Its 12 bits last until 2078.
+HALF_PAGE_BITS = 114  # Without the tail.
+
+# Word types 1 to 4. Each starts with its type and the issue, IODnav.
+LAYOUT = Layout(
+    {
+        1: "_:6 issue:10 toe:14 m0:32 e:32 sqrt_a:32",
+        2: "_:16 node:32 i0:32 omega:32 i_dot:14",
+        3: "_:16 node_dot:24 delta_n:16 cuc:16 cus:16 crc:16 crs:16",
+        4: "_:16 prn:6 cic:16 cis:16 toc:14 af0:31 af1:21 af2:6",
+    },
+    GPS_UNITS | {"toe": 60.0, "toc": 60.0, "af0": 2**-34, "af1": 2**-46, "af2": 2**-59}
+    | {"tgd": 2**-32},
+)  # fmt: skip
+# Word type 5 belongs to no issue.
+STATUS = Layout({5: "_:57 tgd:10 e5b_hs:2 e1b_hs:2 e5b_dvs:1 e1b_dvs:1 week:12 tow:20"}, {})
+_HEALTH_SHIFTS = {"e1b_dvs": 0, "e1b_hs": 1, "e5b_dvs": 6, "e5b_hs": 7}  # RINEX 3.04, table A8.
+
+
+class Inav:
+    """Joins word types 1 to 4 of one issue when word type 5 gives their date and health."""
+
+    def __init__(self) -> None:
+        self._parts: dict[int, Parts] = defaultdict(lambda: Parts(LAYOUT))
+        self._issue: dict[int, int] = {}
+        # Words 1 to 4 carry no time. They get that of the latest word 5, or wait for the first.
+        self._tow_s: int | None = None
+        self._early: dict[tuple[int, int], Bits] = {}
+
+    def add(self, prn: int, even: int, odd: int) -> Ephemeris | None:
+        """Take a page's two halves, and return the ephemeris that it completes."""
+        word = _word_of(Bits(even, HALF_PAGE_BITS), Bits(odd, HALF_PAGE_BITS))
+        if word is None:
+            return None
+        number = word.take(0, 6)
+        if number in LAYOUT.parts:
+            self._keep(prn, number, word)
+        return self._complete(prn, STATUS.unpack([word])) if number in STATUS.parts else None
+
+    def _keep(self, prn: int, number: int, word: Bits) -> None:
+        if self._tow_s is None:
+            self._early[prn, number] = word
+        else:
+            self._issue[prn] = word.take(6, 10)
+            self._parts[prn].add(number, Part(word, self._issue[prn], self._tow_s))
+
+    def _complete(self, prn: int, status: dict[str, int]) -> Ephemeris | None:
+        self._tow_s = status["tow"]
+        while self._early:
+            key, word = self._early.popitem()
+            self._keep(*key, word)
+        fields = self._parts[prn].take_whole(self._issue.get(prn, -1), status["tow"])
+        if fields is None:
+            return None
+        if fields["prn"] != prn:
+            raise DamagedBits("the words are those of another satellite")
+        health = sum(status[name] << shift for name, shift in _HEALTH_SHIFTS.items())
+        sent = GpsTime(status["week"] + WEEK_OFFSET, status["tow"])
+        return LAYOUT.ephemeris(GALILEO, prn, fields | status | {"health": health}, sent)
+
+
+def _word_of(even: Bits, odd: Bits) -> Bits | None:
+    """Return a nominal page's 128 bits of data, or None for an alert page."""
+    if even.take(1, 1) or odd.take(1, 1):
+        return None
+    checked = even.value << 106 | odd.take(0, 106)
+    if even.take(0, 1) or not odd.take(0, 1) or crc24q(checked.to_bytes(28, "big")):
+        raise DamagedBits("the page fails its checksum")
+    return Bits(even.take(2, 112) << 16 | odd.take(2, 16), 128)

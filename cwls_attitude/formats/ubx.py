@@ -1,0 +1,104 @@
+"""u-blox's UBX protocol: observations from RXM-RAWX, ephemerides from RXM-SFRBX."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from cwls_attitude.formats.framing import Framing, Splitter, decode_stream, frames_in
+from cwls_attitude.formats.navigation_bits import BitDecoder
+from cwls_attitude.formats.reading import Reading, Record
+from cwls_attitude.formats.ubx_rawx import MAX_MEASUREMENTS, MEASUREMENT, RawxDecoder
+from cwls_attitude.formats.ubx_sfrbx import add_subframe
+
+_RAWX, _SFRBX = b"\x02\x15", b"\x02\x13"  # Class and id.
+_RAWX_HEADER = struct.Struct("<dHxBxBxx")  # Time of week, week, measurements, version.
+_SFRBX_HEADER = struct.Struct("<BBBxBxxx")  # System, satellite, signal, words.
+_HEADER_BYTES, _CHECKSUM_BYTES = 6, 2
+_MAX_PAYLOAD_BYTES = _RAWX_HEADER.size + MAX_MEASUREMENTS * MEASUREMENT.itemsize
+_TEXT = bytes(range(32, 127)) + b"\r\n"
+
+
+def _frame_bytes(header: bytes) -> int:
+    return _HEADER_BYTES + int.from_bytes(header[4:], "little") + _CHECKSUM_BYTES
+
+
+def _is_intact(frame: bytes) -> bool:
+    sums = np.frombuffer(frame[2:-2], np.uint8).cumsum(dtype=np.uint8)
+    return bool(sums[-1] == frame[-2] and sums.sum(dtype=np.uint8) == frame[-1])
+
+
+_MAX_BYTES = _HEADER_BYTES + _MAX_PAYLOAD_BYTES + _CHECKSUM_BYTES
+FRAMING = Framing("UBX", b"\xb5\x62", _HEADER_BYTES, _MAX_BYTES, _frame_bytes, _is_intact)
+
+
+class Decoder:
+    """The `StreamDecoder` of UBX. `has_raw_data` tells whether RXM-RAWX or RXM-SFRBX was seen."""
+
+    def __init__(self, reading: Reading) -> None:
+        self.has_raw_data = False
+        self._reading = reading
+        self._splitter = Splitter(FRAMING, reading)
+        self._measurements = RawxDecoder(reading)
+        self._bits = BitDecoder(reading)
+
+    def feed(self, data: bytes) -> list[Record]:
+        """Return the records that these bytes complete."""
+        return self._decode(self._splitter.feed(data))
+
+    def finish(self) -> list[Record]:
+        """Return what is still held when the stream ends."""
+        return [*self._decode(self._splitter.finish()), *self._bits.finish()]
+
+    def _decode(self, frames: Iterable[bytes]) -> list[Record]:
+        records: list[Record] = []
+        for frame in frames:
+            kind, payload = frame[2:4], frame[_HEADER_BYTES:-_CHECKSUM_BYTES]
+            if kind in (_RAWX, _SFRBX) and payload:  # With no payload, it is a host's request.
+                self.has_raw_data = True
+                epochs = self._rawx(payload) if kind == _RAWX else self._sfrbx(payload)
+                records += [*self._bits.take(), *epochs]
+        return records
+
+    def _rawx(self, payload: bytes) -> list[Record]:
+        if len(payload) >= _RAWX_HEADER.size:
+            tow_s, week, count, version = _RAWX_HEADER.unpack_from(payload)
+            if len(payload) >= _RAWX_HEADER.size + count * MEASUREMENT.itemsize:
+                rows = np.frombuffer(payload, MEASUREMENT, count, _RAWX_HEADER.size)
+                return self._measurements.decode(week, tow_s, version, rows)
+        self._reading.skip("malformed RXM-RAWX messages", self._splitter.place)
+        return []
+
+    def _sfrbx(self, payload: bytes) -> list[Record]:
+        try:
+            gnss, sv, signal, count = _SFRBX_HEADER.unpack_from(payload)
+            words = struct.unpack_from(f"<{count}I", payload, _SFRBX_HEADER.size)
+        except struct.error:
+            self._reading.skip("malformed RXM-SFRBX messages", self._splitter.place)
+        else:
+            add_subframe(self._bits, gnss, sv, signal, words)
+        return []
+
+
+def recognises(path: Path, head: bytes) -> bool:
+    """A UBX log has raw data in its head, or else little but UBX frames and text.
+
+    A u-blox receiver's RTCM stream is thus not taken for one for the status frames in between.
+    """
+    framed_bytes, binary_bytes = 0, len(head.translate(None, _TEXT))
+    for frame in frames_in(FRAMING, head):
+        if frame[2:4] in (_RAWX, _SFRBX):
+            return True
+        framed_bytes += len(frame.translate(None, _TEXT))
+    return framed_bytes > 0.98 * binary_bytes
+
+
+def read(chunks: Iterator[bytes], reading: Reading) -> Iterator[Record]:
+    """Yield a log's records. One with no raw data at all raises InputError."""
+    decoder = Decoder(reading)
+    yield from decode_stream(decoder, chunks)
+    if not decoder.has_raw_data:
+        raise reading.error("is a UBX log without raw data; switch on RXM-RAWX and RXM-SFRBX")
