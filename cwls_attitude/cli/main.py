@@ -21,6 +21,7 @@ PROGRAM = "cwls-attitude"
 _COMMANDS = {
     "solve": "compute attitude from recordings, as CSV",
     "play": "publish recordings on the antennas' ROS topics",
+    "convert": "write recordings as a ROS 2 bag",
     "simulate": "make recordings of a simulated rig, with the truth",
 }
 _THREAD_VARIABLES = (

@@ -5,12 +5,20 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import datetime
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from cwls_attitude.estimator.parameters import parameters_of
 from cwls_attitude.estimator.settings import Settings
+from cwls_attitude.formats import bags
 from cwls_attitude.formats.config import Config, load_config
+from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
+
+if TYPE_CHECKING:
+    from cwls_attitude.formats.bags.writer import BagWriter
 
 # The flags that override a setting: its name, and what stands for the value in the help.
 _FLAGS = {
@@ -29,7 +37,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="INPUT",
         nargs="+",
         type=Path,
-        help="one file an antenna, in the order of `antennas`, or one file that holds them all",
+        help="one file an antenna, in the order of `antennas`, or one bag or log with them all",
     )
     parser.add_argument(
         "--nav",
@@ -73,10 +81,30 @@ def add_estimator_arguments(parser: argparse.ArgumentParser) -> None:
             group.add_argument(flag, dest=name, metavar=metavar, type=kind, help=text)
 
 
+def add_bag_arguments(parser: argparse.ArgumentParser, storage_help: str) -> None:
+    """Add `storage` (or None) and `namespace`."""
+    parser.add_argument("--storage", choices=bags.STORAGES, help=storage_help)
+    parser.add_argument(
+        "--namespace", default="", metavar="NS", help="that of the attitude node, for the topics"
+    )
+
+
+def bag_from(
+    arguments: argparse.Namespace, inputs: Iterable[Path] = ()
+) -> AbstractContextManager[BagWriter]:
+    """Create the bag `output`, which replaces neither the inputs nor the settings file."""
+    if arguments.output == "-":
+        raise InputError("a bag cannot go to standard output; name it with -o")
+    with bags.needing_rosbags(arguments.output):
+        from cwls_attitude.formats.bags.writer import create_bag
+    kept = [*inputs, arguments.config]
+    return create_bag(arguments.output, arguments.storage, kept, arguments.namespace)
+
+
 def config_from(arguments: argparse.Namespace) -> Config:
     """Return the settings of `--config` or `--baseline`, with the flags given laid over them."""
     if arguments.config is not None:
-        config = load_config(arguments.config)
+        config = load_config(arguments.config, getattr(arguments, "namespace", ""))
     else:
         config = Config.for_settings(Settings.for_baseline(arguments.baseline))
     given = vars(arguments)

@@ -1,4 +1,4 @@
-"""Simulate receivers on a moving rig, as RINEX files with the truth, or on ROS topics.
+"""Simulate receivers on a moving rig, as RINEX files or a bag with the truth, or on ROS topics.
 
 Example:
   cwls-attitude simulate --baseline 1 --motion turning --duration 120 -o run
@@ -16,9 +16,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cwls_attitude.cli.console import Progress, say
-from cwls_attitude.cli.options import add_rig_arguments, config_from
+from cwls_attitude.cli.console import Progress, interruption, say
+from cwls_attitude.cli.options import add_bag_arguments, add_rig_arguments, bag_from, config_from
 from cwls_attitude.estimator.attitude import Attitude
+from cwls_attitude.formats import messages
+from cwls_attitude.formats.bags import storage_for
+from cwls_attitude.formats.bags.recorders import InputRecorder
 from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.output import open_output, refuse_overwriting
 from cwls_attitude.formats.rinex import write_ephemerides, write_observations
@@ -52,6 +55,7 @@ _FLAGS: dict[type, tuple[tuple[str, str, str, str], ...]] = {
         ("--slips", "PER_SECOND", "slips_per_s", "cycle slips of each signal"),
     ),
 }
+_TRUTH_TOPIC = "truth/orientation"
 _TRUTH_HEADER = "gps_week,gps_tow_s,qx,qy,qz,qw,roll_deg,pitch_deg,yaw_deg,heading_deg\n"
 
 
@@ -59,11 +63,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add_rig_arguments(parser)
     output = parser.add_mutually_exclusive_group(required=True).add_argument
-    output("-o", "--output", metavar="FOLDER", help="write RINEX, truth.csv and rig.yaml here")
+    about = "write RINEX, truth.csv and rig.yaml here; a name in .mcap or .db3 makes a bag"
+    output("-o", "--output", metavar="FOLDER", help=about)
     output("--publish", action="store_true", help="publish on the antennas' topics (needs ROS)")
     add = parser.add_argument
     add("--speed", type=float, default=1.0, metavar="FACTOR", help="of publishing (default: 1)")
-    add("--namespace", default="", metavar="NS", help="that of the attitude node")
+    add_bag_arguments(parser, "make the folder a bag in this storage")
     _add_motion(parser.add_argument_group("motion").add_argument)
     _add_scenario(parser.add_argument_group("sky, receivers and faults").add_argument)
 
@@ -71,10 +76,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Run the command and return its exit status."""
     # Only the rig: here, the flags for systems, bands and mask describe the receivers.
-    config = config_from(argparse.Namespace(config=arguments.config, baseline=arguments.baseline))
+    rig = {name: getattr(arguments, name) for name in ("config", "baseline", "namespace")}
+    config = config_from(argparse.Namespace(**rig))
     simulator = Simulator(config.estimator.positions_body_m, _scenario(arguments))
     if arguments.publish:
         _publish(config, simulator, arguments.speed, arguments.namespace)
+    elif storage_for(arguments.output, arguments.storage):
+        _write_bag(arguments, config, simulator)
+        say(f"{len(simulator)} epochs in {arguments.output}, with the truth on {_TRUTH_TOPIC}")
     else:
         names = _write_folder(Path(arguments.output), config, simulator, arguments.config)
         say(f"{len(simulator)} epochs in {arguments.output}: {', '.join(names)}")
@@ -157,6 +166,24 @@ def _publish(config: Config, simulator: Simulator, speed: float, namespace: str)
         raise InputError(f"--publish needs ROS 2 and the built package: {error}") from None
     say(f"Waiting for a subscriber to {', '.join(source.topic for source in config.inputs)}")
     say(f"Published {publish_simulation(config, simulator, speed, namespace)} epochs.")
+
+
+def _write_bag(arguments: argparse.Namespace, config: Config, simulator: Simulator) -> None:
+    with interruption() as stop, bag_from(arguments) as bag, Progress("simulate") as progress:
+        recorder = InputRecorder(bag, config)
+        bag.advertise(_TRUTH_TOPIC, messages.ORIENTATION)
+        for ephemeris in simulator.ephemerides:
+            recorder.add_ephemeris(ephemeris)
+        for index, (time, epoch, enu_from_body) in enumerate(simulator.epochs()):
+            recorder.add_epoch(epoch)
+            header = messages.make_header(bag.make, time.to_unix_ns(), config.node.frame_id)
+            truth = Attitude(enu_from_body, 0 * enu_from_body)
+            bag.write(
+                _TRUTH_TOPIC, time.to_unix_ns(), messages.make_orientation(bag.make, header, truth)
+            )
+            progress.show(index / len(simulator))
+            if stop.is_set():
+                raise KeyboardInterrupt
 
 
 def _write_folder(

@@ -1,10 +1,11 @@
-"""Compute a rig's attitude from recordings: one CSV row an epoch.
+"""Compute a rig's attitude from recordings: one CSV row an epoch, or a bag of results.
 
 Epochs without a fix are results too; their status says why.
 
 Examples:
   cwls-attitude solve rear.obs front.obs --nav nav.rnx --baseline 0.989 -o attitude.csv
   cwls-attitude solve a.obs b.obs c.obs --nav nav.rnx --config rig.yaml --systems GE
+  cwls-attitude solve my_bag --config rig.yaml -o attitude.mcap
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ import argparse
 import contextlib
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TextIO
 
@@ -22,12 +23,17 @@ from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, say
 from cwls_attitude.cli.sources import Recording, recording_from
 from cwls_attitude.cli.summary import Summary
 from cwls_attitude.estimator.estimator import Estimator
-from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import Solution
+from cwls_attitude.formats.bags import storage_for
+from cwls_attitude.formats.bags.recorders import ResultRecorder
+from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.output import open_output
 from cwls_attitude.formats.results import ResultWriter
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
+
+# Takes a solution, and the stamp of its input.
+_Write = Callable[[Solution, int], None]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,8 +41,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_input_arguments(parser)
     options.add_rig_arguments(parser)
     parser.add_argument(
-        "-o", "--output", metavar="OUT.csv", default="-", help="where to write (default: stdout)"
+        "-o",
+        "--output",
+        metavar="OUT.csv",
+        default="-",
+        help="where to write (default: stdout); a name in .mcap or .db3 makes a bag",
     )
+    options.add_bag_arguments(parser, "write a bag's folder in this storage, in place of CSV")
     options.add_estimator_arguments(parser)
 
 
@@ -46,10 +57,23 @@ def run(arguments: argparse.Namespace) -> int:
     recording = recording_from(arguments, config)
     recording.require_ephemerides()
     summary = Summary()
-    replaces_a_file = arguments.output != "-" and os.path.isfile(arguments.output)
+    replaces_a_file = arguments.output != "-" and (
+        os.path.isfile(arguments.output) or os.path.isdir(arguments.output)
+    )
+    shows_rows = arguments.output == "-" and sys.stdout is not None and sys.stdout.isatty()
     try:
-        with _output(arguments.output, [*recording.paths, arguments.config]) as file:
-            finished = _write_results(file, recording, config.estimator, summary)
+        with (
+            interruption() as stop,
+            _results(arguments, config, recording.paths) as write,
+            Progress("solve", wanted=not shows_rows) as progress,
+        ):
+            for solution, stamp_ns in _solutions(recording, Estimator(config.estimator)):
+                write(solution, stamp_ns)
+                summary.add(solution)
+                progress.show(recording.share_read)
+                if stop.is_set():
+                    break
+            finished = not stop.is_set()
             if replaces_a_file and not finished:
                 raise KeyboardInterrupt  # A part must not take the place of a whole result.
     except KeyboardInterrupt:
@@ -63,29 +87,26 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if finished else INTERRUPTED
 
 
-def _write_results(
-    file: TextIO, recording: Recording, settings: Settings, summary: Summary
-) -> bool:
-    """Return whether the recording was solved to its end."""
-    writer = ResultWriter(file)
-    with interruption() as stop, Progress("solve", wanted=not file.isatty()) as progress:
-        for solution in _solutions(recording, Estimator(settings)):
-            writer.write(solution)
-            summary.add(solution)
-            progress.show(recording.share_read)
-            if stop.is_set():
-                return False
-    file.flush()
-    recording.require_ephemerides()
-    return True
-
-
-def _solutions(recording: Recording, estimator: Estimator) -> Iterator[Solution]:
+def _solutions(recording: Recording, estimator: Estimator) -> Iterator[tuple[Solution, int]]:
     for item in recording:
         if isinstance(item, Ephemeris):
             estimator.orbits.add(item)
         else:
-            yield estimator.process(item)
+            first = next(observations for observations in item if observations is not None)
+            yield estimator.process(item), recording.stamp_ns(first)
+    recording.require_ephemerides()
+
+
+@contextlib.contextmanager
+def _results(arguments: argparse.Namespace, config: Config, inputs: list[Path]) -> Iterator[_Write]:
+    if storage_for(arguments.output, arguments.storage):
+        with options.bag_from(arguments, inputs) as bag:
+            yield ResultRecorder(bag, config).write
+        return
+    with _output(arguments.output, [*inputs, arguments.config]) as file:
+        table = ResultWriter(file)
+        yield lambda solution, _: table.write(solution)
+        file.flush()
 
 
 def _output(name: str, inputs: list[Path | None]) -> contextlib.AbstractContextManager[TextIO]:

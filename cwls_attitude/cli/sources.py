@@ -9,8 +9,11 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from cwls_attitude.cli.console import say
 from cwls_attitude.cli.coverage import Coverage
 from cwls_attitude.estimator.pairing import Pairer
+from cwls_attitude.formats.bags import BagReading
+from cwls_attitude.formats.bags.files import folder_of, stored_bytes
 from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.inputs import read_ephemerides, read_records, why_no_observations
 from cwls_attitude.formats.reading import AntennaObservations, Reading
@@ -28,7 +31,7 @@ class Recording:
     An unusable file raises InputError here and now. Files that share no epoch raise it at the end.
     """
 
-    def __init__(self, inputs: list[Reading], navs: list[Reading], antenna_count: int | None):
+    def __init__(self, inputs: list[BagReading], navs: list[BagReading], antenna_count: int | None):
         self._inputs, self._navs = inputs, navs
         self._ephemerides = deque(each for nav in navs for each in read_ephemerides(nav))
         for reading in inputs:
@@ -39,8 +42,9 @@ class Recording:
         self._names = _antenna_names(inputs, self.antenna_count)
         self._pairer = Pairer(self.antenna_count, patient=True)
         self._coverage = Coverage(self._names)
-        self._size_bytes = sum(os.path.getsize(reading.path) for reading in inputs)
+        self._size_bytes = sum(stored_bytes(reading.path) for reading in inputs)
         self._finished = False
+        self._told: set[str] = set()
 
     def __iter__(self) -> Iterator[Ephemeris | Epoch]:
         for epoch in self._epochs():
@@ -54,13 +58,26 @@ class Recording:
 
     @property
     def paths(self) -> list[Path]:
-        """All files that are read."""
-        return [reading.path for reading in (*self._inputs, *self._navs)]
+        """All files and folders that are read."""
+        return [folder_of(each.path) or each.path for each in (*self._inputs, *self._navs)]
 
     @property
     def share_read(self) -> float:
         """How much of the inputs has been read, from 0 to 1."""
         return min(1.0, sum(each.bytes_read for each in self._inputs) / max(self._size_bytes, 1))
+
+    def stamp_ns(self, observations: Observations | None) -> int:
+        """Return the stamp of the message that brought these observations; 0 if there is none."""
+        if observations is None:
+            return 0
+        return max(reading.stamps_ns.get(observations, 0) for reading in self._inputs)
+
+    def new_notes(self) -> list[str]:
+        """Return what was chosen or assumed in reading a bag, since the last call."""
+        notes = [note for reading in self._inputs for note in reading.notes]
+        new = [note for note in dict.fromkeys(notes) if note not in self._told]
+        self._told.update(new)
+        return new
 
     def require_ephemerides(self) -> None:
         """Raise InputError if it is known by now that no epoch has an ephemeris."""
@@ -71,7 +88,8 @@ class Recording:
 
     def warnings(self) -> list[str]:
         """Return what was skipped or dropped so far, one sentence each."""
-        found = [text for each in (*self._inputs, *self._navs) for text in each.warnings()]
+        found = self.new_notes()
+        found += [text for each in (*self._inputs, *self._navs) for text in each.warnings()]
         counts = self._pairer.counts
         for name, own in zip(self._names, counts, strict=True):
             dropped = {"repeated": own.duplicate, "out-of-order": own.late + own.wild}
@@ -126,28 +144,38 @@ def open_recording(
     near: GpsTime | None = None,
     topics: Sequence[str] = (),
     ephemeris_topic: str = "",
+    namespace: str = "",
 ) -> Recording:
-    """Open one file an antenna, or one that holds them all. The hints are those of `Reading`."""
-    readings = [Reading(Path(path), near, tuple(topics), ephemeris_topic) for path in inputs]
-    navs = [Reading(Path(path), near, ephemeris_topic=ephemeris_topic) for path in nav_files]
-    if len(readings) > 1:
-        for index, reading in enumerate(readings):
-            reading.topics = reading.topics[index : index + 1]
+    """Open one file an antenna, or one that holds them all. The hints are those of `BagReading`."""
+    readings, navs = (
+        [BagReading(Path(path), near, (), ephemeris_topic, namespace=namespace) for path in paths]
+        for paths in (inputs, nav_files)
+    )
+    for index, reading in enumerate(readings):
+        reading.topics = tuple(topics[index : index + 1] if len(readings) > 1 else topics)
+        reading.antennas_wanted = 1 if len(readings) > 1 else antenna_count
     return Recording(readings, navs, antenna_count)
 
 
 def recording_from(arguments: argparse.Namespace, config: Config) -> Recording:
-    """Open what the arguments of `add_input_arguments` name, for the rig of `config`."""
+    """Open what the arguments of `add_input_arguments` name, for the rig of `config`.
+
+    With `--baseline` no topics are named, so a bag's own are taken, and the user is told which.
+    """
     nav_files = arguments.nav or filter(None, [config.node.nav_file])
-    topics = [source.topic for source in config.inputs]
-    return open_recording(
+    names_topics = getattr(arguments, "baseline", None) is None
+    recording = open_recording(
         arguments.inputs,
         nav_files,
-        len(topics),
+        len(config.inputs),
         arguments.date,
-        topics,
+        [source.topic for source in config.inputs if names_topics],
         config.node.ephemeris_topic,
+        getattr(arguments, "namespace", ""),
     )
+    for note in recording.new_notes():
+        say(note)
+    return recording
 
 
 def _started(stream: Iterator[AntennaObservations]) -> Iterator[AntennaObservations]:
@@ -155,7 +183,7 @@ def _started(stream: Iterator[AntennaObservations]) -> Iterator[AntennaObservati
     return itertools.chain([next(stream)], stream)
 
 
-def _checked_antenna_count(inputs: list[Reading], expected: int | None) -> int:
+def _checked_antenna_count(inputs: Sequence[Reading], expected: int | None) -> int:
     if len(inputs) == 1 and (expected or 0) <= inputs[0].antenna_count:
         return expected or inputs[0].antenna_count
     if expected not in (None, len(inputs)):
@@ -166,7 +194,9 @@ def _checked_antenna_count(inputs: list[Reading], expected: int | None) -> int:
     return len(inputs)
 
 
-def _antenna_names(inputs: list[Reading], count: int) -> list[str]:
+def _antenna_names(inputs: Sequence[Reading], count: int) -> list[str]:
     if len(inputs) == count:
         return [str(reading.path) for reading in inputs]
+    if inputs[0].format_name == "ROS 2 bag" and len(set(inputs[0].topics)) == count:
+        return [f"{inputs[0].path}, {topic}" for topic in inputs[0].topics]
     return [f"{inputs[0].path}, antenna {index + 1}" for index in range(count)]

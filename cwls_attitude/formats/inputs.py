@@ -16,6 +16,7 @@ from cwls_attitude.gnss.observations import Observations
 # Each format's name and its module, a `FileFormat`. They are imported and tried in this order.
 _FORMATS = {
     "RINEX": "cwls_attitude.formats.rinex.reader",
+    "ROS 2 bag": "cwls_attitude.formats.bags",
     "UBX": "cwls_attitude.formats.ubx",
 }
 _HEAD_BYTES = 1 << 16

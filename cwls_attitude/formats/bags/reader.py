@@ -1,0 +1,105 @@
+"""A bag's messages as records."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import functools
+import itertools
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from cwls_attitude.formats import messages
+from cwls_attitude.formats.bags import BagReading
+from cwls_attitude.formats.bags.bag import Bag, serialized
+from cwls_attitude.formats.bags.part import Stored
+from cwls_attitude.formats.bags.stores import OWN_PACKAGE, described_store, known_store
+from cwls_attitude.formats.bags.topics import choose_topics
+from cwls_attitude.formats.drivers import Adapter, adapter_for
+from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
+from cwls_attitude.gnss.errors import InputError
+
+_PROBED_MESSAGES = 600  # An auxiliary antenna may start tracking later than the main one.
+
+
+def read_bag(head: bytes, chunks: Iterator[bytes], reading: Reading) -> Iterator[Record]:
+    """Yield the records of the topics that `reading` names, or else of the bag's own."""
+    hints = reading if isinstance(reading, BagReading) else BagReading(**vars(reading))
+    with contextlib.closing(Bag(reading, itertools.chain([head], chunks))) as bag:
+        antennas, orbits = choose_topics(bag.types, hints, functools.partial(_count, bag, hints))
+        reading.topics, reading.antenna_count = tuple(antennas), len(antennas)
+        feeds = {t: [i for i, own in enumerate(antennas) if own == t] for t in antennas + orbits}
+        decoder = _Decoder(bag, hints)
+        for topic, record in decoder.records(bag.messages(feeds)):
+            if not isinstance(record, AntennaObservations):
+                yield record
+            elif record.antenna < len(feeds[topic]):
+                yield AntennaObservations(feeds[topic][record.antenna], record.observations)
+            elif feeds[topic]:
+                reading.skip("epochs of further antennas", topic)
+
+
+def _count(bag: Bag, reading: BagReading, topic: str) -> int:
+    """Return how many antennas a topic's first messages hold."""
+    decoder = _Decoder(bag, dataclasses.replace(reading, skipped=Counter(), notes=[]))
+    records = decoder.records(itertools.islice(bag.messages([topic]), _PROBED_MESSAGES))
+    return 1 + max((r.antenna for _, r in records if isinstance(r, AntennaObservations)), default=0)
+
+
+class _Decoder:
+    """One pass over some topics, each with its own adapter."""
+
+    def __init__(self, bag: Bag, reading: BagReading) -> None:
+        self._bag = bag
+        # The adapters count into the same tallies, but must not set the format or the antennas.
+        self._reading = dataclasses.replace(reading)
+        self._adapters: dict[tuple[str, str], Adapter | None] = {}
+
+    def records(self, stream: Iterator[Stored]) -> Iterator[tuple[str, Record]]:
+        for stored in stream:
+            try:
+                message = self._deserialized(stored)
+                records = self._converted(stored, message)
+            except InputError as error:
+                self._reading.skip(f"malformed messages on {stored.topic}", str(error))
+                continue
+            for record in records:
+                if isinstance(record, AntennaObservations):
+                    self._reading.near = record.observations.time
+                    self._reading.stamps_ns[record.observations] = messages.stamp_ns_of(message)
+                yield stored.topic, record
+        for (topic, _), adapter in self._adapters.items():
+            yield from ((topic, record) for record in (adapter.finish() if adapter else ()))
+
+    def _deserialized(self, stored: Stored) -> Any:
+        definition = self._bag.definitions.get(stored.type_name)
+        store = described_store(stored.type_name, definition) if definition else None
+        if store is None:
+            package = stored.type_name.partition("/")[0]
+            store = known_store(package)
+            note = (
+                f"{self._reading.path}: holds no usable definition of {stored.type_name}; it is "
+                "read with the layout of the driver's current release"
+            )
+            if package != OWN_PACKAGE and note not in self._reading.notes:
+                self._reading.notes.append(note)
+        try:
+            return store.deserialize_cdr(serialized(stored), stored.type_name)
+        except Exception as error:  # Generated code meets arbitrary bytes.
+            raise InputError(f"{stored.time_ns / 1e9:.3f} s: not a {stored.type_name}") from error
+
+    def _converted(self, stored: Stored, message: Any) -> list[Record]:
+        key = stored.topic, stored.type_name
+        if key not in self._adapters:
+            self._adapters[key] = adapter_for(stored.type_name, self._reading)
+        try:
+            if adapter := self._adapters[key]:
+                return adapter.convert(message)
+            if stored.type_name == messages.EPHEMERIS:
+                return [messages.read_ephemeris(message)]
+            return [AntennaObservations(0, messages.read_observations(message))]
+        except InputError as error:
+            raise InputError(f"{stored.time_ns / 1e9:.3f} s: {error}") from None
+        except (AttributeError, TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"{stored.time_ns / 1e9:.3f} s: unexpected fields: {error}") from None

@@ -1,0 +1,164 @@
+"""The node's input topics, or its output topics, written into a bag."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+from collections import deque
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from cwls_attitude.estimator.solution import Solution
+from cwls_attitude.formats import messages
+from cwls_attitude.formats.config import Config
+from cwls_attitude.gnss.ephemeris import Ephemeris
+from cwls_attitude.gnss.observations import Epoch
+from cwls_attitude.gnss.time import GpsTime
+
+if TYPE_CHECKING:
+    from cwls_attitude.formats.bags.writer import BagWriter
+
+_TF = "tf2_msgs/msg/TFMessage"
+_ORBIT_REACH_S = 6 * 3600 + 600  # No ephemeris is used farther than this from its time.
+_LEAD_IN_NS = 3_000_000_000  # Before the first epoch: time for the player to find the node.
+_REPEAT_S = 30.0
+
+
+class InputRecorder:
+    """Writes observations and ephemerides on the topics of `config`.
+
+    `ros2 bag play` keeps only ten latched messages, whatever depth the bag asks for. So ephemerides
+    never go in a burst, the first go twice, and each satellite's current one is repeated.
+    """
+
+    def __init__(self, bag: BagWriter, config: Config) -> None:
+        self._bag, self._inputs = bag, config.inputs
+        self._orbit_topic = config.node.ephemeris_topic
+        bag.advertise(self._orbit_topic, messages.EPHEMERIS, latched=True)
+        for source in config.inputs:
+            bag.advertise(source.topic, messages.OBSERVATIONS)
+        self._orbits = _Schedule()
+        self._last: tuple[GpsTime, int] | None = None
+        self.epochs = 0
+
+    def add_ephemeris(self, ephemeris: Ephemeris) -> None:
+        """Take an ephemeris, to be written before the first epoch that could use it."""
+        self._orbits.add(ephemeris)
+
+    def add_epoch(self, epoch: Epoch, stamps_ns: Sequence[int] = ()) -> None:
+        """Write an epoch. A stamp that is 0 or not given becomes the GNSS time as UTC."""
+        present = [
+            (source, seen, stamp_ns or seen.time.to_unix_ns())
+            for source, seen, stamp_ns in itertools.zip_longest(self._inputs, epoch, stamps_ns)
+            if seen is not None
+        ]
+        if not present:
+            return
+        now, time_ns = present[0][1].time, present[0][2]
+        due = self._orbits.due(now)
+        if self._last is None:
+            self._write_orbits(2 * due, time_ns - _LEAD_IN_NS, time_ns)
+        else:
+            due += self._orbits.repeats(now, now - self._last[0])
+            start_ns = min(max(self._last[1], time_ns - _LEAD_IN_NS), time_ns)
+            self._write_orbits(due, start_ns, time_ns)
+        for source, seen, stamp_ns in present:
+            header = messages.make_header(self._bag.make, stamp_ns, source.name)
+            message = messages.make_observations(self._bag.make, header, seen)
+            self._bag.write(source.topic, time_ns, message)
+        self._last = now, time_ns
+        self.epochs += 1
+
+    def finish(self) -> None:
+        """Write the ephemerides that came after the last epoch."""
+        if self._last:
+            now, time_ns = self._last
+            self._write_orbits(self._orbits.due(now), time_ns, time_ns + _LEAD_IN_NS)
+
+    def _write_orbits(self, ephemerides: list[Ephemeris], start_ns: int, end_ns: int) -> None:
+        for index, ephemeris in enumerate(ephemerides):
+            time_ns = start_ns + (end_ns - start_ns) * index // len(ephemerides)
+            header = messages.make_header(self._bag.make, time_ns)
+            message = messages.make_ephemeris(self._bag.make, header, ephemeris)
+            self._bag.write(self._orbit_topic, time_ns, message)
+
+
+class _Schedule:
+    """When each ephemeris is first written, and which are written again."""
+
+    def __init__(self) -> None:
+        self._order = itertools.count()
+        self._upcoming: list[tuple[GpsTime, int, Ephemeris]] = []
+        self._written: dict[tuple[int, int], list[Ephemeris]] = {}
+        self._turns: deque[tuple[int, int]] = deque()
+        self._credit = 0.0
+
+    def add(self, ephemeris: Ephemeris) -> None:
+        heapq.heappush(self._upcoming, (ephemeris.toe, next(self._order), ephemeris))
+
+    def due(self, now: GpsTime) -> list[Ephemeris]:
+        due = []
+        while self._upcoming and self._upcoming[0][0] - now <= _ORBIT_REACH_S:
+            toe, _, ephemeris = heapq.heappop(self._upcoming)
+            if now - toe <= _ORBIT_REACH_S and ephemeris not in self._of(ephemeris):
+                self._of(ephemeris).append(ephemeris)
+                due.append(ephemeris)
+        return due
+
+    def repeats(self, now: GpsTime, step_s: float) -> list[Ephemeris]:
+        """Return the next few satellites' current ones. Below 1 Hz, a round takes 30 epochs."""
+        self._credit += len(self._turns) * min(abs(step_s), 1.0) / _REPEAT_S
+        count, self._credit = divmod(self._credit, 1.0)
+        repeats = []
+        for _ in range(int(count)):
+            self._turns.rotate(-1)
+            own = self._written[self._turns[-1]]
+            own[:] = [each for each in own if now - each.toe <= _ORBIT_REACH_S]
+            if own:
+                toe = min((each.toe for each in own), key=lambda toe: abs(now - toe))
+                repeats += [each for each in own if each.toe == toe]
+        return repeats
+
+    def _of(self, ephemeris: Ephemeris) -> list[Ephemeris]:
+        satellite = ephemeris.system, ephemeris.prn
+        if satellite not in self._written:
+            self._turns.append(satellite)
+        return self._written.setdefault(satellite, [])
+
+
+class ResultRecorder:
+    """Writes what the node would publish for each solution, apart from diagnostics."""
+
+    def __init__(self, bag: BagWriter, config: Config) -> None:
+        self._bag, self._settings = bag, config.node
+        self._names = [source.name for source in config.inputs]
+        bag.advertise("~/orientation", messages.ORIENTATION)
+        bag.advertise("~/imu", messages.IMU)
+        bag.advertise("~/solution", messages.SOLUTION)
+        if config.node.publish_tf:
+            bag.advertise("/tf", _TF)
+
+    def write(self, solution: Solution, input_stamp_ns: int = 0) -> None:
+        """Write an epoch's result. An input stamp of 0 stands for none, and gives GNSS time."""
+        make, write = self._bag.make, self._bag.write
+        use_input = self._settings.stamp == "input" and input_stamp_ns
+        stamp_ns = input_stamp_ns if use_input else solution.time.to_unix_ns()
+        header = messages.make_header(make, stamp_ns, self._settings.frame_id)
+        if solution.fixed and solution.attitude:
+            orientation = messages.make_orientation(make, header, solution.attitude)
+            write("~/orientation", stamp_ns, orientation)
+            write("~/imu", stamp_ns, messages.make_imu(make, header, solution.attitude))
+            if self._settings.publish_tf:
+                write("/tf", stamp_ns, self._transform(stamp_ns, orientation.quaternion))
+        write("~/solution", stamp_ns, messages.make_solution(make, header, solution, self._names))
+
+    def _transform(self, stamp_ns: int, rotation: Any) -> Any:
+        make, settings = self._bag.make, self._settings
+        origin = make("geometry_msgs/msg/Vector3", x=0.0, y=0.0, z=0.0)
+        stamped = make(
+            "geometry_msgs/msg/TransformStamped",
+            header=messages.make_header(make, stamp_ns, settings.tf_parent_frame_id),
+            child_frame_id=settings.tf_child_frame_id or settings.frame_id,
+            transform=make("geometry_msgs/msg/Transform", translation=origin, rotation=rotation),
+        )
+        return make(_TF, transforms=[stamped])

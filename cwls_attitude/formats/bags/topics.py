@@ -1,0 +1,142 @@
+"""Which of a bag's topics feed which antenna, and which give the orbits."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+
+from cwls_attitude.formats import messages
+from cwls_attitude.formats.bags import BagReading
+from cwls_attitude.formats.config import NODE_NAME
+from cwls_attitude.formats.drivers import ADAPTERS
+from cwls_attitude.gnss.errors import InputError
+
+_RTCM = "rtcm_msgs/msg/Message"
+_SEVERAL_ANTENNAS = ("septentrio_gnss_driver/msg/MeasEpoch",)
+_ORBITS_ONLY = (messages.EPHEMERIS, "ublox_ubx_msgs/msg/UBXRxmSfrbx", "ublox_msgs/msg/RxmSFRBX")
+_BEHIND, _AHEAD = {"rear", "back", "aft"}, {"front", "fore", "forward"}
+_MAX_LISTED = 20
+
+
+def full_name(topic: str, namespace: str = "") -> str:
+    """Return a topic's name as the attitude node resolves it in this namespace."""
+    if topic.startswith("/"):
+        return topic
+    words = f"{namespace}/{topic.replace('~', NODE_NAME)}".split("/")
+    return "/" + "/".join(filter(None, words))
+
+
+def choose_topics(
+    types: Mapping[str, str], reading: BagReading, antennas_in: Callable[[str], int]
+) -> tuple[list[str], list[str]]:
+    """Return each antenna's topic, and the topics that are read for their orbits alone.
+
+    `antennas_in(topic)` counts the antennas of a topic whose type can carry several.
+    """
+    usable = {topic: kind for topic, kind in sorted(types.items()) if _is_readable(kind)}
+    if not usable:
+        raise reading.error(f"holds no GNSS observations or ephemerides. {_listing(types)}")
+    if reading.topics:
+        namespace = _namespace(usable, reading)
+        antennas = [full_name(topic, namespace) for topic in reading.topics]
+        _check_named(antennas, types, reading)
+    else:
+        namespace = reading.namespace
+        antennas = _own_topics(usable, reading, antennas_in)
+    orbits = [full_name(reading.ephemeris_topic, namespace)]
+    if orbits[0] not in usable:
+        orbits = [topic for topic, kind in usable.items() if kind in (*_ORBITS_ONLY, _RTCM)]
+    return antennas, [topic for topic in orbits if topic not in antennas]
+
+
+def _is_readable(kind: str) -> bool:
+    return kind in (messages.OBSERVATIONS, messages.EPHEMERIS) or kind in ADAPTERS
+
+
+def _namespace(usable: Mapping[str, str], reading: BagReading) -> str:
+    """Return the namespace asked for, or the root, or else the only one that has the topics."""
+
+    def matches(namespace: str) -> int:
+        return sum(full_name(topic, namespace) in usable for topic in reading.topics)
+
+    candidates = [reading.namespace, ""]
+    if not reading.namespace:
+        ends = [full_name(topic) for topic in reading.topics]
+        candidates += sorted({t.removesuffix(e) for t in usable for e in ends if t.endswith(e)})
+    best = max(candidates, key=matches)
+    rivals = [each for each in candidates if matches(each) == matches(best)]
+    if best and best != reading.namespace:
+        if len(rivals) > 1:
+            found = ", ".join(rivals)
+            raise reading.error(f"has these topics in {found}; choose one with --namespace")
+        reading.notes.append(f"{reading.path}: the topics are taken from the namespace {best}")
+    return best
+
+
+def _check_named(antennas: list[str], types: Mapping[str, str], reading: BagReading) -> None:
+    for topic in filter(types.__contains__, antennas):
+        kind = types[topic]
+        if not _is_readable(kind) or kind in _ORBITS_ONLY:
+            raise _refusal(reading, f"{topic} has the type {kind}: no observations", types)
+        if antennas.count(topic) > 1 and kind not in _SEVERAL_ANTENNAS:
+            cause = f"several antennas name {topic}, but {kind} carries only one"
+            raise _refusal(reading, cause, types)
+    absent = [topic for topic in antennas if topic not in types]
+    cause = f"holds no message on {', '.join(dict.fromkeys(absent))}"
+    if len(antennas) - len(absent) < min(2, len(antennas)):
+        raise _refusal(reading, cause, types)
+    if absent:  # The node, too, carries on with the other antennas.
+        reading.notes.append(f"{reading.path}: {cause}")
+
+
+def _own_topics(
+    usable: Mapping[str, str], reading: BagReading, antennas_in: Callable[[str], int]
+) -> list[str]:
+    """Return the antennas' topics in the order of their names, but rear before front."""
+    within = full_name("", reading.namespace).rstrip("/") + "/"
+    topics = [t for t, kind in usable.items() if kind not in _ORBITS_ONLY and t.startswith(within)]
+    antennas = [
+        topic
+        for topic in sorted(topics, key=_place)
+        for _ in range(antennas_in(topic) if usable[topic] in _SEVERAL_ANTENNAS else 1)
+    ]
+    wanted = reading.antennas_wanted
+    receivers = [topic for topic in antennas if usable[topic] != _RTCM]
+    if len(receivers) >= (wanted or 2):  # The RTCM is then a base station's corrections.
+        antennas = receivers
+    if len(set(antennas)) == 1:
+        antennas = antennas[:wanted]
+    if wanted not in (None, len(antennas)):
+        cause = f"holds {len(antennas)} antennas, expected {wanted}; name the topics with --config"
+        raise _refusal(reading, cause, usable)
+    if antennas:
+        reading.notes.append(f"{reading.path}: {_assignment(antennas)}")
+    return antennas
+
+
+def _place(topic: str) -> int:
+    words = set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", topic).lower()))
+    return bool(words & _AHEAD) - bool(words & _BEHIND)
+
+
+def _assignment(antennas: Sequence[str]) -> str:
+    names = [
+        f"antenna {antennas[:index].count(topic)} of {topic}"
+        if antennas.count(topic) > 1
+        else topic
+        for index, topic in enumerate(antennas)
+    ]
+    if len(names) == 2:
+        return f"the first antenna (rear) is {names[0]}, the second (front) is {names[1]}"
+    return f"the antennas are, in order: {', '.join(names)}"
+
+
+def _refusal(reading: BagReading, cause: str, types: Mapping[str, str]) -> InputError:
+    usable = {topic: kind for topic, kind in types.items() if _is_readable(kind)}
+    return reading.error(f"{cause}. {_listing(usable)}")
+
+
+def _listing(types: Mapping[str, str]) -> str:
+    lines = [f"\n  {topic}  {kind}" for topic, kind in sorted(types.items())]
+    more = f"\n  and {len(lines) - _MAX_LISTED} more" if len(lines) > _MAX_LISTED else ""
+    return f"Topics found:{''.join(lines[:_MAX_LISTED])}{more}" if lines else "It has no messages."
