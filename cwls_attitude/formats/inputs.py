@@ -18,6 +18,8 @@ _FORMATS = {
     "RINEX": "cwls_attitude.formats.rinex.reader",
     "ROS 2 bag": "cwls_attitude.formats.bags",
     "UBX": "cwls_attitude.formats.ubx",
+    "SBF": "cwls_attitude.formats.sbf.reader",
+    "RTCM 3": "cwls_attitude.formats.rtcm.reader",  # Last: other formats may carry its frames.
 }
 _HEAD_BYTES = 1 << 16
 _ARCHIVES = {b"\x1f\x9d": "compress (.Z)", b"PK\x03\x04": "zip", b"BZh": "bzip2", b"\xfd7zXZ": "xz"}
@@ -75,6 +77,8 @@ def read_ephemerides(source: Source) -> Iterator[Ephemeris]:
 
 def why_no_observations(reading: Reading, has_ephemerides: bool) -> str:
     """Say what a file is that was read to its end and gave no epoch."""
+    if has_ephemerides and reading.skipped:
+        return "holds ephemerides but no observations" + _damage(reading)
     if has_ephemerides:
         return "is a navigation file: it holds ephemerides but no observations"
     return "holds no observations" + _damage(reading)

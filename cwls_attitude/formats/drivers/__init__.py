@@ -13,6 +13,8 @@ ADAPTERS = {
     "ublox_ubx_msgs/msg/UBXRxmSfrbx": "ublox:DgnssSfrbx",
     "ublox_msgs/msg/RxmRAWX": "ublox:KumarRawx",
     "ublox_msgs/msg/RxmSFRBX": "ublox:KumarSfrbx",
+    "septentrio_gnss_driver/msg/MeasEpoch": "septentrio:MeasEpochAdapter",
+    "rtcm_msgs/msg/Message": "rtcm:MessageAdapter",
 }
 
 

@@ -1,0 +1,95 @@
+"""Recognise SBF, and decode it from a file or live."""
+
+from __future__ import annotations
+
+import binascii
+import itertools
+import struct
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from cwls_attitude.formats.elements import InavFirst
+from cwls_attitude.formats.framing import Framing, Splitter, decode_stream, frames_in
+from cwls_attitude.formats.reading import Reading, Record
+from cwls_attitude.formats.sbf.measurements import MAX_ANTENNAS, Measurements, unpack
+from cwls_attitude.formats.sbf.navigation import LAYOUTS, parse_ephemeris
+
+MAX_BLOCK_BYTES = 16_384  # A MeasEpoch block of 600 signals has about 8,500.
+
+_MEAS_EPOCH, _MEAS3_RANGES = 4027, 4109
+_ONLY_MEAS3 = "Meas3 blocks, which are not read (switch on the SBF block MeasEpoch)"
+_LOOK_AHEAD_RECORDS = 500
+
+
+def _block_bytes(header: bytes) -> int:
+    size = int.from_bytes(header[6:8], "little")
+    return 0 if size % 4 else size
+
+
+def _is_intact(block: bytes) -> bool:
+    return binascii.crc_hqx(block[4:], 0) == int.from_bytes(block[2:4], "little")
+
+
+FRAMING = Framing("SBF", b"$@", 8, MAX_BLOCK_BYTES, _block_bytes, _is_intact)  # Section 4.1.1.
+
+
+class SbfDecoder:
+    """A `StreamDecoder`. The main antenna is 0, Aux1 is 1 and Aux2 is 2."""
+
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
+        self._splitter = Splitter(FRAMING, reading)
+        self._measurements = Measurements(reading)
+        self._galileo = InavFirst()
+        self._has_meas_epoch = self._has_meas3 = False
+
+    def feed(self, data: bytes) -> list[Record]:
+        """Return the records that these bytes complete."""
+        return [record for block in self._splitter.feed(data) for record in self._records(block)]
+
+    def finish(self) -> list[Record]:
+        """Return what is still held when the stream ends."""
+        records = [record for block in self._splitter.finish() for record in self._records(block)]
+        self._count_lone_meas3()
+        self._has_meas3 = False
+        return records
+
+    def _records(self, block: bytes) -> Iterable[Record]:
+        number = int.from_bytes(block[4:6], "little") & 0x1FFF  # A revision only appends fields.
+        try:
+            if number == _MEAS_EPOCH:
+                self._has_meas_epoch = True
+                return self._measurements.convert(unpack(block), self._splitter.place)
+            if number in LAYOUTS:
+                return self._galileo.filter(*parse_ephemeris(number, block, self._reading.near))
+        except (ValueError, struct.error):
+            kind = "epochs" if number == _MEAS_EPOCH else "or incomplete ephemerides"
+            self._reading.skip(f"damaged {kind}", self._splitter.place)
+        if number == _MEAS3_RANGES:
+            self._count_lone_meas3()
+            self._has_meas3 = True
+        return ()
+
+    def _count_lone_meas3(self) -> None:
+        """Count the Meas3 block before, now that no MeasEpoch block has come with it."""
+        if self._has_meas3 and not self._has_meas_epoch:
+            self._reading.skip(_ONLY_MEAS3)
+
+
+def recognises(path: Path, head: bytes) -> bool:
+    """Tell whether a file's first bytes hold an intact block."""
+    return any(frames_in(FRAMING, head))
+
+
+def read(chunks: Iterator[bytes], reading: Reading) -> Iterator[Record]:
+    """Yield a log's records.
+
+    No header lists the antennas, so the first records are read ahead to count them. In a longer
+    log, those that the rig has beyond them may yet come.
+    """
+    records = decode_stream(SbfDecoder(reading), chunks)
+    ahead = list(itertools.islice(records, _LOOK_AHEAD_RECORDS))
+    if len(ahead) == _LOOK_AHEAD_RECORDS:
+        reading.antenna_count = max(reading.antenna_count, min(len(reading.topics), MAX_ANTENNAS))
+    yield from ahead
+    yield from records
