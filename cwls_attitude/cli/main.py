@@ -23,6 +23,7 @@ _COMMANDS = {
     "play": "publish recordings on the antennas' ROS topics",
     "convert": "write recordings as a ROS 2 bag",
     "simulate": "make recordings of a simulated rig, with the truth",
+    "info": "say what a recording or navigation file holds",
 }
 _THREAD_VARIABLES = (
     "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",

@@ -1,0 +1,181 @@
+"""Say what a recording or navigation file holds: span, rate, signals, gaps, orbits, position.
+
+Examples:
+  cwls-attitude info rear.obs --nav nav.rnx
+  cwls-attitude info rover.rtcm --date 2022-12-13 --json
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cwls_attitude.cli import options
+from cwls_attitude.cli.console import Progress, say
+from cwls_attitude.cli.inventory import AntennaInventory, OrbitInventory, span_facts
+from cwls_attitude.formats.inputs import read_ephemerides, read_records, why_no_observations
+from cwls_attitude.formats.reading import Reading
+from cwls_attitude.gnss.earth import geodetic_from_ecef
+from cwls_attitude.gnss.ephemeris import Ephemeris
+from cwls_attitude.gnss.observations import Observations
+from cwls_attitude.gnss.orbits import Orbits
+from cwls_attitude.gnss.position import NoPosition, locate
+from cwls_attitude.gnss.time import GpsTime
+
+_Facts = dict[str, Any]
+_POSITION_KEYS = "position_ecef_m", "latitude_deg", "longitude_deg", "height_m", "position_time"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("input", metavar="INPUT", type=Path, help="a file or bag of any format")
+    parser.add_argument(
+        "--nav",
+        metavar="FILE",
+        action="append",
+        default=[],
+        type=Path,
+        help="a file of ephemerides, for the position; may be repeated",
+    )
+    parser.add_argument(
+        "--date",
+        metavar="YYYY-MM-DD",
+        type=options.parse_date,
+        help="the day of a recording whose format has no week number",
+    )
+    parser.add_argument("--json", action="store_true", help="write JSON in place of text")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Read the input to its end, and print the findings."""
+    orbits = Orbits()
+    near = _load_orbits(arguments.nav, arguments.date, orbits)
+    facts = _examine(Reading(arguments.input, arguments.date or near), orbits)
+    if arguments.json:
+        print(json.dumps(facts, indent=2))
+    else:
+        for label, text in _lines(facts):
+            print(f"{label:<13}{text.encode('ascii', 'backslashreplace').decode()}")
+    return 0
+
+
+def _load_orbits(paths: list[Path], near: GpsTime | None, orbits: Orbits) -> GpsTime | None:
+    """Add the files' ephemerides, and return their middle time."""
+    times = []
+    for reading in (Reading(path, near) for path in paths):
+        for ephemeris in read_ephemerides(reading):
+            orbits.add(ephemeris)
+            times.append(ephemeris.toe)
+        for warning in reading.warnings():
+            say(f"warning: {warning}")
+    return sorted(times)[len(times) // 2] if times else None
+
+
+def _examine(reading: Reading, orbits: Orbits) -> _Facts:
+    found: defaultdict[int, AntennaInventory] = defaultdict(AntennaInventory)
+    ephemerides = OrbitInventory()
+    size_bytes = os.path.getsize(reading.path) if os.path.isfile(reading.path) else 0
+    with Progress("info", wanted=size_bytes > 0) as progress:
+        for record in read_records(reading):
+            if isinstance(record, Ephemeris):
+                orbits.add(record)
+                ephemerides.add(record)
+            else:
+                found[record.antenna].add(record.observations)
+            progress.show(reading.bytes_read / max(size_bytes, 1))
+    if not found and not ephemerides:
+        raise reading.error(why_no_observations(reading, has_ephemerides=False))
+    ends = [time for each in found.values() for time in each.span or ()]
+    antennas = [{"antenna": index, **found[index].facts()} for index in sorted(found)]
+    return {
+        "path": str(reading.path),
+        "format": reading.format_name,
+        "epochs": max((each.epochs for each in found.values()), default=0),
+        **span_facts((min(ends), max(ends)) if ends else None),
+        "rate_hz": max(filter(None, (each["rate_hz"] for each in antennas)), default=None),
+        "antennas": antennas,
+        "ephemerides": ephemerides.facts(),
+        "skipped": dict(reading.skipped),
+        **_position(found[min(found)].samples if found else [], orbits),
+    }
+
+
+def _position(samples: list[Observations], orbits: Orbits) -> _Facts:
+    """Of the samples' positions, give the one nearest to their median."""
+    skies, cause = [], "the input holds no observations"
+    for observations in samples:
+        try:
+            skies.append(locate(observations, orbits))
+        except NoPosition as error:
+            cause = str(error) if len(orbits) else "no ephemeris; name a navigation file with --nav"
+    if not skies:
+        return {**dict.fromkeys(_POSITION_KEYS), "no_position_because": cause}
+    median_m = np.median([sky.position_ecef_m for sky in skies], axis=0)
+    sky = min(skies, key=lambda each: math.dist(each.position_ecef_m, median_m))
+    latitude_rad, longitude_rad, height_m = geodetic_from_ecef(sky.position_ecef_m)
+    values = (
+        sky.position_ecef_m.round(2).tolist(),
+        round(math.degrees(latitude_rad), 7),
+        round(math.degrees(longitude_rad), 7),
+        round(height_m, 2),
+        str(sky.time),
+    )
+    return {**dict(zip(_POSITION_KEYS, values, strict=True)), "no_position_because": None}
+
+
+def _lines(facts: _Facts) -> Iterator[tuple[str, str]]:
+    yield "Format", facts["format"]
+    if not facts["antennas"]:
+        yield "Epochs", "none"
+    for antenna in facts["antennas"]:
+        if len(facts["antennas"]) > 1 or antenna["antenna"]:
+            yield "Antenna", str(antenna["antenna"])
+        yield from _antenna_lines(antenna)
+    orbits = facts["ephemerides"]
+    if orbits["count"]:
+        yield "Ephemerides", f"{orbits['count']}, of {_by_system(orbits['satellites'])}"
+        yield "", f"{orbits['first']} to {orbits['last']}"
+    else:
+        yield "Ephemerides", "none"
+    yield from _labelled("Skipped", [f"{why}: {n}" for why, n in facts["skipped"].items()])
+    if facts["position_ecef_m"] is None:
+        yield "Position", f"unknown: {facts['no_position_because']}"
+    else:
+        place = (
+            "latitude {latitude_deg:.5f}, longitude {longitude_deg:.5f}, height {height_m:.0f} m"
+        )
+        yield "Position", place.format(**facts)
+        yield "", "ECEF {:.0f} {:.0f} {:.0f} m".format(*facts["position_ecef_m"])
+
+
+def _antenna_lines(facts: _Facts) -> Iterator[tuple[str, str]]:
+    rate = " at {rate_hz:.4g} Hz (every {interval_s:g} s)" if facts["rate_hz"] else ""
+    odd = facts["repeated_or_out_of_order"]
+    odd_text = f"; {odd} repeated or out of order" if odd else ""
+    yield "Epochs", f"{facts['epochs']}{rate.format(**facts)}{odd_text}"
+    yield "Span", "{first} to {last} ({duration_s:.10g} s)".format(**facts)
+    yield "Gaps", str(facts["gaps"] or "none")
+    yield from (
+        ("", "{duration_s:.10g} s after {after}".format(**g)) for g in facts["longest_gaps"]
+    )
+    yield "Satellites", _by_system(facts["satellites"])
+    signals = [f"{system}: {' '.join(names)}" for system, names in facts["signals"].items()]
+    yield from _labelled("Signals", signals)
+
+
+def _labelled(label: str, texts: list[str]) -> Iterator[tuple[str, str]]:
+    for index, text in enumerate(texts or ["none"]):
+        yield "" if index else label, text
+
+
+def _by_system(satellites: list[str]) -> str:
+    counts = Counter(name[0] for name in satellites)
+    return ", ".join(f"{count} {system}" for system, count in counts.items()) or "none"
