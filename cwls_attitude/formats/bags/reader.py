@@ -6,7 +6,6 @@ import contextlib
 import dataclasses
 import functools
 import itertools
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,8 +18,10 @@ from cwls_attitude.formats.bags.topics import choose_topics
 from cwls_attitude.formats.drivers import Adapter, adapter_for
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.gnss.time import GpsTime
 
 _PROBED_MESSAGES = 600  # An auxiliary antenna may start tracking later than the main one.
+_ANY_DATE = GpsTime(2300, 0.0)  # Lets epochs without a week be counted.
 
 
 def read_bag(head: bytes, chunks: Iterator[bytes], reading: Reading) -> Iterator[Record]:
@@ -42,9 +43,15 @@ def read_bag(head: bytes, chunks: Iterator[bytes], reading: Reading) -> Iterator
 
 def _count(bag: Bag, reading: BagReading, topic: str) -> int:
     """Return how many antennas a topic's first messages hold."""
-    decoder = _Decoder(bag, dataclasses.replace(reading, skipped=Counter(), notes=[]))
-    records = decoder.records(itertools.islice(bag.messages([topic]), _PROBED_MESSAGES))
-    return 1 + max((r.antenna for _, r in records if isinstance(r, AntennaObservations)), default=0)
+    scratch = BagReading(reading.path, reading.near or _ANY_DATE)
+    stream = itertools.islice(bag.messages([topic]), _PROBED_MESSAGES)
+    count = 0
+    for _, record in _Decoder(bag, scratch).records(stream):
+        if isinstance(record, AntennaObservations):
+            if record.antenna == 0 and count > 1:
+                break
+            count = max(count, record.antenna + 1)
+    return count
 
 
 class _Decoder:
@@ -68,6 +75,8 @@ class _Decoder:
                 if isinstance(record, AntennaObservations):
                     self._reading.near = record.observations.time
                     self._reading.stamps_ns[record.observations] = messages.stamp_ns_of(message)
+                elif self._reading.near is None:
+                    self._reading.near = record.toe
                 yield stored.topic, record
         for (topic, _), adapter in self._adapters.items():
             yield from ((topic, record) for record in (adapter.finish() if adapter else ()))

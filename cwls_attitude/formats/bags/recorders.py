@@ -84,26 +84,32 @@ class InputRecorder:
 
 
 class _Schedule:
-    """When each ephemeris is first written, and which are written again."""
+    """When each ephemeris is first written, and which are written again.
+
+    As in `Orbits`, an ephemeris takes the place of one with the same satellite and time.
+    """
 
     def __init__(self) -> None:
         self._order = itertools.count()
         self._upcoming: list[tuple[GpsTime, int, Ephemeris]] = []
-        self._written: dict[tuple[int, int], list[Ephemeris]] = {}
-        self._turns: deque[tuple[int, int]] = deque()
+        self._written: dict[int, dict[GpsTime, Ephemeris]] = {}
+        self._turns: deque[int] = deque()
         self._credit = 0.0
 
     def add(self, ephemeris: Ephemeris) -> None:
         heapq.heappush(self._upcoming, (ephemeris.toe, next(self._order), ephemeris))
 
     def due(self, now: GpsTime) -> list[Ephemeris]:
-        due = []
+        due = {}
         while self._upcoming and self._upcoming[0][0] - now <= _ORBIT_REACH_S:
             toe, _, ephemeris = heapq.heappop(self._upcoming)
-            if now - toe <= _ORBIT_REACH_S and ephemeris not in self._of(ephemeris):
-                self._of(ephemeris).append(ephemeris)
-                due.append(ephemeris)
-        return due
+            satellite = ephemeris.satellite_id
+            if satellite not in self._written:
+                self._turns.append(satellite)
+            own = self._written.setdefault(satellite, {})
+            if now - toe <= _ORBIT_REACH_S and own.get(toe) != ephemeris:
+                due[satellite, toe] = own[toe] = ephemeris
+        return list(due.values())
 
     def repeats(self, now: GpsTime, step_s: float) -> list[Ephemeris]:
         """Return the next few satellites' current ones. Below 1 Hz, a round takes 30 epochs."""
@@ -113,17 +119,11 @@ class _Schedule:
         for _ in range(int(count)):
             self._turns.rotate(-1)
             own = self._written[self._turns[-1]]
-            own[:] = [each for each in own if now - each.toe <= _ORBIT_REACH_S]
+            for toe in [toe for toe in own if now - toe > _ORBIT_REACH_S]:
+                del own[toe]
             if own:
-                toe = min((each.toe for each in own), key=lambda toe: abs(now - toe))
-                repeats += [each for each in own if each.toe == toe]
+                repeats.append(own[min(own, key=lambda toe: abs(now - toe))])
         return repeats
-
-    def _of(self, ephemeris: Ephemeris) -> list[Ephemeris]:
-        satellite = ephemeris.system, ephemeris.prn
-        if satellite not in self._written:
-            self._turns.append(satellite)
-        return self._written.setdefault(satellite, [])
 
 
 class ResultRecorder:

@@ -31,7 +31,7 @@ def choose_topics(
 ) -> tuple[list[str], list[str]]:
     """Return each antenna's topic, and the topics that are read for their orbits alone.
 
-    `antennas_in(topic)` counts the antennas of a topic whose type can carry several.
+    `antennas_in(topic)` counts the antennas of a topic whose type can carry several, or none.
     """
     usable = {topic: kind for topic, kind in sorted(types.items()) if _is_readable(kind)}
     if not usable:
@@ -98,7 +98,7 @@ def _own_topics(
     antennas = [
         topic
         for topic in sorted(topics, key=_place)
-        for _ in range(antennas_in(topic) if usable[topic] in _SEVERAL_ANTENNAS else 1)
+        for _ in range(antennas_in(topic) if usable[topic] in (*_SEVERAL_ANTENNAS, _RTCM) else 1)
     ]
     wanted = reading.antennas_wanted
     receivers = [topic for topic in antennas if usable[topic] != _RTCM]
