@@ -9,6 +9,7 @@ import numpy as np
 
 from cwls_attitude.estimator.model import Rig
 from cwls_attitude.estimator.screening import Screened, Test, screen
+from cwls_attitude.estimator.suspects import NO_KEYS
 from cwls_attitude.gnss.arrays import Floats, Ints
 from cwls_attitude.gnss.differences import SingleDifferences, find_keys
 
@@ -17,7 +18,6 @@ _SEEN_SIGMAS = 7.0  # A slip this large would not have been missed.
 _STEADY_M = 0.005
 _MIN_JUMP_M = 0.025
 _WHOLE_CYCLES = 0.15  # A jump further from a whole number than this is a fault, not a slip.
-_NONE: Ints = np.zeros(0, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,26 +62,31 @@ class Continuity:
         interval_s: float,
         sigma_m: float,
     ) -> Changes:
-        expected_m = self._velocity_m_s.pop(antenna, np.zeros(3)) * interval_s
+        velocity_m_s = self._velocity_m_s.pop(antenna, np.zeros(3))
+        expected_m = velocity_m_s * interval_s
         before = self._before.get(antenna)
         if before is None:
-            return Changes(_NONE, _NONE)
+            return Changes(NO_KEYS, NO_KEYS)
         now, then = find_keys(rows.key, before.key)
         locked = ~rows.lock_lost[now]
         now, then = now[locked], then[locked]
         if len(now) < 3:
-            return Changes(_NONE, _NONE)
+            return Changes(NO_KEYS, NO_KEYS)
         rows = rows if len(now) == len(rows) else rows.select(now)
         change_m = (rows.phase_cycles - before.phase_cycles[then]) * rows.wavelength_m
         if antenna in self.baselines_enu_m:
             change_m += (rows.sight_enu - before.sight_enu[then]) @ self.baselines_enu_m[antenna]
         change_m += rows.sight_enu @ expected_m
+        firsts = rows.group.searchsorted(rows.group)
+        if np.abs(change_m - change_m[firsts]).max() < _MIN_JUMP_M:
+            self._velocity_m_s[antenna] = velocity_m_s
+            return Changes(rows.key[np.bincount(firsts)[firsts] > 1], NO_KEYS)
 
         reach_m = _STEADY_M + 0.05 * float(expected_m @ expected_m) ** 0.5
         steady = Test(2**0.5 * sigma_m, reach_m, _SIGMAS, 0.25, _MIN_JUMP_M)
         fit = _best_account(rows, change_m, steady, 2 * length_m)
         if not fit.clean:
-            return Changes(_NONE, _NONE)
+            return Changes(NO_KEYS, NO_KEYS)
         self._velocity_m_s[antenna] = (expected_m + fit.shift_m) / interval_s
         seen = _SEEN_SIGMAS * fit.error_sigma_m < rows.wavelength_m
         jump_cycles = fit.residual_m / rows.wavelength_m

@@ -48,9 +48,8 @@ class Estimator:
             interval_s = 0.0 if self._time is None else max(time - self._time, 0.0)
             self._time = time
             rig = self._rigs[measured.reference]
-            if self._rig_check.mismatch:
-                self._resolver.distrust()
-            resolution = self._resolver.resolve(measured.singles, rig, interval_s)
+            wrong = bool(self._rig_check.mismatch) and not self.settings.accept_all
+            resolution = self._resolver.resolve(measured.singles, rig, interval_s, wrong)
         except NoFix as no_fix:
             return Solution(time, no_fix.status, no_fix.reason)
         self._rig_check.observe(resolution, rig, interval_s, self.settings.min_probability)

@@ -14,11 +14,13 @@ import numpy as np
 from cwls_attitude.estimator.model import Model
 from cwls_attitude.estimator.noise import SIGMAS_M
 from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.solver.arrays import inverse
 from cwls_attitude.solver.minima import Minima
 from cwls_attitude.solver.problem import UNKNOWN_ANGLE_VARIANCE_RAD2, Problem
 
 _CELL_M = 0.2  # About the distance between neighbouring sets of integers.
 _MAX_LOG = 500.0
+_NO_LUCK_ROWS = 14  # So many phases do not fit by chance.
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +56,8 @@ def weigh(model: Model, minima: Minima, code_freedom: float) -> Evidence:
     log_open = _log_open_share(problem, found.points_m[:1])
     own = _log_share(problem, problem.turn_information(found.points_m)) - log_open
     own += _log_code_ratio(problem, code_cost, code_freedom)
-    common = -0.5 * (
-        np.linalg.slogdet(problem.phase.covariance)[1]
-        + len(problem.phase.cycles) * math.log(2 * math.pi)
-    )
     log_listed = np.outer(code_cost - found.cost, 0.5 / ratio**2)
-    log_listed += own[:, None] + (common - freedom * np.log(ratio))
+    log_listed += own[:, None] + (model.log_peak - freedom * np.log(ratio))
     log_unit = max(float(log_listed.max()), 0.0)
     cells = _volume(problem) * (problem.lengths_m.max() / _CELL_M) ** problem.angles
     return Evidence(
@@ -68,6 +66,28 @@ def weigh(model: Model, minima: Minima, code_freedom: float) -> Evidence:
         log_unit,
         max(cells * math.exp(log_open), 1.0),
     )
+
+
+def lucky_baselines(model: Model, point_m: Floats, sigma_m: float) -> float:
+    """Return the likelihood that one baseline's phases are random, over that of their fit.
+
+    Well-measured baselines make the joint evidence huge, and would vouch for a poor one.
+    """
+    problem, luck = model.problem, 0.0
+    ratio = sigma_m / model.phase_sigma_m
+    counts = np.bincount(problem.phase.baseline)
+    for index in np.flatnonzero(counts < _NO_LUCK_ROWS).tolist():
+        phase = problem.part([index]).phase
+        residual = phase.cycles - phase.design @ point_m[3 * index : 3 * index + 3]
+        residual -= np.rint(residual)
+        log_size = np.linalg.slogdet(2 * np.pi * ratio**2 * phase.covariance)[1]
+        log_luck = (residual @ phase.weight @ residual / ratio**2 + log_size) / 2
+        if np.count_nonzero(np.delete(counts, index) >= 5) < problem.angles - 1:
+            # The others leave a turn open, which this baseline is free to choose.
+            turn_rad2 = inverse(problem.turn_information(point_m[None])[0]).trace() * ratio**2
+            log_luck += 0.5 * math.log(2 * math.pi / turn_rad2)
+        luck += math.exp(min(log_luck, _MAX_LOG))
+    return luck
 
 
 def _volume(problem: Problem) -> float:

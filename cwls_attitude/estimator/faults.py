@@ -16,14 +16,15 @@ from cwls_attitude.gnss.differences import SingleDifferences
 from cwls_attitude.solver.effort import Effort
 from cwls_attitude.solver.sphere import sphere_minima
 
-FAULT_CHANCE = 0.01  # That one signal's phase is faulty, with nothing else to show for it.
-
+_FAULT_CHANCE = 0.15  # That some phase is faulty, with nothing else to show for it.
+_NEXT_FAULT_CHANCE = 0.4
 _CODE_SIGMAS = 5.0
 _MIN_CODE_FAULT_M = 2.0
 _PHASE_SIGMAS = 4.5
 _MIN_PHASE_FAULT_M = 0.02
-_HEALED_CYCLES = 0.1
 _MAX_FAULTY_SHARE = 0.34
+_MAX_GROSS_SHARE = 0.5
+_GROSS_CODE_M = 10.0
 _SUBSET_DOUBLES = 7
 _SUBSETS = 12
 _SUBSET_WORK = 20_000
@@ -48,13 +49,29 @@ class Sifted:
         )
 
 
-def sift_code(singles: SingleDifferences, rig: Rig, sigma_m: float) -> Sifted:
-    """Find the rows whose code is far off. A reflection that does that spoils the phase too."""
+def log_fault_chance(faulty: int, rows: int) -> float:
+    """Return the log of the prior probability that just these few of the rows are faulty."""
+    chance = _FAULT_CHANCE * _NEXT_FAULT_CHANCE ** (faulty - 1)
+    return math.log(chance) - math.log(math.comb(rows, faulty))
+
+
+def sift_code(singles: SingleDifferences, rig: Rig, sigma_m: float, suspects: Ints) -> Sifted:
+    """Find the rows whose code is far off. A reflection that does that spoils the phase too.
+
+    The rows whose keys are `suspects` have to agree with the rest to be kept.
+    """
     fits = []
     for antenna, rows in singles.baselines().items():
         reach_m = float(rig.lengths_m[antenna])
-        test = Test(sigma_m, reach_m, _CODE_SIGMAS, _MAX_FAULTY_SHARE, _MIN_CODE_FAULT_M)
-        fits.append(_screen_at_any_noise(rows, rows.code_m, test))
+        test = Test(sigma_m, reach_m, _CODE_SIGMAS, _MAX_GROSS_SHARE, _MIN_CODE_FAULT_M)
+        doubted = np.isin(rows.key, suspects) if len(suspects) else None
+        fit = screen(rows, rows.code_m, test, doubted)
+        left_out_m = np.abs(fit.residual_m[~fit.keep])
+        if _fits(fit) and np.count_nonzero(left_out_m < _GROSS_CODE_M) <= len(rows) / 4:
+            fits.append((fit, test))
+        else:
+            test = dataclasses.replace(test, sigma_m=2 * sigma_m, max_share=_MAX_FAULTY_SHARE)
+            fits.append(_screen_at_any_noise(rows, rows.code_m, test))
     return Sifted.of(fits)
 
 
@@ -76,7 +93,7 @@ def _screen_at_any_noise(
     """When too many rows look faulty, or the rest fit badly, it is the noise that has risen."""
     for _ in range(8):
         fit = screen(rows, values_m, test)
-        if fit.clean and (fit.keep.all() or fit.misfit < 2.5 * fit.freedom + 8):
+        if _fits(fit):
             break
         test = dataclasses.replace(test, sigma_m=2 * test.sigma_m)
     else:
@@ -84,15 +101,8 @@ def _screen_at_any_noise(
     return fit, test
 
 
-def healed(singles: SingleDifferences, left_out: Bools, baselines_enu_m: dict[int, Floats]) -> Ints:
-    """Return the keys of the rows left out that agree with the baselines again."""
-    agrees = [
-        np.abs(wrapped_residual_cycles(rows, baselines_enu_m[antenna])) < _HEALED_CYCLES
-        if antenna in baselines_enu_m
-        else np.ones(len(rows), dtype=bool)
-        for antenna, rows in singles.baselines().items()
-    ]
-    return singles.key[left_out & np.concatenate(agrees)]
+def _fits(fit: Screened) -> bool:
+    return fit.clean and bool(fit.keep.all() or fit.misfit < 2.5 * fit.freedom + 8)
 
 
 def robust_baselines(
@@ -126,7 +136,7 @@ def _subsets(rows: SingleDifferences) -> Iterator[SingleDifferences]:
     """Leave out each row in turn if they are few; else draw small subsets, the same each time."""
     indices = np.arange(len(rows))
     if rows.double_count <= _SUBSET_DOUBLES + 2:
-        if rows.double_count > 4:
+        if rows.double_count > 5:
             yield from (rows.select(indices != index) for index in indices)
         return
     generator = np.random.default_rng(0)

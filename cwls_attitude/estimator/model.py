@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +12,13 @@ from cwls_attitude.estimator.solution import Ambiguities
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.differences import SingleDifferences, unpack_keys
 from cwls_attitude.gnss.doubles import (
+    Cofactors,
     Combination,
-    covariance_factor,
+    cofactors,
     double_differences,
     single_differences,
 )
-from cwls_attitude.solver.problem import Problem, Rows
+from cwls_attitude.solver.problem import Problem, Rows, stacked_design
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,34 +50,39 @@ class Rig:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The problem of some rows. Its phases are `combination` of the rows', less `whole_cycles`."""
+    """The problem of some rows. Its phases are `combination` of the rows', less `whole_cycles`.
+
+    `log_peak` is the log of the phase residuals' density at zero.
+    """
 
     singles: SingleDifferences
     combination: Combination
     whole_cycles: Floats
     problem: Problem
     phase_sigma_m: float
+    log_peak: float
 
     @classmethod
     def of(
         cls, singles: SingleDifferences, rig: Rig, phase_sigma_m: float, code_sigma_m: float
     ) -> Model:
         """Build the model. Code is double-differenced on a common clock too: it has own biases."""
-        doubles = double_differences(singles)
-        code = _unit_rows(singles, doubles, singles.code_m / singles.wavelength_m)
-        if rig.line_bias_m is None:
-            combination, phase = doubles, code._replace(cycles=doubles(singles.phase_cycles))
-        else:
-            combination = single_differences(singles)
-            bias_cycles = rig.line_bias_m[singles.antenna] / singles.wavelength_m
-            phase = _unit_rows(singles, combination, singles.phase_cycles - bias_cycles)
-        whole = np.rint(phase.cycles)
-        problem = Problem.of(
-            _scaled(phase._replace(cycles=phase.cycles - whole), phase_sigma_m),
-            _scaled(code, code_sigma_m),
-            rig.baselines_body_m[list(singles.antennas)].T,
+        combination = double_differences(singles)
+        factors = cofactors(singles, combination)
+        code = _rows(
+            singles, combination, singles.code_m / singles.wavelength_m, factors, code_sigma_m
         )
-        return cls(singles, combination, whole, problem, phase_sigma_m)
+        cycles = singles.phase_cycles
+        if rig.line_bias_m is not None:
+            combination = single_differences(singles)
+            factors = cofactors(singles, combination)
+            cycles = cycles - rig.line_bias_m[singles.antenna] / singles.wavelength_m
+        phase = _rows(singles, combination, cycles, factors, phase_sigma_m)
+        whole = np.rint(phase.cycles)
+        body_m = rig.baselines_body_m[list(singles.antennas)].T
+        problem = Problem.of(phase._replace(cycles=phase.cycles - whole), code, body_m)
+        log_size = factors.log_determinant + len(whole) * math.log(2 * math.pi * phase_sigma_m**2)
+        return cls(singles, combination, whole, problem, phase_sigma_m, -log_size / 2)
 
     @property
     def satellite_count(self) -> int:
@@ -116,12 +123,19 @@ class Model:
         )
 
 
-def _unit_rows(singles: SingleDifferences, combination: Combination, cycles: Floats) -> Rows:
-    design = combination(-singles.sight_enu / singles.wavelength_m[:, None])
-    baseline = np.searchsorted(singles.antennas, singles.antenna[combination.rows])
-    covariance = covariance_factor(singles, combination)
-    return Rows.of(design, combination(cycles), covariance, baseline, len(singles.antennas))
-
-
-def _scaled(rows: Rows, sigma_m: float) -> Rows:
-    return rows._replace(covariance=rows.covariance * sigma_m**2, weight=rows.weight / sigma_m**2)
+def _rows(
+    singles: SingleDifferences,
+    combination: Combination,
+    cycles: Floats,
+    factors: Cofactors,
+    sigma_m: float,
+) -> Rows:
+    design = combination(singles.sight_enu / -singles.wavelength_m[:, None])
+    baseline = np.array(singles.antennas).searchsorted(singles.antenna[combination.rows])
+    return Rows(
+        stacked_design(design, baseline, len(singles.antennas)),
+        combination(cycles),
+        factors.covariance * sigma_m**2,
+        factors.weight / sigma_m**2,
+        baseline,
+    )

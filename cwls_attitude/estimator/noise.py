@@ -16,6 +16,7 @@ _MEMORY_SAMPLES = 60.0
 SIGMAS_M = np.geomspace(0.0006, 0.0125, 18)  # The first is the floor.
 _START_SPREAD = 0.5  # Of the logarithm of sigma.
 _START_VOID = 0.3
+_WARY_VOID = 0.05
 _MIN_VOID = 0.003
 _JUMP_CHANCE = 0.003
 
@@ -91,6 +92,11 @@ class PhaseNoise:
             sigmas, void = kept * sigmas + share * worse, kept * void + share * void_likelihood
         self._set(sigmas, void)
 
+    def beware(self) -> None:
+        """Expect more faults than usual, since some have been seen."""
+        if self._lasting.void < _WARY_VOID:
+            self._set(self._lasting.sigmas, _WARY_VOID)
+
     def _set(self, sigmas: Floats, void: float) -> None:
         void = min(void / (void + sigmas.sum()), _START_VOID)
         sigmas = sigmas + 1e-6 * self._cautious
@@ -99,6 +105,7 @@ class PhaseNoise:
             (1 - _MIN_VOID) * self._lasting.sigmas @ _HEAVY_TAILS, void + _MIN_VOID * (1 - void)
         )
         self.typical_m = self._lasting.quantile_m(0.5)
+        self.low_m = self._lasting.quantile_m(0.05)
         self.high_m = self.belief.quantile_m(0.9)
 
 

@@ -15,10 +15,11 @@ from cwls_attitude.estimator.survey import FreeBaseline, LengthSurvey
 from cwls_attitude.estimator.trial import Trial
 from cwls_attitude.gnss.arrays import Floats
 
-_WARNING_M, _WARNING_SIGMAS = 0.01, 3.0
+_WARNING_M, _WARNING_SIGMAS = 0.015, 3.0
 _MISMATCH_M, _MISMATCH_SIGMAS = 0.03, 4.5
 _MEMORY_SAMPLES = 10.0
 _SURVEY_INTERVAL_S = 0.99  # A free search is dear, and tells nothing new much sooner.
+_MEASURE_S = 5.0
 _REMEDY = "correct the positions, or let `cwls-attitude calibrate` measure them"
 
 
@@ -54,7 +55,7 @@ class RigCheck:
         self._distances: dict[frozenset[int], _Distance] = {}
         self._surveys: dict[frozenset[int], LengthSurvey] = {}
         self._mirrored = False
-        self._unsurveyed_s = math.inf
+        self._unsurveyed_s = self._unmeasured_s = math.inf
 
     def observe(self, resolution: Resolution, rig: Rig, interval_s: float, sure: float) -> None:
         """Take in an epoch. A candidate with the probability `sure` is taken as right."""
@@ -66,8 +67,10 @@ class RigCheck:
         if trouble and self._unsurveyed_s >= _SURVEY_INTERVAL_S:
             self._survey(resolution, rig)
             self._conclude(rig)
-        if trial.probability >= sure and not self.mismatch:
-            self._measure_fix(trial, rig, novelty(interval_s))
+        self._unmeasured_s += interval_s
+        if trial.probability >= sure and not self.mismatch and self._unmeasured_s >= _MEASURE_S:
+            self._measure_fix(trial, rig, novelty(self._unmeasured_s))
+            self._unmeasured_s = 0.0
             self._conclude(rig)
         self.doubt = max(
             self._surveys[pair].doubt if pair in self._surveys else 0 for pair in pairs
@@ -99,6 +102,7 @@ class RigCheck:
         weight = novelty(self._unsurveyed_s) if self._surveys else 0.0
         self._unsurveyed_s = 0.0
         self._distances.clear()
+        self._unmeasured_s = math.inf
         self._mirrored = False
         sure: dict[int, FreeBaseline] = {}
         for antenna, rows in resolution.trial.model.singles.baselines().items():
@@ -131,7 +135,7 @@ class RigCheck:
                 grave = error_m > max(_MISMATCH_M, _MISMATCH_SIGMAS * sigma_m)
                 (mismatches if grave else warnings).append(
                     f"the baseline from {rig.names[one]} to {rig.names[other]} has a measured length "
-                    f"of {distance.mean_m:.2f} m, but {configured_m:.2f} m is configured"
+                    f"of {distance.mean_m:.3f} m, but {configured_m:.3f} m is configured"
                 )
         if self._mirrored:
             mismatches.append("the rig is the mirror image of the configured one (y is left, z up)")

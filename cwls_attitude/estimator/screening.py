@@ -43,8 +43,13 @@ class Screened:
     freedom: float
 
 
-def screen(rows: SingleDifferences, values_m: Floats, test: Test) -> Screened:
-    """Fit a shift of the baseline and each group's clock, leaving out the worst row in turn."""
+def screen(
+    rows: SingleDifferences, values_m: Floats, test: Test, doubted: Bools | None = None
+) -> Screened:
+    """Fit a shift of the baseline and each group's clock, leaving out the worst row in turn.
+
+    If anything is amiss, the `doubted` rows are the first to go, provided that they stand out.
+    """
     group = rows.group
     design = np.zeros((len(rows), group[-1] + 4))
     design[:, :3] = -rows.sight_enu
@@ -65,6 +70,8 @@ def screen(rows: SingleDifferences, values_m: Floats, test: Test) -> Screened:
         clean = bool(score[worst] <= test.sigmas)
         if clean or left_out == allowed:
             break
+        if doubted is not None and (score * doubted).max() > test.sigmas:
+            worst = (score * doubted).argmax()
         weight[worst] = 0.0
     keep = weight > 0
     error_sigma_m = (np.maximum(weight, 1e-12) * redundancy) ** -0.5

@@ -90,7 +90,8 @@ class LengthSurvey:
         freedom = rows.double_count - 3
         if freedom < 1:
             return None
-        problem = Model.of(rows, rig, self._sigma_m, code_sigma_m).problem
+        model = Model.of(rows, rig, self._sigma_m, code_sigma_m)
+        problem = model.problem
         effort = Effort(_WORK_LIMIT, margin=12.0)
         found = free_minima(problem, effort, self._reach_m)
         if not len(found.cost) or not effort.complete:
@@ -98,7 +99,7 @@ class LengthSurvey:
             return None
         code_cost = problem.prior_cost(found.points_m)
         volume = np.linalg.det(problem.covariance_m2) / np.linalg.det(problem.prior_covariance_m2)
-        common = math.log(volume) - np.linalg.slogdet(2 * np.pi * problem.phase.covariance)[1]
+        common = math.log(volume) + 2 * model.log_peak
         ratio = SIGMAS_M / self._sigma_m
         log_odds = np.outer(code_cost - found.cost, 0.5 / ratio**2) - freedom * np.log(ratio)
         log_odds += (common - code_cost[:, None]) / 2

@@ -8,12 +8,17 @@ from functools import cached_property
 
 import numpy as np
 
-from cwls_attitude.estimator.evidence import Evidence
+from cwls_attitude.estimator.evidence import Evidence, lucky_baselines
 from cwls_attitude.estimator.model import Model
 from cwls_attitude.estimator.noise import SIGMAS_M, Belief
 from cwls_attitude.estimator.tracker import Prior
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.minima import Minima
+
+_WORTH_OF_A_SIGNAL = 30.0  # About the most by which one phase multiplies a likelihood.
+_MAX_FAULTY_FIT = 100.0
+_FAULTY_VOID = 0.15
+_LONE_VOID = 0.03  # The chance that one antenna's phases are void while the others' are good.
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +26,8 @@ class Trial:
     """The posterior over a search's candidates, dearer minima, and no attitude at all.
 
     `history` and `tilt` make the candidates' prior. If rows were left out because that made the
-    rest fit, `log_doubt` is the log of the odds against such luck, in the evidence's absolute unit.
+    rest fit, `log_chance` is the log of the prior of those faults. `log_rivals` is the `log_mass` of
+    other accounts of the epoch that lead to another attitude.
     """
 
     model: Model
@@ -30,7 +36,8 @@ class Trial:
     noise: Belief
     history: Prior
     tilt: Floats
-    log_doubt: float = -math.inf
+    log_chance: float = 0.0
+    log_rivals: float = -math.inf
 
     @cached_property
     def _fits(self) -> Floats:
@@ -44,8 +51,10 @@ class Trial:
     def _chance(self) -> float:
         """The mass of all that is not on the list."""
         unlisted = self.history.unlisted * float(self.evidence.unlisted @ self.noise.sigmas)
-        doubt = math.exp(min(self.log_doubt - self.evidence.log_unit, 500.0))
-        return unlisted + self.noise.void * self.evidence.void + doubt + 1e-300
+        # Among all the ways to leave rows out, chance finds a fit as it does with none left out.
+        void = max(self.noise.void, _FAULTY_VOID) if self.log_chance else self.noise.void
+        log_others = float(np.logaddexp(math.log(void), self.log_rivals)) - self.log_chance
+        return unlisted + math.exp(min(log_others - self.evidence.log_unit, 500.0)) + 1e-300
 
     @property
     def found(self) -> bool:
@@ -67,7 +76,12 @@ class Trial:
         """That of the likeliest candidate; zero if the search was cut short."""
         if not self.found or not self.minima.complete:
             return 0.0
-        return float(self._masses[self.best] / (self._masses.sum() + self._chance))
+        share = float(self._masses[self.best] / (self._masses.sum() + self._chance))
+        if len(self.model.singles.antennas) == 1 or share < 0.5:
+            return share
+        known = max(self.history.listed[self.best], 1.0) ** (1 / 3)
+        luck = lucky_baselines(self.model, self.point_m, self.phase_sigma_m) / known
+        return share / (1 + max(self.noise.void, _LONE_VOID) * luck)
 
     @cached_property
     def fit_odds(self) -> float:
@@ -77,7 +91,9 @@ class Trial:
     @property
     def log_mass(self) -> float:
         """The log of the listed candidates' mass, in the evidence's absolute unit."""
-        return math.log(float(self._masses.sum()) + 1e-300) + self.evidence.log_unit
+        return (
+            math.log(float(self._masses.sum()) + 1e-300) + self.evidence.log_unit + self.log_chance
+        )
 
     @cached_property
     def phase_sigma_m(self) -> float:
@@ -99,9 +115,12 @@ class Trial:
 
     def history_after(self, weight: float) -> Prior:
         """Return the history with this epoch counted as `weight` of a new sample."""
-        chance = self.noise.void * self.evidence.void
-        chance += float(self.evidence.unlisted @ self.noise.sigmas) + 1e-300
-        listed = self._fits * self.evidence.cells + chance
+        listed = self._fits * self.evidence.cells
+        # A candidate that fits badly may be the truth with one lasting fault, and fit the rest.
+        faulty = min(listed.max() / _WORTH_OF_A_SIGNAL, _MAX_FAULTY_FIT * self.evidence.void)
+        chance = faulty + self.noise.void * self.evidence.void + 1e-300
+        chance += float(self.evidence.unlisted @ self.noise.sigmas)
+        listed += chance
         top = listed.max()
         return Prior(
             self.history.listed * (listed / top) ** weight,

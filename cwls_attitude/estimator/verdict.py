@@ -18,7 +18,7 @@ from cwls_attitude.solver.rotations import rotations_of
 
 # Phase centres wander with the sky by about this much, however many signals are averaged.
 _PHASE_CENTRE_SIGMA_M = 0.001
-_MAX_RIG_DOUBT = 0.3
+_MAX_RIG_DOUBT = 0.7
 
 
 def objection(trial: Trial, rig: RigCheck, settings: Settings) -> NoFix | None:
@@ -51,7 +51,7 @@ def objection(trial: Trial, rig: RigCheck, settings: Settings) -> NoFix | None:
             Status.AMBIGUOUS,
             "other sets of integers may be the right one: wait, or use more systems and bands",
         )
-    if _baseline_sigma_m(trial) > settings.max_baseline_sigma_m:
+    if not _is_precise(trial, settings.max_baseline_sigma_m):
         return NoFix(
             Status.IMPRECISE,
             "the integers are sure, but a baseline is less precise than max_baseline_sigma_m: "
@@ -73,10 +73,12 @@ def attitude_of(trial: Trial, settings: Settings) -> Attitude:
     return Attitude(rotations_of(problem, point_m)[0], covariance_rad2)
 
 
-def _baseline_sigma_m(trial: Trial) -> float:
-    """Return the largest sigma of any baseline's end, in any direction."""
+def _is_precise(trial: Trial, sigma_m: float) -> bool:
+    """Tell whether every baseline's end is known to this sigma, in every direction."""
+    if trial.point_covariance_m2.trace() <= sigma_m**2:
+        return True
     model = trial.model
     turn_rad2 = inverse(model.problem.turn_information(trial.point_m[None])[0])
     levers_m = skew(trial.point_m.reshape(-1, 3))
     variance_m2 = np.linalg.eigvalsh(levers_m @ turn_rad2 @ levers_m.transpose(0, 2, 1)).max()
-    return math.sqrt(variance_m2) * trial.phase_sigma_m / model.phase_sigma_m
+    return math.sqrt(variance_m2) * trial.phase_sigma_m / model.phase_sigma_m <= sigma_m

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,16 +40,39 @@ def single_differences(singles: SingleDifferences) -> Combination:
     return Combination(np.arange(len(singles)), None)
 
 
-def covariance_factor(singles: SingleDifferences, combination: Combination) -> Floats:
-    """Return the combination's covariance, in cycles², for a receiver sigma of one metre.
+class Cofactors(NamedTuple):
+    """A covariance in cycles² for a receiver sigma of one metre, its inverse and log determinant."""
 
-    Rows correlate through the pivot, and baselines through the reference antenna.
+    covariance: Floats
+    weight: Floats
+    log_determinant: float
+
+
+def cofactors(singles: SingleDifferences, combination: Combination) -> Cofactors:
+    """Return a combination's cofactors, without inverting more than one number for each group.
+
+    Rows correlate through the pivot, and baselines through the reference antenna. Differencing
+    against a pivot is the same as estimating each group's clock.
     """
     variance = singles.variance_factor / singles.wavelength_m**2
     if len(singles.antennas) == 1:
-        covariance = np.diag(2 * variance)
+        covariance, weight = np.diag(2 * variance), np.diag(0.5 / variance)
+        log_determinant = float(np.log(2 * variance).sum())
     else:
         signal = singles.key & _SIGNAL_BYTES
-        covariance = (signal[:, None] == signal) * variance
-        np.fill_diagonal(covariance, 2 * variance)
-    return combination(combination(covariance).T)
+        shared = signal[:, None] == signal
+        receivers = shared.sum(axis=0) + 1
+        covariance = shared * variance + np.diag(variance)
+        weight = np.diag(1 / variance) - shared / (variance * receivers)
+        log_determinant = float((np.log(variance) + np.log(receivers) / (receivers - 1)).sum())
+    if combination.pivots is None:
+        return Cofactors(covariance, weight, log_determinant)
+    clocks = np.eye(singles.group[-1] + 1)[singles.group]
+    pull = weight @ clocks
+    normal, rows = clocks.T @ pull, combination.rows
+    pull = pull[rows]
+    return Cofactors(
+        combination(combination(covariance).T),
+        weight.take(rows, axis=0).take(rows, axis=1) - pull @ np.linalg.inv(normal) @ pull.T,
+        log_determinant + float(np.linalg.slogdet(normal)[1]),
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,12 +52,11 @@ def usable_signals(observations: Observations, masks: Masks) -> Observations:
     good, ids = good[commonest], ids[commonest]
     order = ids.argsort(kind="stable")
     once = np.ones(len(ids), dtype=bool)
-    once[1:] = np.diff(ids[order]) != 0
+    once[1:] = ids[order[1:]] != ids[order[:-1]]
     return observations.select(good[order[once]])
 
 
 def _is_commonest(codes: Ints) -> Bools:
-    listed = codes.tolist()
-    ranked = sorted(set(listed), key=lambda code: (listed.count(code), -code))
-    winners = np.array(sorted({code >> 8: code for code in ranked}.values()), dtype=np.int64)
+    ranked = sorted(Counter(codes.tolist()).items(), key=lambda pair: (pair[1], -pair[0]))
+    winners = np.array(sorted({code >> 8: code for code, _ in ranked}.values()), dtype=np.int64)
     return np.asarray(winners.take(winners.searchsorted(codes), mode="clip") == codes)

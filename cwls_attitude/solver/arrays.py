@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,7 +12,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 IDENTITY = np.eye(3)
-_GENERATORS = np.array([np.cross(IDENTITY, axis).ravel() for axis in IDENTITY])
+_GENERATORS = np.cross(IDENTITY, IDENTITY[:, None]).reshape(3, 9)
 # For each entry of a flattened 3 x 3 matrix, the four entries that make its cofactor.
 _MINORS = [
     np.array([3 * ((row + down) % 3) + (column + right) % 3 for row, column in np.ndindex(3, 3)])
@@ -18,10 +20,13 @@ _MINORS = [
 ]
 
 
-def dots(first: Floats, second: Floats) -> Floats:
-    """Return the dot products of matching rows."""
+def _dots(first: Floats, second: Floats) -> Floats:
     products: Floats = np.einsum("ij,ij->i", first, second)
     return products
+
+
+# The dot products of matching rows. NumPy 2 has a quicker way to them.
+dots: Callable[[Floats, Floats], Floats] = getattr(np, "vecdot", _dots)
 
 
 def inverse(matrix: Floats) -> Floats:

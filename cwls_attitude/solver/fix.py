@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cwls_attitude.solver.arrays import Floats, Ints, inverse
 from cwls_attitude.solver.effort import DEFAULT_WORK_LIMIT, Effort
-from cwls_attitude.solver.problem import Problem, Rows
+from cwls_attitude.solver.problem import Problem, Rows, stacked_design
 from cwls_attitude.solver.rotations import rotations_of
 from cwls_attitude.solver.search import lowest_minima
 
@@ -120,7 +120,8 @@ def _rows(kind: str, design: Floats, cycles: ArrayLike, cov: ArrayLike | None, c
     if not _is_covariance(covariance):
         raise ValueError(f"{kind}_cov: expected a symmetric, positive definite matrix")
     baseline, row = np.divmod(present, max(len(design), 1))
-    return Rows.of(design[row], values[present], covariance, baseline, count)
+    stacked = stacked_design(design[row], baseline, count)
+    return Rows(stacked, values[present], covariance, inverse(covariance), baseline)
 
 
 def _is_covariance(matrix: Floats) -> bool:

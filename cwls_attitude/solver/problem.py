@@ -28,15 +28,14 @@ class Rows(NamedTuple):
     weight: Floats
     baseline: Ints
 
-    @classmethod
-    def of(
-        cls, design: Floats, cycles: Floats, covariance: Floats, baseline: Ints, baselines: int
-    ) -> Rows:
-        """Build rows from an (M, 3) design, each row of which acts on its own baseline."""
-        stacked = np.zeros((len(cycles), baselines, 3))
-        stacked[np.arange(len(cycles)), baseline] = design
-        weight = inverse(covariance)
-        return cls(stacked.reshape(-1, 3 * baselines), cycles, covariance, weight, baseline)
+
+def stacked_design(design: Floats, baseline: Ints, baselines: int) -> Floats:
+    """Widen an (M, 3) design to (M, 3A), so that each row acts on its own baseline."""
+    if baselines == 1:
+        return design
+    stacked = np.zeros((len(design), baselines, 3))
+    stacked[np.arange(len(design)), baseline] = design
+    return stacked.reshape(-1, 3 * baselines)
 
 
 @dataclass(frozen=True, eq=False)

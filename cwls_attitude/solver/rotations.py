@@ -47,8 +47,12 @@ def triads(first: Floats, second: Floats) -> Floats:
 
 def level_rotations(line_body: Floats, lines: Floats) -> Floats:
     """Return the rotations closest to level that turn a body direction along each of `lines`."""
-    up = np.broadcast_to(IDENTITY[2], lines.shape)
-    return np.asarray(triads(lines, up) @ triads(line_body[None], IDENTITY[2:])[0].T)
+    x, y, z = np.concatenate([line_body[None], lines]).T
+    azimuth, elevation = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+    cos, sin, flat, rise = np.cos(azimuth), np.sin(azimuth), np.cos(elevation), np.sin(elevation)
+    entries = [cos * flat, -sin, -cos * rise, sin * flat, cos, -sin * rise, rise, 0 * rise, flat]
+    frames = np.array(entries).T.reshape(-1, 3, 3)
+    return np.asarray(frames[1:] @ frames[0].T)
 
 
 def rotations_of(problem: Problem, points_m: Floats) -> Floats:

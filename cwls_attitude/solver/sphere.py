@@ -76,7 +76,7 @@ def _secular_root(pulls: Floats, gaps: Floats, shift: Floats) -> Floats:
         points: Floats = pulls / divisor
         square = dots(points, points)
         excess = np.sqrt(square) - 1
-        if not excess.max(initial=0.0, where=excess == excess) > 1e-9:
+        if not np.count_nonzero(excess > 1e-8):
             break
         shift = shift + excess * square / dots(points, points / divisor)
     return points

@@ -1,0 +1,121 @@
+"""The searches of one epoch: of all its rows, and again without those that look faulty."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cwls_attitude.estimator import faults
+from cwls_attitude.estimator.evidence import weigh
+from cwls_attitude.estimator.frontend import MIN_DOUBLES
+from cwls_attitude.estimator.model import Model, Rig
+from cwls_attitude.estimator.noise import SIGMAS_M, CodeNoise, PhaseNoise
+from cwls_attitude.estimator.settings import Settings
+from cwls_attitude.estimator.tilt import tilt_odds
+from cwls_attitude.estimator.tracker import Tracker
+from cwls_attitude.estimator.trial import Trial
+from cwls_attitude.gnss.arrays import Bools, Floats, Ints
+from cwls_attitude.gnss.differences import SingleDifferences
+from cwls_attitude.solver.effort import Effort
+from cwls_attitude.solver.minima import Minima
+from cwls_attitude.solver.problem import Problem
+from cwls_attitude.solver.search import lowest_minima, minima_within_gate
+
+_GOOD_ODDS = 100.0  # A poorer fit makes it worth looking for faults.
+_MANY_ROWS = 20  # Among so many, a fault cannot hide in the attitude: it shows in its residual.
+_PLAIN_CYCLES = 0.17
+_SAME_ATTITUDE_M = 0.04
+
+
+@dataclass(frozen=True, eq=False)
+class Inquiry:
+    """What the searches of one epoch share. It changes none of it."""
+
+    settings: Settings
+    rig: Rig
+    phase_noise: PhaseNoise
+    code_noise: CodeNoise
+    tracker: Tracker
+
+    def plain(self, singles: SingleDifferences, sigma_m: float = 0.0) -> Trial:
+        """Search these rows, allowing for high noise, or for `sigma_m` if that is more."""
+        sigma_m = max(sigma_m, self.phase_noise.high_m)
+        return self._judge(
+            Model.of(singles, self.rig, sigma_m, self.code_noise.sigma_m), minima_within_gate
+        )
+
+    def whatever_the_fit(self, trial: Trial) -> Trial:
+        """Search a trial's rows again, as widely as it takes to have a candidate."""
+        return self._judge(trial.model, lowest_minima)
+
+    def without_faults(self, first: Trial, last_faulty: Ints) -> Trial:
+        """Return the best account of the rows: as they are, less some faulty ones, or noisier."""
+        singles = first.model.singles
+        if not first.minima.complete or _is_plainly_sound(first):
+            return first
+        trials = [first]
+        if first.fit_odds > 1:
+            trials += self._sifted(first, first.model.baselines_enu_m(first.point_m))
+        if len(last_faulty) and not _any_good(trials):
+            trials += self._without(first, ~np.isin(singles.key, last_faulty), 0.0)
+        if not _any_good(trials):
+            sigma_m = max(self.phase_noise.typical_m, self.settings.phase_sigma_m)
+            found_m = faults.robust_baselines(singles, self.rig, sigma_m, self.code_noise.sigma_m)
+            trials += self._sifted(first, found_m) if found_m else []
+        return _likeliest(trials)
+
+    def _judge(self, model: Model, search: Callable[[Problem, Effort], Minima]) -> Trial:
+        minima = search(model.problem, Effort(self.settings.work_limit))
+        evidence = weigh(model, minima, self.code_noise.freedom)
+        history = self.tracker.prior(model, minima.candidates.integers, evidence.cells)
+        tilt = tilt_odds(model.problem, minima.candidates.points_m, self.settings.tilt_sigma_deg)
+        return Trial(model, minima, evidence, self.phase_noise.belief, history, tilt)
+
+    def _sifted(self, first: Trial, baselines_enu_m: dict[int, Floats]) -> list[Trial]:
+        """Try without the rows that disagree with these baselines, at the noise that the rest show."""
+        sigma_m = min(self.phase_noise.low_m, self.settings.phase_sigma_m)
+        sifted = faults.sift_phase(first.model.singles, baselines_enu_m, sigma_m)
+        seen_m = min(1.2 * math.sqrt(sifted.square_m2 / max(sifted.freedom, 1.0)), SIGMAS_M[-1])
+        if not sifted.keep.all():
+            return self._without(first, sifted.keep, seen_m)
+        if first.fit_odds <= 1 and seen_m > first.model.phase_sigma_m:
+            return [self.plain(first.model.singles, seen_m)]
+        return []
+
+    def _without(self, first: Trial, keep: Bools, sigma_m: float) -> list[Trial]:
+        singles = first.model.singles
+        rest = singles.select(keep)
+        counts = [rows.double_count for rows in rest.baselines().values()]
+        if keep.all() or rest.antennas != singles.antennas or min(counts) < MIN_DOUBLES:
+            return []
+        log_chance = faults.log_fault_chance(len(singles) - len(rest), len(singles))
+        return [dataclasses.replace(self.plain(rest, sigma_m), log_chance=log_chance)]
+
+
+def _is_plainly_sound(trial: Trial) -> bool:
+    phase = trial.model.problem.phase
+    if trial.fit_odds < _GOOD_ODDS or np.bincount(phase.baseline).min() < _MANY_ROWS:
+        return False
+    residual = phase.cycles - phase.design @ trial.point_m
+    return bool(np.abs(residual - np.rint(residual)).max() < _PLAIN_CYCLES)
+
+
+def _any_good(trials: list[Trial]) -> bool:
+    return any(trial.fit_odds >= _GOOD_ODDS for trial in trials)
+
+
+def _likeliest(trials: list[Trial]) -> Trial:
+    """Return the trial with the most mass. Those that end elsewhere count against it."""
+    best = max(trials, key=lambda trial: trial.log_mass)
+    rivals = [
+        trial.log_mass
+        for trial in trials
+        if trial.found
+        and best.found
+        and np.abs(trial.point_m - best.point_m).max() > _SAME_ATTITUDE_M
+    ]
+    return dataclasses.replace(best, log_rivals=max(rivals)) if rivals else best
