@@ -13,6 +13,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from cwls_attitude.formats.crc24q import crc24q
+from cwls_attitude.formats.drivers import adapter_for
 from cwls_attitude.formats.framing import frames_in
 from cwls_attitude.formats.navigation_bits import beidou, inav, lnav
 from cwls_attitude.formats.navigation_bits.layout import ELEMENTS
@@ -147,9 +148,12 @@ def _inav(ephemeris, sent):
     fields, health = _integers(inav.LAYOUT, ephemeris), ephemeris.health
     fields |= {"e1b_dvs": health, "e1b_hs": health >> 1, "e5b_dvs": health >> 6}
     fields |= {"e5b_hs": health >> 7, "week": sent.week - 1024, "tow": int(sent.tow_s)}
+    status = inav_page(_pack(inav.STATUS, fields, 128)[5] | 5 << 122)
+    yield 1, status  # That of the half minute before: the words that follow carry no time.
     for number, word in _pack(inav.LAYOUT, fields, 128).items():
         yield 1, inav_page(word | number << 122 | ephemeris.issue << 112)
-    yield 1, inav_page(_pack(inav.STATUS, fields, 128)[5] | 5 << 122)
+    yield 1, inav_page(6 << 122)  # RTKLIB waits for the UTC parameters too.
+    yield 1, status
 
 
 def _beidou(ephemeris, sent):
@@ -225,6 +229,16 @@ def driver_messages(log, driver, make=plain_message):
         else:
             continue
         yield f"{driver}/msg/{name}", build(name, *values)
+
+
+def convert(messages, reading):
+    """Return the records that our adapters make of (type name, message) pairs."""
+    adapters, records = {}, []
+    for type_name, message in messages:
+        if type_name not in adapters:
+            adapters[type_name] = adapter_for(type_name, reading)
+        records += adapters[type_name].convert(message)
+    return records + [record for adapter in adapters.values() for record in adapter.finish()]
 
 
 def _dgnss_rawx(payload, build):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from cwls_attitude.formats.navigation_bits.layout import Bits, Layout
 from cwls_attitude.gnss.time import WEEK_S
 
-_MAX_AGE_S = 600  # Issue numbers come round again, but only after hours.
+_MAX_AGE_S = 4 * 3600  # An issue number may come round again after this; GPS's after 6 hours.
 
 
 class Part(NamedTuple):
