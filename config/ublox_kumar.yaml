@@ -1,0 +1,23 @@
+# Two u-blox timing receivers (NEO-M8T, ZED-F9T) through KumarRobotics' ublox_gps driver.
+# It publishes raw data for timing receivers only: for a ZED-F9P, see ublox_dgnss.yaml.
+# two_antennas.yaml explains the other entries.
+#
+# Run one driver for each receiver, each in its own namespace, with these parameters:
+#   publish.rxm.raw: true    # Measurements. Off by default.
+#   publish.rxm.sfrb: true   # Orbits. Off by default; one receiver's are enough.
+#   rate: 5.0                # Epochs a second: the same on both.
+# On a serial port, raise uart1.baudrate too: raw data do not fit through the default 9600.
+/**:
+  ros__parameters:
+    antennas: [rear, front]
+
+    # position: the phase centre in the body frame, in metres forward, left and up.
+    rear:
+      position: [-0.4, 0.0, 0.3]
+      topic: /rear/rxmraw
+    front:
+      position: [0.6, 0.0, 0.3]
+      topic: /front/rxmraw
+
+    # A satellite takes half a minute to send its orbit.
+    ephemeris_topic: /rear/rxmsfrb
