@@ -115,7 +115,7 @@ def _from_starts(job: tuple[Path, str, int, dict[str, Any]]) -> Score:
 
 
 def with_faults(pair: RealPair, turn: int, code_m: float, phase_cycles: float) -> list[Epoch]:
-    """Return the epochs with every ninth satellite faulty at the second antenna; `turn` is 0 to 8."""
+    """Return the epochs with every ninth satellite, from number `turn`, faulty at antenna b."""
     ids = {each for epoch in pair.epochs for each in epoch[1].satellite_id.tolist()}
     names = [satellite_name(each >> 8, each & 0xFF) for each in sorted(ids)]
     faulty = [name for name in names if name[0] in USED_SYSTEMS][turn::9]

@@ -81,7 +81,7 @@ def draw(seed: int) -> tuple[list[str], Simulator, dict[str, Any]]:
 
 
 def _rig(random: np.random.Generator) -> Floats:
-    """Return two to four antennas, each 0.4 to 2 m from the first, in rather different directions."""
+    """Return two to four antennas, 0.4 to 2 m from the first, in rather different directions."""
     count = int(random.choice([2, 2, 2, 3, 3, 4]))
     directions = np.eye(3)[: count - 1] + random.uniform(-0.4, 0.4, (count - 1, 3))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)

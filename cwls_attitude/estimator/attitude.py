@@ -34,7 +34,7 @@ class Attitude:
     def quaternion_xyzw(self) -> Floats:
         """The rotation in ROS's order, with w not negative."""
         w, x, y, z = euler2quat(*self.roll_pitch_yaw_rad, "sxyz")
-        return np.array([x, y, z, w]) * math.copysign(1.0, w)
+        return np.array([x, y, z, w] if w >= 0 else [-x, -y, -z, -w])
 
     @property
     def heading_deg(self) -> float:

@@ -23,6 +23,13 @@ class Estimator:
         self.orbits = Orbits() if orbits is None else orbits
         self._start(settings)
 
+    def _start(self, settings: Settings) -> None:
+        self._frontend = Frontend(settings, self.orbits)
+        self._resolver = Resolver(settings)
+        self._rig_check = RigCheck(settings.phase_sigma_m)
+        self._rigs = [Rig.of(settings, reference) for reference in range(len(settings.antennas))]
+        self._time: GpsTime | None = None
+
     @property
     def settings(self) -> Settings:
         """The settings in force."""
@@ -54,13 +61,6 @@ class Estimator:
             return Solution(time, no_fix.status, no_fix.reason)
         self._rig_check.observe(resolution, rig, interval_s, self.settings.min_probability)
         return self._solution(time, measured, resolution)
-
-    def _start(self, settings: Settings) -> None:
-        self._frontend = Frontend(settings, self.orbits)
-        self._resolver = Resolver(settings)
-        self._rig_check = RigCheck(settings.phase_sigma_m)
-        self._rigs = [Rig.of(settings, reference) for reference in range(len(settings.antennas))]
-        self._time: GpsTime | None = None
 
     def _time_of(self, epoch: Epoch) -> GpsTime:
         if len(epoch) != len(self._rigs):

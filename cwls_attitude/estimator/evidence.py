@@ -20,7 +20,7 @@ from cwls_attitude.solver.problem import UNKNOWN_ANGLE_VARIANCE_RAD2, Problem
 
 _CELL_M = 0.2  # About the distance between neighbouring sets of integers.
 _MAX_LOG = 500.0
-_NO_LUCK_ROWS = 14  # So many phases do not fit by chance.
+_NO_LUCK_ROWS, _NO_LUCK_SIGMA_M = 14, 0.003  # So many phases do not fit so well by chance.
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,20 +68,26 @@ def weigh(model: Model, minima: Minima, code_freedom: float) -> Evidence:
     )
 
 
-def lucky_baselines(model: Model, point_m: Floats, sigma_m: float) -> float:
+def lucky_baselines(
+    model: Model, point_m: Floats, sigma_m: float, log_chances: tuple[float, ...]
+) -> float:
     """Return the likelihood that one baseline's phases are random, over that of their fit.
 
     Well-measured baselines make the joint evidence huge, and would vouch for a poor one.
+    `log_chances` is the prior of the faults that each baseline was relieved of.
     """
     problem, luck = model.problem, 0.0
     ratio = sigma_m / model.phase_sigma_m
     counts = np.bincount(problem.phase.baseline)
-    for index in np.flatnonzero(counts < _NO_LUCK_ROWS).tolist():
+    for index, count in enumerate(counts.tolist()):
+        log_chance = log_chances[index] if log_chances else 0.0
+        if count >= _NO_LUCK_ROWS - log_chance and sigma_m < _NO_LUCK_SIGMA_M:
+            continue
         phase = problem.part([index]).phase
         residual = phase.cycles - phase.design @ point_m[3 * index : 3 * index + 3]
         residual -= np.rint(residual)
         log_size = np.linalg.slogdet(2 * np.pi * ratio**2 * phase.covariance)[1]
-        log_luck = (residual @ phase.weight @ residual / ratio**2 + log_size) / 2
+        log_luck = (residual @ phase.weight @ residual / ratio**2 + log_size) / 2 - log_chance
         if np.count_nonzero(np.delete(counts, index) >= 5) < problem.angles - 1:
             # The others leave a turn open, which this baseline is free to choose.
             turn_rad2 = inverse(problem.turn_information(point_m[None])[0]).trace() * ratio**2

@@ -49,10 +49,26 @@ class Sifted:
         )
 
 
-def log_fault_chance(faulty: int, rows: int) -> float:
-    """Return the log of the prior probability that just these few of the rows are faulty."""
-    chance = _FAULT_CHANCE * _NEXT_FAULT_CHANCE ** (faulty - 1)
-    return math.log(chance) - math.log(math.comb(rows, faulty))
+@dataclass(frozen=True, eq=False)
+class Faults:
+    """Keys of rows left out to make the rest fit, and each baseline's log prior of such faults."""
+
+    keys: Ints
+    log_chances: tuple[float, ...]
+
+    @classmethod
+    def of(cls, singles: SingleDifferences, keep: Bools) -> Faults:
+        """Weigh the rows not kept. One fault makes further ones likely."""
+        log_chances = []
+        for antenna in singles.antennas:
+            mine = keep[singles.antenna == antenna]
+            count = len(mine) - np.count_nonzero(mine)
+            chance = _FAULT_CHANCE * _NEXT_FAULT_CHANCE ** (count - 1) if count else 1.0
+            log_chances.append(math.log(chance) - math.log(math.comb(len(mine), count)))
+        return cls(singles.key[~keep], tuple(log_chances))
+
+
+NO_FAULTS = Faults(np.zeros(0, dtype=np.int64), ())
 
 
 def sift_code(singles: SingleDifferences, rig: Rig, sigma_m: float, suspects: Ints) -> Sifted:

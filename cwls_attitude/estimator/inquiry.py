@@ -25,6 +25,7 @@ from cwls_attitude.solver.minima import Minima
 from cwls_attitude.solver.problem import Problem
 from cwls_attitude.solver.search import lowest_minima, minima_within_gate
 
+_MARGIN = 16.0  # At the high end of the noise; dearer minima enter the evidence as a lump.
 _GOOD_ODDS = 100.0  # A poorer fit makes it worth looking for faults.
 _MANY_ROWS = 20  # Among so many, a fault cannot hide in the attitude: it shows in its residual.
 _PLAIN_CYCLES = 0.17
@@ -69,14 +70,14 @@ class Inquiry:
         return _likeliest(trials)
 
     def _judge(self, model: Model, search: Callable[[Problem, Effort], Minima]) -> Trial:
-        minima = search(model.problem, Effort(self.settings.work_limit))
+        minima = search(model.problem, Effort(self.settings.work_limit, _MARGIN))
         evidence = weigh(model, minima, self.code_noise.freedom)
         history = self.tracker.prior(model, minima.candidates.integers, evidence.cells)
         tilt = tilt_odds(model.problem, minima.candidates.points_m, self.settings.tilt_sigma_deg)
         return Trial(model, minima, evidence, self.phase_noise.belief, history, tilt)
 
     def _sifted(self, first: Trial, baselines_enu_m: dict[int, Floats]) -> list[Trial]:
-        """Try without the rows that disagree with these baselines, at the noise that the rest show."""
+        """Try without the rows that disagree with these baselines, at the noise of the rest."""
         sigma_m = min(self.phase_noise.low_m, self.settings.phase_sigma_m)
         sifted = faults.sift_phase(first.model.singles, baselines_enu_m, sigma_m)
         seen_m = min(1.2 * math.sqrt(sifted.square_m2 / max(sifted.freedom, 1.0)), SIGMAS_M[-1])
@@ -92,8 +93,9 @@ class Inquiry:
         counts = [rows.double_count for rows in rest.baselines().values()]
         if keep.all() or rest.antennas != singles.antennas or min(counts) < MIN_DOUBLES:
             return []
-        log_chance = faults.log_fault_chance(len(singles) - len(rest), len(singles))
-        return [dataclasses.replace(self.plain(rest, sigma_m), log_chance=log_chance)]
+        return [
+            dataclasses.replace(self.plain(rest, sigma_m), faults=faults.Faults.of(singles, keep))
+        ]
 
 
 def _is_plainly_sound(trial: Trial) -> bool:

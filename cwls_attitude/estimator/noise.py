@@ -16,7 +16,7 @@ _MEMORY_SAMPLES = 60.0
 SIGMAS_M = np.geomspace(0.0006, 0.0125, 18)  # The first is the floor.
 _START_SPREAD = 0.5  # Of the logarithm of sigma.
 _START_VOID = 0.3
-_WARY_VOID = 0.05
+_WARY_VOID = 0.02
 _MIN_VOID = 0.003
 _JUMP_CHANCE = 0.003
 

@@ -42,6 +42,8 @@ class Resolver:
         self.phase_noise = PhaseNoise(settings.phase_sigma_m)
         self.code_noise = CodeNoise(settings.code_sigma_m)
         self._reference = 0
+        self._bad_code: Ints = NO_KEYS  # The last epoch's faulty rows are the first to be tried.
+        self._bad_phase: Ints = NO_KEYS
         self._forget()
 
     def resolve(
@@ -67,9 +69,7 @@ class Resolver:
             trial = inquiry.without_faults(trial, self._bad_phase)
         if not trial.found and self.settings.accept_all:
             trial = inquiry.whatever_the_fit(trial)
-        self._bad_phase = NO_KEYS
-        if trial.model.singles is not trusted:
-            self._bad_phase = np.setdiff1d(trusted.key, trial.model.singles.key)
+        self._bad_phase = trial.faults.keys
 
         self._learn(trial, novelty(interval_s))
         if trial.probability >= self.settings.min_probability:
@@ -81,7 +81,7 @@ class Resolver:
 
     def _forget(self) -> None:
         self._tracker, self._continuity, self._suspects = Tracker(), Continuity(), Suspects()
-        self._bad_code = self._bad_phase = NO_KEYS  # The last epoch's; the first to be tried.
+        self._bad_code = self._bad_phase = NO_KEYS
         self._misfits = 0
 
     def _follow(self, singles: SingleDifferences, rig: Rig, interval_s: float) -> None:
@@ -112,7 +112,7 @@ class Resolver:
     def _learn(self, trial: Trial, weight: float) -> None:
         if not trial.minima.complete:
             return
-        if not trial.log_chance or trial.fit_odds > 10:
+        if not len(trial.faults.keys) or trial.fit_odds > 10:
             self.phase_noise.learn(trial.noise_likelihood, trial.evidence.void, weight)
         else:
             self.phase_noise.learn(np.zeros(len(SIGMAS_M)), 1.0, weight)
@@ -143,5 +143,8 @@ def _enough(singles: SingleDifferences, keep: Bools) -> SingleDifferences:
 def _exclusions(keys: Ints, cause: str) -> tuple[Exclusion, ...]:
     if not len(keys):
         return ()
-    names = zip(*(column.tolist() for column in unpack_keys(keys)), strict=True)
-    return tuple(Exclusion(*signal, cause=cause) for signal in names)
+    names = np.array(unpack_keys(keys)).T.tolist()
+    return tuple(
+        Exclusion(antenna, system, prn, band, attribute, cause)
+        for antenna, system, prn, band, attribute in names
+    )

@@ -120,7 +120,7 @@ class RigCheck:
         if len(sure) > 1:
             points_m = np.array([free.points_m[0] for free in sure.values()])
             each_m2 = np.mean([free.covariance_m2 for free in sure.values()], axis=0)
-            covariance_m2 = np.kron(np.eye(len(sure)), each_m2)
+            covariance_m2 = np.asarray(np.kron(np.eye(len(sure)), each_m2))
             self._measure((rig.reference, *sure), points_m.ravel(), covariance_m2, weight)
             self._mirrored = _is_mirrored(points_m, rig.baselines_body_m[list(sure)])
 
@@ -134,8 +134,8 @@ class RigCheck:
             if error_m > max(_WARNING_M, _WARNING_SIGMAS * sigma_m):
                 grave = error_m > max(_MISMATCH_M, _MISMATCH_SIGMAS * sigma_m)
                 (mismatches if grave else warnings).append(
-                    f"the baseline from {rig.names[one]} to {rig.names[other]} has a measured length "
-                    f"of {distance.mean_m:.3f} m, but {configured_m:.3f} m is configured"
+                    f"the baseline from {rig.names[one]} to {rig.names[other]} has a measured "
+                    f"length of {distance.mean_m:.3f} m, but {configured_m:.3f} m is configured"
                 )
         if self._mirrored:
             mismatches.append("the rig is the mirror image of the configured one (y is left, z up)")

@@ -1,4 +1,4 @@
-"""Measuring a baseline's length without trusting the configured one, or the noise learned with it."""
+"""Measuring a baseline's length, trusting neither the configured one nor the learned noise."""
 
 from __future__ import annotations
 
@@ -30,8 +30,8 @@ class FreeBaseline:
     """An epoch's likeliest candidates (n, 3) for a baseline of any length, in falling order.
 
     `odds` (n, K) is each one's likelihood for each of `SIGMAS_M`, `rest` (K,) that of all others
-    and of bad luck, both with a Gaussian prior on the baseline. `sure` tells whether this epoch alone
-    settles the baseline.
+    and of bad luck, both with a Gaussian prior on the baseline. `sure` tells whether this epoch
+    alone settles the baseline.
     """
 
     points_m: Floats

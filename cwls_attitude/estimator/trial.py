@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from cwls_attitude.estimator.evidence import Evidence, lucky_baselines
+from cwls_attitude.estimator.faults import NO_FAULTS, Faults
 from cwls_attitude.estimator.model import Model
 from cwls_attitude.estimator.noise import SIGMAS_M, Belief
 from cwls_attitude.estimator.tracker import Prior
@@ -18,16 +19,16 @@ from cwls_attitude.solver.minima import Minima
 _WORTH_OF_A_SIGNAL = 30.0  # About the most by which one phase multiplies a likelihood.
 _MAX_FAULTY_FIT = 100.0
 _FAULTY_VOID = 0.15
-_LONE_VOID = 0.03  # The chance that one antenna's phases are void while the others' are good.
+_LONE_VOID = 0.01  # The chance that one antenna's phases are void while the others' are good.
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
     """The posterior over a search's candidates, dearer minima, and no attitude at all.
 
-    `history` and `tilt` make the candidates' prior. If rows were left out because that made the
-    rest fit, `log_chance` is the log of the prior of those faults. `log_rivals` is the `log_mass` of
-    other accounts of the epoch that lead to another attitude.
+    `history` and `tilt` make the candidates' prior. `faults` were left out because that made the
+    rest fit. `log_rivals` is the `log_mass` of other accounts of the epoch that lead to another
+    attitude.
     """
 
     model: Model
@@ -36,7 +37,7 @@ class Trial:
     noise: Belief
     history: Prior
     tilt: Floats
-    log_chance: float = 0.0
+    faults: Faults = NO_FAULTS
     log_rivals: float = -math.inf
 
     @cached_property
@@ -52,8 +53,10 @@ class Trial:
         """The mass of all that is not on the list."""
         unlisted = self.history.unlisted * float(self.evidence.unlisted @ self.noise.sigmas)
         # Among all the ways to leave rows out, chance finds a fit as it does with none left out.
-        void = max(self.noise.void, _FAULTY_VOID) if self.log_chance else self.noise.void
-        log_others = float(np.logaddexp(math.log(void), self.log_rivals)) - self.log_chance
+        void = max(self.noise.void, _FAULTY_VOID) if len(self.faults.keys) else self.noise.void
+        log_others = float(np.logaddexp(math.log(void), self.log_rivals)) - sum(
+            self.faults.log_chances
+        )
         return unlisted + math.exp(min(log_others - self.evidence.log_unit, 500.0)) + 1e-300
 
     @property
@@ -79,8 +82,11 @@ class Trial:
         share = float(self._masses[self.best] / (self._masses.sum() + self._chance))
         if len(self.model.singles.antennas) == 1 or share < 0.5:
             return share
-        known = max(self.history.listed[self.best], 1.0) ** (1 / 3)
-        luck = lucky_baselines(self.model, self.point_m, self.phase_sigma_m) / known
+        known = math.pow(max(self.history.listed[self.best], 1.0), 1 / 3)
+        luck = (
+            lucky_baselines(self.model, self.point_m, self.phase_sigma_m, self.faults.log_chances)
+            / known
+        )
         return share / (1 + max(self.noise.void, _LONE_VOID) * luck)
 
     @cached_property
@@ -92,7 +98,9 @@ class Trial:
     def log_mass(self) -> float:
         """The log of the listed candidates' mass, in the evidence's absolute unit."""
         return (
-            math.log(float(self._masses.sum()) + 1e-300) + self.evidence.log_unit + self.log_chance
+            math.log(float(self._masses.sum()) + 1e-300)
+            + self.evidence.log_unit
+            + sum(self.faults.log_chances)
         )
 
     @cached_property

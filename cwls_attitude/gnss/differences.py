@@ -27,8 +27,8 @@ class SingleDifferences:
 
     With x the baseline, `code_m` is `-sight_enu @ x` plus a clock term, and so is the phase in
     metres, up to whole cycles. `key` names a row and sorts them; its bytes, from the top, are:
-    antenna, system, band, the two receivers' tracking codes, PRN. Rows that differ in PRN alone form
-    a *group*, with one clock term. One receiver's variance is `variance_factor` times sigma².
+    antenna, system, band, the two receivers' tracking codes, PRN. Rows that differ in PRN alone
+    form a *group*, with one clock term. One receiver's variance is `variance_factor` times sigma².
     """
 
     key: Ints

@@ -41,7 +41,7 @@ def single_differences(singles: SingleDifferences) -> Combination:
 
 
 class Cofactors(NamedTuple):
-    """A covariance in cycles² for a receiver sigma of one metre, its inverse and log determinant."""
+    """A covariance in cycles² at a receiver sigma of 1 m, its inverse and its log determinant."""
 
     covariance: Floats
     weight: Floats

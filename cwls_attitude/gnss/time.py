@@ -31,7 +31,7 @@ _LEAPS_GPS_S = [
 class GpsTime:
     """An instant as a full GPS week (no roll-over) and seconds into it.
 
-    Seconds outside the week are carried into `week`. `a - b` is in seconds; `a + seconds` is a time.
+    Seconds outside the week are carried into `week`. `a - b` is in seconds, `a + seconds` a time.
     """
 
     week: int

@@ -19,8 +19,8 @@ def velocity_enu_m_s(
 ) -> Floats | None:
     """Return the velocity from Doppler, else from the phases' change since `before`, else None.
 
-    The signals are those of `usable_signals`. For each of `now`, `sight_enu` points at the satellite
-    and `rest_rate_m_s` is the pseudorange's rate at rest; it is NaN for signals to be ignored.
+    The signals are those of `usable_signals`. For each of `now`, `sight_enu` points at the
+    satellite and `rest_rate_m_s` is the pseudorange's rate at rest, or NaN to ignore the signal.
     """
     wavelengths_m = wavelength_m(now.system, now.band)
     doppler_hz = np.where(now.doppler_hz == 0, np.nan, now.doppler_hz)

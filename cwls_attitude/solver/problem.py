@@ -64,7 +64,7 @@ class Problem:
             information = information + code.design.T @ weighted
             pull = code.cycles @ weighted
             mean = np.linalg.solve(information, pull)
-            constant += code.cycles @ code.weight @ code.cycles - pull @ mean
+            constant += float(code.cycles @ code.weight @ code.cycles - pull @ mean)
         return cls(phase, body_m, mean, information, constant)
 
     @cached_property

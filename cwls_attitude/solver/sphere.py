@@ -70,7 +70,10 @@ def onto_sphere(
 
 
 def _secular_root(pulls: Floats, gaps: Floats, shift: Floats) -> Floats:
-    """Find where `pulls / (gaps + shift)` has length one, by Newton's method from outside."""
+    """Find where `pulls / (gaps + shift)` has length one, by Newton's method from outside.
+
+    The shift moves away from zero. If the length stops falling before it is one, the result is NaN.
+    """
     for _ in range(_NEWTON_STEPS):
         divisor = gaps + shift[:, None]
         points: Floats = pulls / divisor
@@ -78,7 +81,8 @@ def _secular_root(pulls: Floats, gaps: Floats, shift: Floats) -> Floats:
         excess = np.sqrt(square) - 1
         if not np.count_nonzero(excess > 1e-8):
             break
-        shift = shift + excess * square / dots(points, points / divisor)
+        slope = dots(points, points / divisor)
+        shift = np.where(slope * shift > 0, shift + excess * square / slope, np.nan)
     return points
 
 
