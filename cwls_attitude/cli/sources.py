@@ -37,7 +37,7 @@ class Recording:
         for reading in inputs:
             if reading.near is None and self._ephemerides:
                 reading.near = self._ephemerides[len(self._ephemerides) // 2].toe
-        self._streams = [_started(self._observations(reading)) for reading in inputs]
+        self._streams = self._started_streams()
         self.antenna_count = _checked_antenna_count(inputs, antenna_count)
         self._names = _antenna_names(inputs, self.antenna_count)
         self._pairer = Pairer(self.antenna_count, patient=True)
@@ -97,6 +97,34 @@ class Recording:
         if self._finished and len(counts) > 1:
             found += filter(None, [self._coverage.pairing_problem(counts)])
         return found
+
+    def _started_streams(self) -> list[Iterator[AntennaObservations]]:
+        """Read up to each first epoch, so that a wrong file is refused before anything is written.
+
+        An RTCM file has no week number, and may have to take its date from another input.
+        """
+        streams: dict[int, Iterator[AntennaObservations]] = {}
+        near: GpsTime | None = None
+        turns = deque(enumerate(self._inputs))
+        undated: list[InputError] = []
+        while turns:
+            index, reading = turns.popleft()
+            if near is None and len(undated) > len(turns):
+                raise undated[0]
+            reading.near = given = reading.near or near
+            stream = self._observations(reading)
+            try:
+                first = next(stream)
+            except InputError as error:
+                if given or reading.format_name != "RTCM 3" or not reading.path.is_file():
+                    raise
+                undated.append(error)
+                self._inputs[index] = BagReading(reading.path)
+                turns.append((index, self._inputs[index]))
+            else:
+                near = first.observations.time
+                streams[index] = itertools.chain([first], stream)
+        return [streams[index] for index in sorted(streams)]
 
     def _observations(self, reading: Reading) -> Iterator[AntennaObservations]:
         found = has_ephemerides = False
@@ -176,11 +204,6 @@ def recording_from(arguments: argparse.Namespace, config: Config) -> Recording:
     for note in recording.new_notes():
         say(note)
     return recording
-
-
-def _started(stream: Iterator[AntennaObservations]) -> Iterator[AntennaObservations]:
-    """Read up to the first epoch, so that a wrong file is refused before anything is written."""
-    return itertools.chain([next(stream)], stream)
 
 
 def _checked_antenna_count(inputs: Sequence[Reading], expected: int | None) -> int:

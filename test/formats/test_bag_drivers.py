@@ -119,3 +119,16 @@ def test_antennas_that_share_a_topic_take_its_antennas_in_order(mosaic, tmp_path
     found_deg, _ = angles_deg(capsys, bag, "--config", tmp_path / "rig.yaml", "--nav", pair.nav)
     east_m, north_m, _ = pair.baseline_enu_m
     np.testing.assert_allclose(found_deg[:, 0], np.degrees(np.arctan2(-east_m, north_m)), atol=1)
+
+
+def test_an_rtcm_file_takes_its_date_from_the_other_input(mosaic, tmp_path, capsys):
+    pair, streams, ephemerides = mosaic
+    paths, found_deg = [tmp_path / "a.rtcm", tmp_path / "b.rtcm"], []
+    for dated in (*paths, None):
+        for path, stream in zip(paths, streams, strict=True):
+            path.write_bytes(rtcm.encode(stream, ephemerides if path == dated else ()))
+        if dated:
+            found_deg.append(angles_deg(capsys, *paths, "--baseline", pair.length_m)[0])
+    np.testing.assert_allclose(*found_deg, atol=1e-6)
+    assert main(["solve", *map(str, paths), "--baseline", "1"]) == 1
+    assert "--date" in capsys.readouterr().err

@@ -181,6 +181,10 @@ def test_the_bag_s_own_definition_comes_first(tmp_path):
     assert read(write(tmp_path / "bag", [("/a", message)], store=store))[0] == WHOLE[5:6]
 
 
+def test_a_repeated_ephemeris_is_given_once(tmp_path):
+    assert read(write(tmp_path / "bag", [*traffic(), *traffic(epochs=[])]))[0] == WHOLE
+
+
 def test_a_malformed_message_is_counted(tmp_path):
     records, reading = read(write(tmp_path / "bag", [*traffic(), ("/a", b"\0\1\0\0junk")]))
     assert records == WHOLE and reading.skipped == {"malformed messages on /a": 1}
