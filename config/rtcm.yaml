@@ -3,8 +3,8 @@
 #
 # Switch on in each receiver, at the same rate:
 #   MSM7: 1077 (GPS), 1097 (Galileo), 1117 (QZSS), 1127 (BeiDou)
-# MSM 4, 5 and 6 work too, but 4 and 6 have no Doppler, which a moving rig needs if the receivers'
-# clocks differ. Switch on in at least one receiver:
+# MSM 4, 5 and 6 work too. 4 and 6 have no Doppler, so the velocity that bridges the receivers'
+# clock difference then takes two epochs. Switch on in at least one receiver:
 #   ephemerides: 1019 (GPS), 1046 (Galileo), 1044 (QZSS), 1042 (BeiDou)
 /**:
   ros__parameters:
