@@ -1,0 +1,1 @@
+"""The methods that C-WLS is compared with. They share no code with `cwls_attitude.solver`."""
