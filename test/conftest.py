@@ -2,12 +2,16 @@
 
 import csv
 import os
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 from hypothesis import settings
+
+# For benchmarks/, which is not installed. Last, so that it does not hide the built package.
+sys.path.append(str(Path(__file__).resolve().parents[1]))
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
