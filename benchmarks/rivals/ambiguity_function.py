@@ -72,7 +72,7 @@ def grid(step_deg: float) -> tuple[Floats, Floats]:
         ring = np.cos(yaw), np.sin(yaw), np.full(len(yaw), math.tan(pitch))
         rings.append(np.column_stack(ring))
     rolls_rad = _around(round(360 / step_deg))[:, None] * np.eye(3)[0]
-    return frames(np.concatenate(rings)), turns(rolls_rad)
+    return frames(np.concatenate(rings)), turns(np.asarray(rolls_rad))
 
 
 def _climb(model: Model, rotations: Floats) -> Floats:
