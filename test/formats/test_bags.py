@@ -240,7 +240,9 @@ def test_other_orbits_are_ignored_if_the_named_topic_is_there(tmp_path):
     other = messages.make_ephemeris(make, messages.make_header(make, 7), SIMULATOR.ephemerides[9])
     path = write(tmp_path / "bag", [*traffic(), ("/other", other)])
     assert read(path, ephemeris_topic="orbits")[0] == WHOLE
-    assert read(path, ephemeris_topic="absent")[0] == [*WHOLE, SIMULATOR.ephemerides[9]]
+    assert read(path, ephemeris_topic="absent, /orbits")[0] == WHOLE
+    for named in ("absent", "orbits, other"):
+        assert read(path, ephemeris_topic=named)[0] == [*WHOLE, SIMULATOR.ephemerides[9]]
 
 
 def test_what_is_no_usable_bag_is_named(tmp_path):

@@ -17,12 +17,10 @@ from cwls_attitude.formats.bags.stores import OWN_PACKAGE, described_store, know
 from cwls_attitude.formats.bags.topics import choose_topics
 from cwls_attitude.formats.drivers import Adapter, adapter_for
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
-from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
 
 _PROBED_MESSAGES = 600  # An auxiliary antenna may start tracking later than the main one.
-_REMEMBERED_EPHEMERIDES = 8192
 _ANY_DATE = GpsTime(2300, 0.0)  # Lets epochs without a week be counted.
 
 
@@ -64,7 +62,6 @@ class _Decoder:
         # The adapters count into the same tallies, but must not set the format or the antennas.
         self._reading = dataclasses.replace(reading)
         self._adapters: dict[tuple[str, str], Adapter | None] = {}
-        self._given: dict[tuple[int, GpsTime], Ephemeris] = {}
 
     def records(self, stream: Iterator[Stored]) -> Iterator[tuple[str, Record]]:
         for stored in stream:
@@ -106,21 +103,8 @@ class _Decoder:
         if key not in self._adapters:
             self._adapters[key] = adapter_for(stored.type_name, self._reading)
         try:
-            if adapter := self._adapters[key]:
-                return adapter.convert(message)
-            if stored.type_name == messages.EPHEMERIS:
-                return self._unless_repeated(messages.read_ephemeris(message))
-            return [AntennaObservations(0, messages.read_observations(message))]
+            return adapter.convert(message) if (adapter := self._adapters[key]) else []
         except InputError as error:
             raise InputError(f"{stored.time_ns / 1e9:.3f} s: {error}") from None
         except (AttributeError, TypeError, ValueError, OverflowError) as error:
             raise InputError(f"{stored.time_ns / 1e9:.3f} s: unexpected fields: {error}") from None
-
-    def _unless_repeated(self, ephemeris: Ephemeris) -> list[Record]:
-        """Give each ephemeris once, as the drivers' adapters do."""
-        key = ephemeris.satellite_id, ephemeris.toe
-        is_repeat = self._given.pop(key, None) == ephemeris
-        self._given[key] = ephemeris
-        if len(self._given) > _REMEMBERED_EPHEMERIDES:
-            del self._given[next(iter(self._given))]
-        return [] if is_repeat else [ephemeris]

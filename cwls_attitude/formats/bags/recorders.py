@@ -33,7 +33,7 @@ class InputRecorder:
 
     def __init__(self, bag: BagWriter, config: Config) -> None:
         self._bag, self._inputs = bag, config.inputs
-        self._orbit_topic = config.node.ephemeris_topic
+        self._orbit_topic = config.node.ephemeris_topics[0]
         bag.advertise(self._orbit_topic, messages.EPHEMERIS, latched=True)
         for source in config.inputs:
             bag.advertise(source.topic, messages.OBSERVATIONS)

@@ -33,7 +33,7 @@ def choose_topics(
 
     `antennas_in(topic)` counts the antennas of a topic whose type can carry several, or none.
     """
-    usable = {topic: kind for topic, kind in sorted(types.items()) if _is_readable(kind)}
+    usable = {topic: kind for topic, kind in sorted(types.items()) if kind in ADAPTERS}
     if not usable:
         raise reading.error(f"holds no GNSS observations or ephemerides. {_listing(types)}")
     if reading.topics:
@@ -43,14 +43,11 @@ def choose_topics(
     else:
         namespace = reading.namespace
         antennas = _own_topics(usable, reading, antennas_in)
-    orbits = [full_name(reading.ephemeris_topic, namespace)]
-    if orbits[0] not in usable:
+    named = (full_name(topic.strip(), namespace) for topic in reading.ephemeris_topic.split(","))
+    orbits = [topic for topic in named if topic in usable]
+    if not orbits:
         orbits = [topic for topic, kind in usable.items() if kind in (*_ORBITS_ONLY, _RTCM)]
     return antennas, [topic for topic in orbits if topic not in antennas]
-
-
-def _is_readable(kind: str) -> bool:
-    return kind in (messages.OBSERVATIONS, messages.EPHEMERIS) or kind in ADAPTERS
 
 
 def _namespace(usable: Mapping[str, str], reading: BagReading) -> str:
@@ -76,7 +73,7 @@ def _namespace(usable: Mapping[str, str], reading: BagReading) -> str:
 def _check_named(antennas: list[str], types: Mapping[str, str], reading: BagReading) -> None:
     for topic in filter(types.__contains__, antennas):
         kind = types[topic]
-        if not _is_readable(kind) or kind in _ORBITS_ONLY:
+        if kind not in ADAPTERS or kind in _ORBITS_ONLY:
             raise _refusal(reading, f"{topic} has the type {kind}: no observations", types)
         if antennas.count(topic) > 1 and kind not in _SEVERAL_ANTENNAS:
             cause = f"several antennas name {topic}, but {kind} carries only one"
@@ -132,7 +129,7 @@ def _assignment(antennas: Sequence[str]) -> str:
 
 
 def _refusal(reading: BagReading, cause: str, types: Mapping[str, str]) -> InputError:
-    usable = {topic: kind for topic, kind in types.items() if _is_readable(kind)}
+    usable = {topic: kind for topic, kind in types.items() if kind in ADAPTERS}
     return reading.error(f"{cause}. {_listing(usable)}")
 
 
