@@ -28,7 +28,7 @@ ament_get_python_install_dir(python_dir)
 install(DIRECTORY cwls_attitude/ DESTINATION ${python_dir}/${PROJECT_NAME} PATTERN "*.pyc" EXCLUDE)
 install(DIRECTORY msg/ DESTINATION ${python_dir}/${PROJECT_NAME}/definitions)
 
-install(PROGRAMS scripts/attitude_node scripts/demo_node scripts/cwls-attitude
+install(PROGRAMS scripts/attitude_node scripts/demo_node scripts/receiver_node scripts/cwls-attitude
   DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS scripts/cwls-attitude DESTINATION bin)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "*.pyc" EXCLUDE)

@@ -1,5 +1,7 @@
-"""Starts the attitude node, and with demo:=true simulated receivers for it."""
+"""Starts the attitude node, and a receiver node for each device, or else the demo's receivers."""
 
+import dataclasses
+import re
 from pathlib import Path
 
 from launch import LaunchDescription
@@ -35,16 +37,20 @@ def _nodes(context):
     inner = given["namespace"]
     namespace = inner if inner.startswith("/") else f"{outer}/{inner}"
     # ROS's own parser refuses much that editors write, so the node gets what our loader read.
-    parameters = load_config(path, namespace).to_parameters()
+    config = load_config(path, namespace)
+    parameters = config.to_parameters()
     if given["use_sim_time"]:
         parameters["use_sim_time"] = IfCondition(given["use_sim_time"]).evaluate(context)
     common = {"package": "cwls_attitude", "namespace": inner or None, "output": "screen"}
-    return [
-        Node(executable="attitude_node", name=NODE_NAME, parameters=[parameters], **common),
-        Node(
-            executable="demo_node",
-            arguments=["--config", path, "--namespace", namespace.rstrip("/")],
-            condition=IfCondition(given["demo"]),
-            **common,
-        ),
-    ]
+    node = Node(executable="attitude_node", name=NODE_NAME, parameters=[parameters], **common)
+    if IfCondition(given["demo"]).evaluate(context):
+        arguments = ["--config", path, "--namespace", namespace.rstrip("/")]
+        return [node, Node(executable="demo_node", arguments=arguments, **common)]
+    clock = {"use_sim_time": parameters.get("use_sim_time", False)}
+    return [node, *(_receiver(settings, clock, common) for settings in config.receivers())]
+
+
+def _receiver(settings, clock, common):
+    name = "cwls_receiver_" + re.sub(r"\W", "_", settings.frame_ids[0], flags=re.ASCII)
+    parameters = dataclasses.asdict(settings) | clock
+    return Node(executable="receiver_node", name=name, parameters=[parameters], **common)

@@ -4,73 +4,26 @@ from __future__ import annotations
 
 import difflib
 import os
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from cwls_attitude.estimator.parameters import Parameter, check_parameters, parameter, parameters_of
+from cwls_attitude.estimator.parameters import Parameter, parameters_of
 from cwls_attitude.estimator.settings import Antenna, Settings
+from cwls_attitude.formats.node_settings import AntennaInput, NodeSettings, ReceiverSettings
 from cwls_attitude.gnss.errors import InputError
 
 NODE_NAME = "cwls_attitude"
 
 _ROS_KEYS = ("use_sim_time", "start_type_description_service", "qos_overrides")
-_TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+_FILE_KEYS = ("nav_file", "ephemeris_cache")
 _ANTENNAS = Parameter(
     "antennas", (), "The names of two to eight antennas, in the order of the inputs.", None, False
 )
 _POSITION = Parameter(
     "position", (), "The phase centre in the body frame: metres forward, left, up.", None, False
 )
-
-
-@dataclass(frozen=True)
-class NodeSettings:
-    """What only the node needs to know."""
-
-    ephemeris_topic: str = parameter("gnss/ephemeris", "The topic that carries the ephemerides.")
-    nav_file: str = parameter("", "A file of ephemerides, used besides the topic.")
-    frame_id: str = parameter("base_link", "The body frame, in which the positions are given.")
-    stamp: str = parameter(
-        "input", "The outputs' stamp: input (that of the observations) or gnss (GNSS time as UTC)."
-    )
-    publish_tf: bool = parameter(False, "Broadcast every fixed attitude on /tf.")
-    tf_parent_frame_id: str = parameter("enu", "The east, north, up frame of that transform.")
-    tf_child_frame_id: str = parameter("", "The child frame of that transform; empty: frame_id.")
-    silence_s: float = parameter(
-        2.0,
-        "An antenna is reported silent after this time, or three of its intervals if longer.",
-        (0.1, 3600.0),
-    )
-
-    def __post_init__(self) -> None:
-        check_parameters(self)
-        object.__setattr__(self, "stamp", self.stamp.lower())
-        if self.stamp not in ("input", "gnss"):
-            raise InputError(f"stamp: expected input or gnss, got {self.stamp!r}")
-        _check_topic("ephemeris_topic", self.ephemeris_topic)
-        for key in ("frame_id", "tf_parent_frame_id"):
-            if not getattr(self, key):
-                raise InputError(f"{key}: expected a frame's name, got none")
-        if self.publish_tf and self.tf_parent_frame_id == (self.tf_child_frame_id or self.frame_id):
-            raise InputError("tf_parent_frame_id: a frame cannot be its own parent")
-
-
-@dataclass(frozen=True)
-class AntennaInput:
-    """Where the observations of the antenna `name` come from."""
-
-    name: str
-    topic: str = parameter("", "The topic of its observations; empty: gnss/NAME/observations.")
-
-    def __post_init__(self) -> None:
-        check_parameters(self, prefix=f"{self.name}.")
-        if not self.topic:
-            token = re.sub(r"\W|^(?=\d)", "_", self.name, flags=re.ASCII)
-            object.__setattr__(self, "topic", f"gnss/{token}/observations")
-        _check_topic(f"{self.name}.topic", self.topic)
 
 
 @dataclass(frozen=True)
@@ -81,6 +34,9 @@ class Config:
     node: NodeSettings
     inputs: tuple[AntennaInput, ...]
     ros: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.receivers()
 
     @classmethod
     def for_settings(cls, settings: Settings) -> Config:
@@ -113,6 +69,29 @@ class Config:
         yield from _entries(self.estimator)
         yield from _entries(self.node)
 
+    def receivers(self) -> list[ReceiverSettings]:
+        """Return the settings of a `receiver_node` for each device that the antennas name."""
+        sharing: dict[str, list[AntennaInput]] = {}
+        for source in self.inputs:
+            if source.device:
+                if sum(other.topic == source.topic for other in self.inputs) > 1:
+                    raise InputError(f"{source.name}.topic: with a device, it must be its own")
+                sharing.setdefault(source.device, []).append(source)
+        return [self._receiver(sources) for sources in sharing.values()]
+
+    def _receiver(self, sources: list[AntennaInput]) -> ReceiverSettings:
+        rates = {source.baud_rate for source in sources} - {AntennaInput.baud_rate}
+        if len(rates) > 1:
+            raise InputError(f"{sources[-1].name}.baud_rate: one device cannot have two speeds")
+        return ReceiverSettings(
+            device=sources[0].device,
+            baud_rate=rates.pop() if rates else AntennaInput.baud_rate,
+            topics=tuple(_for_another_node(source.topic) for source in sources),
+            frame_ids=tuple(source.name for source in sources),
+            ephemeris_topic=_for_another_node(self.node.ephemeris_topics[0]),
+            nav_file=self.node.nav_file,
+        )
+
     def to_parameters(self) -> dict[str, Any]:
         """Return what `from_parameters` takes, with every setting in it."""
         return {**{about.name: value for about, value in self.entries()}, **self.ros}
@@ -122,7 +101,8 @@ def load_config(path: str | os.PathLike[str], namespace: str = "") -> Config:
     """Read a settings file. InputError names the file and the line or key at fault.
 
     The settings may stand under `/**` or under a node's name. `namespace` chooses among several
-    rigs in one file. A relative `nav_file` is sought beside the file, then in the working folder.
+    rigs in one file. A relative `nav_file` is sought beside the file, then in the working folder;
+    a relative `ephemeris_cache` lies beside the file.
     """
     from cwls_attitude.formats.parameter_file import read_sections
 
@@ -132,6 +112,15 @@ def load_config(path: str | os.PathLike[str], namespace: str = "") -> Config:
         return Config.from_parameters(_locate_files(values, Path(path)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def receiver_settings(values: Mapping[str, Any]) -> ReceiverSettings:
+    """Return a `receiver_node`'s settings from its parameters. InputError names a bad key."""
+    known = [about.name for about in parameters_of(ReceiverSettings)]
+    for key in values:
+        if key not in known and key.split(".")[0] not in _ROS_KEYS:
+            raise InputError(f"{key}: unknown setting; expected one of {', '.join(known)}")
+    return ReceiverSettings(**_given(ReceiverSettings, values))
 
 
 def text_for_ros(path: Path) -> str:
@@ -144,14 +133,19 @@ def text_for_ros(path: Path) -> str:
     return format_sections({node: _locate_files(v, path) for node, v in sections.items()})
 
 
+def _for_another_node(topic: str) -> str:
+    return topic.replace("~", NODE_NAME)
+
+
 def _locate_files(values: Mapping[str, Any], settings_path: Path) -> dict[str, Any]:
-    """Return the parameters with `nav_file` made independent of the working folder, if it can."""
-    name = values.get("nav_file")
-    if not isinstance(name, str) or not name:
-        return dict(values)
-    name = os.path.expanduser(name)
-    beside = settings_path.absolute().parent / name
-    return {**values, "nav_file": str(beside) if os.path.exists(beside) else name}
+    """Return the parameters with the files made independent of the working folder, if they can."""
+    located = dict(values)
+    for key in _FILE_KEYS:
+        if isinstance(name := values.get(key), str) and name:
+            name = os.path.expanduser(name)
+            beside = settings_path.absolute().parent / name
+            located[key] = name if key == "nav_file" and not os.path.exists(beside) else str(beside)
+    return located
 
 
 def _own_parameters(sections: dict[str, dict[str, Any]], namespace: str) -> dict[str, Any]:
@@ -212,10 +206,3 @@ def _given(settings_class: type, values: Mapping[str, Any], prefix: str = "") ->
 def _entries(settings: object, prefix: str = "") -> Iterator[tuple[Parameter, Any]]:
     for about in parameters_of(settings):
         yield replace(about, name=prefix + about.name), getattr(settings, about.name)
-
-
-def _check_topic(key: str, topic: str) -> None:
-    if not _TOPIC.fullmatch(topic):
-        raise InputError(
-            f"{key}: expected a ROS topic name (letters, digits, _ and /), got {topic!r}"
-        )

@@ -18,6 +18,7 @@ from cwls_attitude.gnss.signals import satellite_name, signal_name
 from cwls_attitude.ros.traffic import AntennaState, Pulse, TopicState
 
 _PAIRING_COUNTS = ("paired", "unpaired", "duplicate", "late", "wild")
+_RTCM = "rtcm_msgs/msg/Message"
 
 
 class Level(enum.IntEnum):
@@ -37,8 +38,17 @@ class Report(NamedTuple):
     values: dict[str, object]
 
 
+class Situation(NamedTuple):
+    """What the rest of the node knows at the time of a report."""
+
+    pairing: Sequence[PairingCounts]
+    ephemerides: int
+    file_problems: Sequence[str] = ()
+    is_paused: bool = False  # Simulated time has run, and now stands still.
+
+
 class Health:
-    """Follows inputs and results, and reports on them. `topics[0]` is that of the ephemerides."""
+    """Follows inputs and results, and reports on them."""
 
     def __init__(self, names: Sequence[str], topics: list[TopicState], silence_s: float) -> None:
         source = {index: topic for topic in topics for index in topic.antennas}
@@ -81,15 +91,16 @@ class Health:
         """Tell whether no antenna has been heard of late."""
         return all(self._is_silent(antenna, now_s) for antenna in self._antennas)
 
-    def report(
-        self, now_s: float, pairing: Sequence[PairingCounts], ephemerides: int
-    ) -> list[Report]:
+    def report(self, now_s: float, situation: Situation) -> list[Report]:
         """Report on the attitude, each antenna and the orbits. Passing faults are told once."""
         parts = [self._antenna_report(antenna, now_s) for antenna in self._antennas]
-        for part, counts in zip(parts, pairing, strict=True):
+        for part, counts in zip(parts, situation.pairing, strict=True):
             part.values.update({name: getattr(counts, name) for name in _PAIRING_COUNTS})
-        parts.append(self._orbit_report(ephemerides))
+        parts.append(self._orbit_report(situation.ephemerides, situation.file_problems))
         reports = [self._attitude_report(parts, now_s), *parts]
+        if situation.is_paused and self.all_silent(now_s):
+            paused = "no_data: paused, as /clock stands still"
+            reports[:-1] = [r._replace(level=Level.WARN, message=paused) for r in reports[:-1]]
         self._failure = ""
         for topic in self._topics:
             topic.malformed_reported = topic.malformed
@@ -131,6 +142,13 @@ class Health:
             )
         if first.arrivals.count and not antenna.arrivals.count:
             return f"{source.topic} carries only {first.name}; correct {antenna.name}.topic"
+        if source.messages and source.type_name == _RTCM and not antenna.arrivals.count:
+            return (
+                f"no observations come on {source.topic}; RTCM 3 needs MSM 4 to 7, and ephemerides "
+                "or nav_file to tell the week"
+            )
+        if source.skipped and not antenna.arrivals.count:
+            return f"no observations come on {source.topic}; skipped {', '.join(source.skipped)}"
         return f"no observations come on {source.topic}; check the receiver and its raw output"
 
     def _why_unpaired(self, antenna: AntennaState, now_s: float) -> str:
@@ -145,17 +163,25 @@ class Health:
                 )
         return ""
 
-    def _orbit_report(self, ephemerides: int) -> Report:
-        source = self._topics[0]
-        complaint = source.problem if source.antennas else source.complaint()
+    def _orbit_report(self, ephemerides: int, file_problems: Sequence[str]) -> Report:
+        sources = [topic for topic in self._topics if topic.is_for_orbits]
+        complaints = [topic.complaint() for topic in sources if not topic.antennas]
+        complaint = "; ".join(filter(None, [*complaints, *file_problems]))
         if not ephemerides:
-            remedy = complaint or f"publish them on {source.topic} or set nav_file"
-            level, message = Level.ERROR, f"no ephemeris: {remedy}"
+            remedy = f"publish them on {sources[0].topic} or set nav_file"
+            if any(topic.messages for topic in sources if not topic.antennas):
+                remedy = "none is complete yet; a satellite takes half a minute to send its own"
+            level, message = Level.ERROR, f"no ephemeris: {complaint or remedy}"
         elif self._latest and self._latest.status is Status.NO_EPHEMERIS:
-            level, message = Level.ERROR, f"no ephemeris: {self._latest.reason}"
+            causes = filter(None, [self._latest.reason, complaint])
+            level, message = Level.ERROR, f"no ephemeris: {'; '.join(causes)}"
         else:
             level, message = (Level.WARN, complaint) if complaint else (Level.OK, "available")
-        return Report("ephemerides", level, message, source.values() | {"held": ephemerides})
+        values: dict[str, object] = {"held": ephemerides}
+        for number, topic in enumerate(sources, start=1):
+            suffix = f" {number}" if number > 1 else ""
+            values |= {key + suffix: value for key, value in topic.values().items()}
+        return Report("ephemerides", level, message, values)
 
     def _attitude_report(self, parts: list[Report], now_s: float) -> Report:
         is_fresh = self._solutions.age_s(now_s) <= self._patience_s()

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from cwls_attitude.formats import messages
 from cwls_attitude.formats.config import Config
-from cwls_attitude.formats.decoders import DECODERS, Reception
+from cwls_attitude.formats.drivers import ADAPTERS, adapter_for
+from cwls_attitude.formats.live import LiveReading, SharedDate
+from cwls_attitude.formats.reading import AntennaObservations, Record
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
+from cwls_attitude.gnss.orbits import is_plausible
+from cwls_attitude.gnss.signals import USED_SYSTEMS, satellite_name
 from cwls_attitude.ros import interfaces
 from cwls_attitude.ros.traffic import TopicState
 
@@ -22,51 +26,55 @@ except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks
 
 
+class Sink(NamedTuple):
+    """Where all inputs deliver. `on_observations` takes the antenna, its epoch and the stamp."""
+
+    on_observations: Callable[[int, Observations, int], None]
+    on_ephemeris: Callable[[Ephemeris], None]
+    date: SharedDate
+
+
 class Input:
     """One topic, with the antennas that it feeds. Any topic may also carry ephemerides.
 
     It listens for our own type from the start, and changes over when a publisher has another.
     """
 
-    def __init__(
-        self,
-        node: Any,
-        topic: str,
-        antennas: list[int],
-        on_observations: Callable[[int, Observations, int], None],
-        on_ephemeris: Callable[[Ephemeris], None],
-    ) -> None:
-        self.state = TopicState(node.resolve_topic_name(topic), antennas)
-        self._node = node
-        self._topic = topic
-        self._on_observations = on_observations
-        self._on_ephemeris = on_ephemeris
+    def __init__(self, node: Any, topic: str, state: TopicState, sink: Sink) -> None:
+        self.state = state
+        self._node, self._topic, self._sink = node, topic, sink
+        self._live = LiveReading(state.topic, sink.date)
+        state.skipped = self._live.skipped
         self._subscriptions: list[Any] = []
-        self._subscribe(messages.OBSERVATIONS if antennas else messages.EPHEMERIS)
+        self._subscribe(messages.OBSERVATIONS if state.antennas else messages.EPHEMERIS)
 
     def follow_publishers(self) -> None:
         """Look at who publishes, and subscribe to their type, or note why that cannot be done."""
         publishers = self._node.get_publishers_info_by_topic(self._topic)
         offered = sorted({publisher.topic_type for publisher in publishers})
         self.state.publishers = len(publishers)
-        self.state.problem = ""
+        logged, self.state.problem = self.state.problem, ""
         if not offered or self.state.type_name in offered:
             return
-        try:
-            self._subscribe(next((name for name in offered if name in DECODERS), offered[0]))
-        except InputError as error:
-            self.state.problem = str(error)
-
-    def _subscribe(self, type_name: str) -> None:
-        if type_name not in DECODERS:
-            known = ", ".join(DECODERS)
-            raise InputError(
-                f"{self.state.topic} has the type {type_name}; expected one of {known}"
-            )
-        kind = interfaces.message_class(type_name)
-        self._decode = DECODERS[type_name]()
+        # Tools such as `ros2 bag record` refuse a topic that has two types.
         while self._subscriptions:
             self._node.destroy_subscription(self._subscriptions.pop())
+        self.state.type_name = ""
+        try:
+            self._subscribe(next((name for name in offered if name in ADAPTERS), offered[0]))
+        except InputError as error:
+            self.state.problem = f"{self.state.topic} cannot be read: {error}"
+            if self.state.problem != logged:
+                self._node.get_logger().error(self.state.problem)
+        else:
+            self._node.get_logger().info(f"reading {self.state.topic} as {self.state.type_name}")
+
+    def _subscribe(self, type_name: str) -> None:
+        adapter = adapter_for(type_name, self._live.reading)
+        if adapter is None:
+            raise InputError(f"it has the type {type_name}; expected one of {', '.join(ADAPTERS)}")
+        kind = interfaces.message_class(type_name)
+        self._adapter = adapter
         depth = interfaces.OBSERVATIONS_DEPTH if self.state.antennas else interfaces.EPHEMERIS_DEPTH
         overrides = QoSOverridingOptions.with_default_policies()
         self._add(kind, interfaces.best_effort(depth), qos_overriding_options=overrides)
@@ -81,25 +89,50 @@ class Input:
         self._subscriptions.append(subscribe(kind, self._topic, self._receive, qos, **options))
 
     def _receive(self, message: Any) -> None:
+        self.state.messages += 1
+        for record in self._records(message):
+            if not isinstance(record, AntennaObservations):
+                self._pass_ephemeris(record)
+            elif record.antenna < len(self.state.antennas):
+                antenna, observations = self.state.antennas[record.antenna], record.observations
+                stamp_ns = self._live.stamp_ns(observations.time, self._stamp_ns(message))
+                self._sink.on_observations(antenna, observations, stamp_ns)
+
+    def _records(self, message: Any) -> list[Record]:
         try:
-            items = list(self._decode(message))
+            return self._live.decode(self._adapter.convert, message)
         except InputError as error:
             self.state.count_malformed(str(error))
-            return
-        for item in items:
-            if not isinstance(item, Reception):
-                self._on_ephemeris(item)
-            elif item.channel < len(self.state.antennas):
-                antenna = self.state.antennas[item.channel]
-                self._on_observations(antenna, item.observations, messages.stamp_ns_of(message))
+        except (AttributeError, TypeError, ValueError, OverflowError) as error:
+            self.state.count_malformed(f"unexpected fields, as of another release: {error}")
+        return []
+
+    def _stamp_ns(self, message: Any) -> int:
+        """A message without a header gets what its driver would have given it: the ROS time."""
+        if hasattr(message, "header"):
+            return messages.stamp_ns_of(message)
+        return int(self._node.get_clock().now().nanoseconds)
+
+    def _pass_ephemeris(self, ephemeris: Ephemeris) -> None:
+        if is_plausible(ephemeris):
+            if not self.state.antennas:  # An antenna's own decoder has weighed the date already.
+                self._sink.date.suggest(ephemeris.toe)
+            self._sink.on_ephemeris(ephemeris)
+        elif chr(ephemeris.system) in USED_SYSTEMS:
+            name = satellite_name(ephemeris.system, ephemeris.prn)
+            self.state.count_malformed(f"the orbit of {name} is impossible")
 
 
-def antennas_by_topic(node: Any, config: Config) -> dict[str, list[int]]:
-    """Return each input topic once, the ephemerides' first, with the antennas that it feeds."""
-    ephemeris_topic = config.node.ephemeris_topic
-    spellings = {node.resolve_topic_name(ephemeris_topic): ephemeris_topic}
-    antennas: dict[str, list[int]] = {ephemeris_topic: []}
+def open_inputs(node: Any, config: Config, sink: Sink) -> list[Input]:
+    """Subscribe to each topic of the settings once, however it is spelt."""
+    topics: dict[str, tuple[str, TopicState]] = {}
+
+    def state_of(topic: str) -> TopicState:
+        name = node.resolve_topic_name(topic)
+        return topics.setdefault(name, (topic, TopicState(name)))[1]
+
+    for topic in config.node.ephemeris_topics:
+        state_of(topic).is_for_orbits = True
     for index, source in enumerate(config.inputs):
-        topic = spellings.setdefault(node.resolve_topic_name(source.topic), source.topic)
-        antennas.setdefault(topic, []).append(index)
-    return antennas
+        state_of(source.topic).antennas.append(index)
+    return [Input(node, topic, state, sink) for topic, state in topics.values()]

@@ -44,7 +44,8 @@ def message_class(type_name: str) -> Any:
     except (ImportError, AttributeError):
         package = module.partition(".")[0]
         raise InputError(
-            f"{type_name} needs the ROS package {package}: install it and source its workspace"
+            f"{type_name} needs the ROS package {package}: install it, source its workspace, and "
+            "start the node again"
         ) from None
 
 

@@ -8,9 +8,10 @@ import signal
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 from cwls_attitude.gnss.errors import InputError
 
@@ -18,6 +19,11 @@ from cwls_attitude.gnss.errors import InputError
 def attitude_main() -> int:
     """Run the attitude node until SIGINT or SIGTERM."""
     return _run("attitude_node", _spin_attitude_node)
+
+
+def receiver_main() -> int:
+    """Run the receiver node until SIGINT or SIGTERM."""
+    return _run("receiver_node", _spin_receiver_node)
 
 
 def demo_main() -> int:
@@ -41,22 +47,40 @@ def _run(name: str, work: Callable[[threading.Event], int]) -> int:
 
 
 def _spin_attitude_node(stop: threading.Event) -> int:
+    from cwls_attitude.ros.node import AttitudeNode
+
+    with _running(AttitudeNode) as (_, executor):
+        while not stop.is_set():
+            executor.spin_once(timeout_sec=0.2)
+    return 0
+
+
+def _spin_receiver_node(stop: threading.Event) -> int:
+    from cwls_attitude.ros.receiver import ReceiverNode
+
+    with _running(ReceiverNode) as (node, executor):
+        while not stop.is_set():
+            node.pump()
+            executor.spin_once(timeout_sec=0)
+    return 0
+
+
+@contextmanager
+def _running(node_class: Any) -> Iterator[tuple[Any, Any]]:
+    """Give a node made from the command line's arguments, and its executor."""
     from rclpy.executors import SingleThreadedExecutor
 
     from cwls_attitude.ros.interfaces import ros_context
-    from cwls_attitude.ros.node import AttitudeNode
 
     with ExitStack() as stack:
         with tempfile.TemporaryDirectory() as folder:
             arguments = _with_clean_files(sys.argv, Path(folder))
             context = stack.enter_context(ros_context(arguments))
-        node = AttitudeNode(context=context)
+        node = node_class(context=context)
         stack.callback(node.destroy_node)
         executor = SingleThreadedExecutor(context=context)
         executor.add_node(node)
-        while not stop.is_set():
-            executor.spin_once(timeout_sec=0.2)
-    return 0
+        yield node, executor
 
 
 def _with_clean_files(arguments: list[str], folder: Path) -> list[str]:

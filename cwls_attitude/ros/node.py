@@ -13,22 +13,25 @@ from rclpy.node import Node
 
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.pairing import Pairer
+from cwls_attitude.estimator.solution import Status
 from cwls_attitude.formats.config import NODE_NAME
-from cwls_attitude.formats.inputs import read_ephemerides
+from cwls_attitude.formats.live import SharedDate
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch, Observations
-from cwls_attitude.gnss.orbits import is_plausible
-from cwls_attitude.gnss.signals import USED_SYSTEMS, satellite_name
-from cwls_attitude.ros.health import Health, Level, Report
-from cwls_attitude.ros.inputs import Input, antennas_by_topic
+from cwls_attitude.ros.health import Health, Report, Situation
+from cwls_attitude.ros.inputs import Sink, open_inputs
 from cwls_attitude.ros.interfaces import OBSERVATIONS_DEPTH
-from cwls_attitude.ros.outputs import Outputs
+from cwls_attitude.ros.orbit_supply import OrbitSupply
+from cwls_attitude.ros.outputs import Diagnostics, Outputs
 from cwls_attitude.ros.parameters import declare_config, follow_changes
 
+_SEARCH_GAP_S = 0.1  # Between looks for the publishers of antennas that have none.
+_READ_GAP_S = 0.02  # Between slices of a changed nav_file.
 _BURST_GAP_S = 0.02  # A burst of ephemerides has ended after this long without a new one.
 _MAX_HOLD_S = 3.0
 _LOG_GAP_S = 5.0
+_UNLOCATED = (Status.NO_EPHEMERIS, Status.NO_POSITION)
 
 
 class AttitudeNode(Node):
@@ -36,6 +39,8 @@ class AttitudeNode(Node):
 
     Its callbacks share one mutually exclusive group, so any executor will do.
     """
+
+    _has_started = False  # rclpy also destroys a node whose construction failed.
 
     def __init__(self, **options: Any) -> None:
         super().__init__(NODE_NAME, automatically_declare_parameters_from_overrides=True, **options)
@@ -47,14 +52,17 @@ class AttitudeNode(Node):
         self._held: deque[tuple[float, Epoch]] = deque(maxlen=OBSERVATIONS_DEPTH)
         self._orbits_changed = False
         self._logged: tuple[object, float] = (None, time.monotonic() - _LOG_GAP_S)
-        self._load_orbits(config.node.nav_file)
+        self._file_problems: list[str] = []
+        self._clock_ns, self._is_silent = 0, False
+        self._date = SharedDate()
+        self._supply = OrbitSupply(self._estimator.orbits, config.node, self._date)
+        self._log_file_problems()
 
         try:  # Outputs first, so that whoever sees the subscriptions can see the publishers.
             self._outputs = Outputs(self, config)
-            self._inputs = [
-                Input(self, topic, antennas, self._on_observations, self._on_ephemeris)
-                for topic, antennas in antennas_by_topic(self, config).items()
-            ]
+            self._diagnostics = Diagnostics(self)
+            sink = Sink(self._on_observations, self._on_ephemeris, self._date)
+            self._inputs = open_inputs(self, config, sink)
         except (RuntimeError, TypeError, AttributeError, AssertionError, ValueError) as error:
             if isinstance(error, InputError) or not self.get_parameters_by_prefix("qos_overrides"):
                 raise
@@ -65,21 +73,21 @@ class AttitudeNode(Node):
         steady = Clock(clock_type=ClockType.STEADY_TIME)  # Simulated time may stand still.
         self.create_timer(1.0, self._on_second, clock=steady)
         self._hold_timer = self.create_timer(_BURST_GAP_S, self._process_held, clock=steady)
+        self._search_timer = self.create_timer(_SEARCH_GAP_S, self._follow_publishers, clock=steady)
+        self._read_timer = self.create_timer(_READ_GAP_S, self._read_on, clock=steady)
         self._hold_timer.cancel()
+        self._read_timer.cancel()
+        self._has_started = True
 
-    def _load_orbits(self, nav_file: str) -> None:
-        try:
-            for ephemeris in read_ephemerides(nav_file) if nav_file else ():
-                self._estimator.orbits.add(ephemeris)
-        except (InputError, OSError) as error:
-            raise InputError(f"nav_file: {error}") from None
+    def destroy_node(self) -> None:
+        """Save the ephemeris cache too."""
+        if self._has_started:
+            self._supply.save()
+            self._log_file_problems()
+        super().destroy_node()
 
     def _on_ephemeris(self, ephemeris: Ephemeris) -> None:
-        if self._estimator.orbits.add(ephemeris):
-            self._orbits_changed = True
-        elif chr(ephemeris.system) in USED_SYSTEMS and not is_plausible(ephemeris):
-            name = satellite_name(ephemeris.system, ephemeris.prn)
-            self._inputs[0].state.count_malformed(f"the orbit of {name} is impossible")
+        self._orbits_changed |= self._supply.add(ephemeris)
 
     def _on_observations(self, antenna: int, observations: Observations, stamp_ns: int) -> None:
         now_s = time.monotonic()
@@ -116,16 +124,46 @@ class AttitudeNode(Node):
             return
         self._outputs.publish(solution, self._stamps_ns.get(first, 0))
         self._health.saw_solution(epoch, solution, time.monotonic())
+        if solution.status is not Status.UNPAIRED:
+            self._date.is_confirmed = solution.status not in _UNLOCATED
 
     def _on_second(self) -> None:
+        self._follow_publishers()
+        is_paused = self._is_paused()
+        was_silent, self._is_silent = self._is_silent, self._health.all_silent(time.monotonic())
+        # A pause may come between the halves of an epoch, and takes two looks at the clock to show.
+        if was_silent and self._is_silent and not is_paused:
+            self._accept(self._pairer.flush())
+        if self._supply.tend():
+            self._read_timer.reset()
+        self._log_file_problems()
+        held = len(self._estimator.orbits)
+        situation = Situation(self._pairer.counts, held, self._file_problems, is_paused)
+        reports = self._health.report(time.monotonic(), situation)
+        self._diagnostics.publish(reports)
+        self._log_change(reports)
+
+    def _follow_publishers(self) -> None:
         for source in self._inputs:
             source.follow_publishers()
-        if self._health.all_silent(time.monotonic()):
-            self._accept(self._pairer.flush())
-        held = len(self._estimator.orbits)
-        reports = self._health.report(time.monotonic(), self._pairer.counts, held)
-        self._outputs.publish_diagnostics(reports)
-        self._log_change(reports)
+        if all(each.state.publishers for each in self._inputs if each.state.antennas):
+            self._search_timer.cancel()
+        elif self._search_timer.is_canceled():
+            self._search_timer.reset()
+
+    def _read_on(self) -> None:
+        if not self._supply.read_on():
+            self._read_timer.cancel()
+
+    def _is_paused(self) -> bool:
+        before_ns, self._clock_ns = self._clock_ns, self.get_clock().now().nanoseconds
+        return 0 < before_ns == self._clock_ns
+
+    def _log_file_problems(self) -> None:
+        logged, self._file_problems = self._file_problems, self._supply.problems
+        for problem in self._file_problems:
+            if problem not in logged:
+                self.get_logger().warning(problem)
 
     def _log_change(self, reports: list[Report]) -> None:
         summary, now_s = reports[0], time.monotonic()
@@ -133,7 +171,4 @@ class AttitudeNode(Node):
         if state == self._logged[0] or now_s - self._logged[1] < _LOG_GAP_S:
             return
         self._logged = state, now_s
-        if summary.level is Level.OK:
-            self.get_logger().info(summary.message)
-        else:
-            self.get_logger().warning(summary.message)
+        self._diagnostics.log(summary)

@@ -1,4 +1,4 @@
-"""The node's publishers."""
+"""The nodes' publishers."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats import messages
 from cwls_attitude.formats.config import Config
-from cwls_attitude.ros.health import Report
+from cwls_attitude.ros.health import Level, Report
 from cwls_attitude.ros.interfaces import make, message_class
 
 _TF = "tf2_msgs/msg/TFMessage"
@@ -19,17 +19,15 @@ _DEPTH = 100
 
 
 class Outputs:
-    """Publishes solutions and diagnostics, reliable unless `qos_overrides` says otherwise."""
+    """Publishes solutions, reliable unless `qos_overrides` says otherwise."""
 
     def __init__(self, node: Any, config: Config) -> None:
-        self._node = node
         self._settings = config.node
         self._names = [source.name for source in config.inputs]
-        self._orientation = self._advertise(messages.ORIENTATION, "~/orientation")
-        self._imu = self._advertise(messages.IMU, "~/imu")
-        self._solution = self._advertise(messages.SOLUTION, "~/solution")
-        self._diagnostics = self._advertise("diagnostic_msgs/msg/DiagnosticArray", "/diagnostics")
-        self._tf = self._advertise(_TF, "/tf") if config.node.publish_tf else None
+        self._orientation = _advertise(node, messages.ORIENTATION, "~/orientation")
+        self._imu = _advertise(node, messages.IMU, "~/imu")
+        self._solution = _advertise(node, messages.SOLUTION, "~/solution")
+        self._tf = _advertise(node, _TF, "/tf") if config.node.publish_tf else None
 
     def publish(self, solution: Solution, input_stamp_ns: int) -> None:
         """Publish an epoch's result. An input stamp of 0 stands for none, and gives GNSS time."""
@@ -44,7 +42,23 @@ class Outputs:
                 self._tf.publish(self._transform(stamp_ns, orientation.quaternion))
         self._solution.publish(messages.make_solution(make, header, solution, self._names))
 
-    def publish_diagnostics(self, reports: list[Report]) -> None:
+    def _transform(self, stamp_ns: int, rotation: Any) -> Any:
+        transform = TransformStamped(
+            header=messages.make_header(make, stamp_ns, self._settings.tf_parent_frame_id),
+            child_frame_id=self._settings.tf_child_frame_id or self._settings.frame_id,
+        )
+        transform.transform.rotation = rotation
+        return make(_TF, transforms=[transform])
+
+
+class Diagnostics:
+    """Publishes a node's reports, and logs them."""
+
+    def __init__(self, node: Any) -> None:
+        self._node = node
+        self._publisher = _advertise(node, "diagnostic_msgs/msg/DiagnosticArray", "/diagnostics")
+
+    def publish(self, reports: list[Report]) -> None:
         """Publish reports, each named after the node and its subject."""
         owner = self._node.get_fully_qualified_name().lstrip("/")
         statuses = [
@@ -58,17 +72,17 @@ class Outputs:
             for report in reports
         ]
         header = messages.make_header(make, self._node.get_clock().now().nanoseconds)
-        self._diagnostics.publish(DiagnosticArray(header=header, status=statuses))
+        self._publisher.publish(DiagnosticArray(header=header, status=statuses))
 
-    def _advertise(self, type_name: str, topic: str) -> Any:
-        overrides = QoSOverridingOptions.with_default_policies()
-        kind = message_class(type_name)
-        return self._node.create_publisher(kind, topic, _DEPTH, qos_overriding_options=overrides)
+    def log(self, report: Report) -> None:
+        """Write a report's text to the log."""
+        if report.level is Level.OK:
+            self._node.get_logger().info(report.message)
+        else:
+            self._node.get_logger().warning(report.message)
 
-    def _transform(self, stamp_ns: int, rotation: Any) -> Any:
-        transform = TransformStamped(
-            header=messages.make_header(make, stamp_ns, self._settings.tf_parent_frame_id),
-            child_frame_id=self._settings.tf_child_frame_id or self._settings.frame_id,
-        )
-        transform.transform.rotation = rotation
-        return make(_TF, transforms=[transform])
+
+def _advertise(node: Any, type_name: str, topic: str) -> Any:
+    overrides = QoSOverridingOptions.with_default_policies()
+    kind = message_class(type_name)
+    return node.create_publisher(kind, topic, _DEPTH, qos_overriding_options=overrides)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from rcl_interfaces.msg import (
@@ -12,8 +12,9 @@ from rcl_interfaces.msg import (
     SetParametersResult,
 )
 
-from cwls_attitude.estimator.parameters import Parameter
-from cwls_attitude.formats.config import Config
+from cwls_attitude.estimator.parameters import Parameter, parameters_of
+from cwls_attitude.formats.config import Config, receiver_settings
+from cwls_attitude.formats.node_settings import ReceiverSettings
 from cwls_attitude.gnss.errors import InputError
 
 
@@ -22,14 +23,16 @@ def declare_config(node: Any) -> Config:
 
     The node must have declared its overrides automatically: that is how unknown keys show.
     """
-    given = {key: _plain(p.value) for key, p in node.get_parameters_by_prefix("").items()}
-    config = Config.from_parameters(given)
-    for about, value in config.entries():
-        if about.name in given:
-            node.undeclare_parameter(about.name)
-        value = list(value) if isinstance(value, tuple) else value
-        node.declare_parameter(about.name, value, _describe(about), ignore_override=True)
+    config = Config.from_parameters(_given(node))
+    _declare(node, config.entries())
     return config
+
+
+def declare_receiver_settings(node: Any) -> ReceiverSettings:
+    """Do the same for a `receiver_node`."""
+    settings = receiver_settings(_given(node))
+    _declare(node, ((about, getattr(settings, about.name)) for about in parameters_of(settings)))
+    return settings
 
 
 def follow_changes(node: Any, config: Config, apply: Callable[[Config], None]) -> None:
@@ -47,6 +50,18 @@ def follow_changes(node: Any, config: Config, apply: Callable[[Config], None]) -
         return SetParametersResult(successful=True)
 
     node.add_on_set_parameters_callback(on_set)
+
+
+def _given(node: Any) -> dict[str, Any]:
+    return {key: _plain(p.value) for key, p in node.get_parameters_by_prefix("").items()}
+
+
+def _declare(node: Any, entries: Iterable[tuple[Parameter, Any]]) -> None:
+    for about, value in entries:
+        if node.has_parameter(about.name):
+            node.undeclare_parameter(about.name)
+        value = list(value) if isinstance(value, tuple) else value
+        node.declare_parameter(about.name, value, _describe(about), ignore_override=True)
 
 
 def _plain(value: Any) -> Any:

@@ -44,7 +44,7 @@ class Player:
     ) -> None:
         if not 0 < speed < math.inf:
             raise InputError(f"speed: expected a factor above 0, got {speed}")
-        topics = [config.node.ephemeris_topic, *(source.topic for source in config.inputs)]
+        topics = [config.node.ephemeris_topics[0], *(source.topic for source in config.inputs)]
         resolved = [node.resolve_topic_name(topic) for topic in topics]
         for source, topic in zip(config.inputs, resolved[1:], strict=True):
             if resolved.count(topic) > 1:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 import statistics
-from collections import deque
-from dataclasses import dataclass
+from collections import Counter, deque
+from dataclasses import dataclass, field
 
 from cwls_attitude.gnss.observations import Observations
 
@@ -16,10 +16,13 @@ class TopicState:
     """An input topic. `antennas` are those that it feeds; `problem` says why it cannot be read."""
 
     topic: str
-    antennas: list[int]
+    antennas: list[int] = field(default_factory=list)
+    is_for_orbits: bool = False
     type_name: str = ""
     publishers: int = 0
     problem: str = ""
+    messages: int = 0
+    skipped: Counter[str] = field(default_factory=Counter)  # By its adapter, and for what cause.
     malformed: int = 0
     last_malformed: str = ""
     malformed_reported: int = 0
@@ -37,8 +40,9 @@ class TopicState:
 
     def values(self) -> dict[str, object]:
         """Return the figures that the diagnostics show."""
-        names = ("topic", "type_name", "publishers", "malformed", "last_malformed")
-        return {name.removesuffix("_name"): getattr(self, name) for name in names}
+        names = ("topic", "type_name", "publishers", "messages", "malformed", "last_malformed")
+        values = {name.removesuffix("_name"): getattr(self, name) for name in names}
+        return values | {f"skipped {cause}": count for cause, count in self.skipped.items()}
 
 
 class Pulse:

@@ -1,5 +1,6 @@
 """Real processes and real DDS, on loopback, in a domain and a namespace of their own."""
 
+import csv
 import itertools
 import os
 import shutil
@@ -9,8 +10,12 @@ import sys
 import time
 from collections import defaultdict
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+
+from cwls_attitude.cli.main import main
+from cwls_attitude.formats.inputs import read_ephemerides, read_observations
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 40)
@@ -106,17 +111,30 @@ class Bench:
             self.executor.spin_once(timeout_sec=0.05)
         return result
 
-    def reports(self, subject="attitude"):
+    def spin(self, seconds):
+        end_s = time.monotonic() + seconds
+        self.until(lambda: time.monotonic() > end_s)
+
+    def reports(self, subject="attitude", node="cwls_attitude"):
         """Return this node's diagnostics on a subject, oldest first, as (level, text, values)."""
         return [
             (ord(status.level), status.message, {pair.key: pair.value for pair in status.values})
             for array in self.heard["diagnostics"]
             for status in array.status
-            if status.name == f"{self.namespace[1:]}/cwls_attitude: {subject}"
+            if status.name == f"{self.namespace[1:]}/{node}: {subject}"
         ]
 
-    def until_report(self, text, subject="attitude"):
-        return self.until(lambda: [r for r in self.reports(subject) if text in r[1]])[-1]
+    def until_report(self, text, *source):
+        return self.until(lambda: [r for r in self.reports(*source) if text in r[1]])[-1]
+
+    def quaternions(self, count):
+        """Wait for so many attitudes, and return all that have come."""
+        self.until(lambda: len(self.heard["orientation"]) >= count)
+        return [[getattr(m.quaternion, axis) for axis in "xyzw"] for m in self.heard["orientation"]]
+
+    def until_held(self, count):
+        """Wait until the node holds so many ephemerides."""
+        self.until(lambda: [r for r in self.reports("ephemerides") if int(r[2]["held"]) >= count])
 
     def call(self, kind, service, **request):
         client = self.node.create_client(kind, f"cwls_attitude/{service}")
@@ -141,6 +159,31 @@ def bench(tmp_path, monkeypatch):
         for process in bench.processes:
             process.end()
         bench.executor.shutdown()
+
+
+@pytest.fixture(scope="session")
+def mosaic(pairs):
+    """A real pair's first epochs, and each satellite's nearest ephemeris."""
+    pair = pairs["mosaic"]
+    streams = [list(itertools.islice(read_observations(path), 12)) for path in (pair.a, pair.b)]
+    nearest = sorted(read_ephemerides(pair.nav), key=lambda e: -abs(e.toe - streams[0][0].time))
+    seen = set(streams[0][0].satellite_id.tolist())
+    ephemerides = {each.satellite_id: each for each in nearest if each.satellite_id in seen}
+    return SimpleNamespace(pair=pair, streams=streams, ephemerides=list(ephemerides.values()))
+
+
+@pytest.fixture
+def solve(capsys):
+    """Run `cwls-attitude solve`, and return the quaternions of its rows, which must be fixed."""
+
+    def solve(*words):
+        status = main(["solve", *map(str, words)])
+        out, err = capsys.readouterr()
+        rows = list(csv.DictReader(out.splitlines()))
+        assert status == 0 and {row["status"] for row in rows} == {"fixed"}, err
+        return [[float(row[f"q{axis}"]) for axis in "xyzw"] for row in rows]
+
+    return solve
 
 
 @pytest.fixture

@@ -42,6 +42,19 @@ def test_launch_reads_a_file_as_windows_saves_it(ros2, bench):
     assert launch.ctrl_c() == 0
 
 
+def test_launch_starts_a_receiver_node_for_each_device(ros2, bench):
+    extra = f"rear.device: {bench.folder}/tty0\nfront.device: {bench.folder}/tty0\n"
+    extra += f"left.device: {bench.folder}/tty1"
+    settings = bench.settings(extra, rear=[0, 0, 0], front=[1, 0, 0], left=[0, 1, 0])
+    launch = bench.start(ros2, *LAUNCH, f"config:={settings}", f"namespace:={bench.namespace}")
+    values = bench.until_report("tty0: No such file", "receiver", "cwls_receiver_rear")[2]
+    assert "epochs on gnss/front/observations" in values
+    bench.until_report("tty1: No such file", "receiver", "cwls_receiver_left")
+    bench.until_report("left is silent: no observations come")
+    assert launch.ctrl_c() == 0
+    assert launch.output.count("finished cleanly") == 3 and "Traceback" not in launch.output
+
+
 def test_launch_names_a_misspelt_key(ros2, bench):
     launch = bench.start(ros2, *LAUNCH, f"config:={bench.settings('sistems: G')}")
     assert launch.wait() != 0

@@ -1,6 +1,5 @@
 """The node as a process, fed with simulated receivers over DDS."""
 
-import array
 import math
 import re
 import time
@@ -9,18 +8,20 @@ import numpy as np
 import pytest
 from transforms3d.quaternions import quat2mat
 
-from cwls_attitude.formats import decoders, messages
+from cwls_attitude.formats import messages
 from cwls_attitude.formats.config import load_config
+from cwls_attitude.formats.drivers import ADAPTERS
+from cwls_attitude.formats.inputs import read_ephemerides
 from cwls_attitude.formats.rinex import write_ephemerides
 from cwls_attitude.sim import MOTIONS, Scenario, Simulator
 
 pytest.importorskip("rclpy", reason="no ROS 2 here; tools/test provides one")
 
+import std_msgs.msg
 from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.parameter import Parameter
 from rclpy.qos import ReliabilityPolicy
-from rclpy.serialization import deserialize_message, serialize_message
-from std_msgs.msg import String, UInt8MultiArray
+from std_msgs.msg import String
 
 from cwls_attitude.ros.interfaces import best_effort, latched, make, message_class
 from cwls_attitude.ros.node import AttitudeNode
@@ -113,7 +114,7 @@ def test_causes_of_no_fix_are_named_while_simulated_time_stands_still(bench):
     wrong = bench.node.create_publisher(String, "gnss/wrong", 1)
     remap = "gnss/ephemeris:=gnss/wrong"
     bench.start_node(settings, "-p", "use_sim_time:=true", "-r", remap)
-    level, text, _ = bench.until_report("gnss/wrong has the type std_msgs/msg/String")
+    level, text, _ = bench.until_report("wrong cannot be read: it has the type std_msgs/msg/Str")
     assert level == 2 and "front is silent: nobody publishes" in text
     bench.node.destroy_publisher(wrong)
 
@@ -160,14 +161,42 @@ def test_parameters(bench):
     assert last.header.frame_id == "mast"
 
 
-def test_stamp_from_gnss_time_and_orbits_from_a_file(bench):
-    simulator = Simulator([[0, 0, 0], [1, 0, 0]], Scenario(duration_s=120))
-    write_ephemerides(bench.folder / "orbits.rnx", simulator.ephemerides)
+def test_nav_file_is_read_again_and_the_stamp_is_gnss_time(bench):
+    ephemerides = Simulator([[0, 0, 0], [1, 0, 0]], Scenario(duration_s=120)).ephemerides
+    nav_file = bench.folder / "orbits.rnx"
+    write_ephemerides(nav_file, ephemerides[:2])
     settings = bench.settings("stamp: gnss\nnav_file: orbits.rnx")
     bench.start_node(settings)
-    imu = Receivers(bench, settings, orbits=False).send_until(lambda: bench.heard["imu"])[0]
+    receivers = Receivers(bench, settings, orbits=False)
+    receivers.send_until(lambda: bench.heard["solution"])
+    assert bench.heard["solution"][0].status == "no_ephemeris"
+
+    write_ephemerides(nav_file, ephemerides)
+    imu = receivers.send_until(lambda: bench.heard["imu"])[0]
     start_utc_s = 1_736_942_400 - 18  # 2025-01-15 12:00 on the GPS scale.
     assert 0 <= imu.header.stamp.sec - start_utc_s < 120
+
+    nav_file.write_text("<html>404</html>")
+    assert receivers.send_until_report("unknown format")[1].startswith("fixed: nav_file: ")
+
+
+def test_cache_lets_a_restarted_node_fix_at_once(bench):
+    cache = bench.folder / "cache.rnx"
+    cache.write_bytes(bytes(500))  # As a power cut may leave it.
+    settings = bench.settings("ephemeris_cache: cache.rnx")
+    receivers = Receivers(bench, settings)
+    node = bench.start_node(settings)
+    receivers.send_until(lambda: bench.heard["imu"])
+    assert node.ctrl_c() == 0 and "it will be written anew" in node.output
+    assert len(list(read_ephemerides(cache))) > 30
+
+    bench.node.destroy_publisher(receivers.orbits)
+    bench.spin(0.3)
+    bench.heard["solution"].clear()
+    bench.start_node(settings)
+    assert receivers.send_until(lambda: bench.heard["solution"])[0].status in ("fixed", "unpaired")
+    assert receivers.send_until_report("fixed")[0] == 0
+    assert "no_ephemeris" not in {solution.status for solution in bench.heard["solution"]}
 
 
 def test_transform(bench):
@@ -196,27 +225,25 @@ def test_invalid_settings_stop_the_start(bench, arguments, message):
     assert message in node.output and "Traceback" not in node.output
 
 
-def test_type_is_taken_from_the_topic_and_one_topic_feeds_two_antennas(bench, monkeypatch):
-    def decode(message):
-        inner = deserialize_message(message.data[1:].tobytes(), Observations)
-        return [decoders.Reception(message.data[0], messages.read_observations(inner))]
-
-    monkeypatch.setitem(decoders.DECODERS, "std_msgs/msg/UInt8MultiArray", lambda: decode)
-    settings = bench.settings("rear.topic: both\nfront.topic: both")
-    overrides = [Parameter(k, value=v) for k, v in load_config(settings).to_parameters().items()]
-    receivers = Receivers(bench, bench.settings())
+def test_a_missing_package_and_unexpected_fields_are_named(bench, monkeypatch, capfd):
+    """Standard types stand in for a driver's, so that this runs where no driver is installed."""
+    for name in ("Byte", "String"):
+        monkeypatch.setitem(ADAPTERS, f"std_msgs/msg/{name}", "ublox:KumarRawx")
+    parameters = load_config(bench.settings()).to_parameters()
+    overrides = [Parameter(key, value=value) for key, value in parameters.items()]
     with standalone_node("driver", bench.namespace) as driver:
-        receivers.publishers = [driver.create_publisher(UInt8MultiArray, "both", 100)] * 2
+        driver.create_publisher(std_msgs.msg.Byte, "gnss/rear/observations", 1)
+        front = driver.create_publisher(String, "gnss/front/observations", 1)
+        monkeypatch.delattr(std_msgs.msg, "Byte")
         node = AttitudeNode(
             context=bench.node.context, namespace=bench.namespace, parameter_overrides=overrides
         )
         bench.executor.add_node(node)
-
-        def wrapped(antenna, message):
-            data = array.array("B", bytes([antenna]) + serialize_message(message))
-            return UInt8MultiArray(data=data)
-
-        values = receivers.send_until_report("fixed", alter=wrapped)[2]
-    assert int(values["satellites"]) > 10
-    assert bench.reports("antenna front")[-1][2]["type"] == "std_msgs/msg/UInt8MultiArray"
+        driver_timer = bench.node.create_timer(0.1, lambda: front.publish(String()))
+        bench.until_report("Byte needs the ROS package std_msgs", "antenna rear")
+        values = bench.until_report("unexpected fields", "antenna front")[2]
+        assert values["type"] == "std_msgs/msg/String"
+        assert not node.get_subscriptions_info_by_topic("gnss/rear/observations")
+        driver_timer.cancel()
     node.destroy_node()
+    assert "Byte needs the ROS package std_msgs" in capfd.readouterr().err

@@ -1,4 +1,4 @@
-"""Receiver drivers' ROS messages as records. Any object with the message's fields will do."""
+"""Input messages, ours and the drivers', as records. Any object with their fields will do."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ from cwls_attitude.formats.reading import Reading, Record
 
 # Each message type, and its adapter's module in this package and class. Imported on use.
 ADAPTERS = {
+    "cwls_attitude/msg/Observations": "own:ObservationsAdapter",
+    "cwls_attitude/msg/Ephemeris": "own:EphemerisAdapter",
     "ublox_ubx_msgs/msg/UBXRxmRawx": "ublox:DgnssRawx",
     "ublox_ubx_msgs/msg/UBXRxmSfrbx": "ublox:DgnssSfrbx",
     "ublox_msgs/msg/RxmRAWX": "ublox:KumarRawx",
@@ -21,8 +23,9 @@ ADAPTERS = {
 class Adapter(Protocol):
     """Converts the messages of one topic, in their order. Made as `Class(reading)`.
 
-    Damaged content is counted in `reading.skipped`. Records that lack a full week number wait for
-    `reading.near`: keep it at the time of the latest observations, whichever topic gave them.
+    Damaged content is counted in `reading.skipped`; a message that is malformed as a whole may
+    raise InputError. Records that lack a full week number wait for `reading.near`: keep it at the
+    time of the latest observations, whichever topic gave them.
     """
 
     def convert(self, message: Any) -> list[Record]:

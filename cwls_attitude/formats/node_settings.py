@@ -1,0 +1,151 @@
+"""The settings that only the nodes need: topics, devices, files and frames."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from cwls_attitude.estimator.parameters import check_parameters, parameter
+from cwls_attitude.gnss.errors import InputError
+
+_TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+_TCP = re.compile(r"tcp://(?:\[([0-9a-f:.]+)\]|([\w.-]+)):(\d{1,5})/?", re.I | re.ASCII)
+_MAX_DEVICE_ANTENNAS = 3  # SBF's Main, Aux1 and Aux2.
+
+
+def _baud_rate() -> Any:
+    return parameter(115_200, "The speed of a serial device; USB ignores it.", (1200, 12_000_000))
+
+
+@dataclass(frozen=True)
+class NodeSettings:
+    """What only the node needs to know."""
+
+    ephemeris_topic: str = parameter(
+        "gnss/ephemeris", "The topic that carries the ephemerides, or a list of such topics."
+    )
+    nav_file: str = parameter(
+        "", "A file of ephemerides, used besides the topics, and read again when it changes."
+    )
+    ephemeris_cache: str = parameter(
+        "", "A file in which the node keeps the ephemerides that it hears, for its next start."
+    )
+    frame_id: str = parameter("base_link", "The body frame, in which the positions are given.")
+    stamp: str = parameter(
+        "input", "The outputs' stamp: input (that of the observations) or gnss (GNSS time as UTC)."
+    )
+    publish_tf: bool = parameter(False, "Broadcast every fixed attitude on /tf.")
+    tf_parent_frame_id: str = parameter("enu", "The east, north, up frame of that transform.")
+    tf_child_frame_id: str = parameter("", "The child frame of that transform; empty: frame_id.")
+    silence_s: float = parameter(
+        2.0,
+        "An antenna is reported silent after this time, or three of its intervals if longer.",
+        (0.1, 3600.0),
+    )
+
+    def __post_init__(self) -> None:
+        given: Any = self.ephemeris_topic
+        if isinstance(given, (list, tuple)):
+            object.__setattr__(self, "ephemeris_topic", ", ".join(map(str, given)))
+        check_parameters(self)
+        object.__setattr__(self, "stamp", self.stamp.lower())
+        if self.stamp not in ("input", "gnss"):
+            raise InputError(f"stamp: expected input or gnss, got {self.stamp!r}")
+        for topic in self.ephemeris_topics:
+            _check_topic("ephemeris_topic", topic)
+        files = {os.path.realpath(name) for name in (self.nav_file, self.ephemeris_cache)}
+        if self.nav_file and self.ephemeris_cache and len(files) == 1:
+            raise InputError("ephemeris_cache: would overwrite nav_file; name another file")
+        for key in ("frame_id", "tf_parent_frame_id"):
+            if not getattr(self, key):
+                raise InputError(f"{key}: expected a frame's name, got none")
+        if self.publish_tf and self.tf_parent_frame_id == (self.tf_child_frame_id or self.frame_id):
+            raise InputError("tf_parent_frame_id: a frame cannot be its own parent")
+
+    @property
+    def ephemeris_topics(self) -> tuple[str, ...]:
+        """The topics that `ephemeris_topic` names. Our own publishers use the first."""
+        return tuple(topic.strip() for topic in self.ephemeris_topic.split(","))
+
+
+@dataclass(frozen=True)
+class AntennaInput:
+    """Where the observations of the antenna `name` come from."""
+
+    name: str
+    topic: str = parameter("", "The topic of its observations; empty: gnss/NAME/observations.")
+    device: str = parameter(
+        "", "Its receiver's serial port or tcp://HOST:PORT, if the launch file is to read it."
+    )
+    baud_rate: int = _baud_rate()
+
+    def __post_init__(self) -> None:
+        check_parameters(self, prefix=f"{self.name}.")
+        if not self.topic:
+            token = re.sub(r"\W|^(?=\d)", "_", self.name, flags=re.ASCII)
+            object.__setattr__(self, "topic", f"gnss/{token}/observations")
+        _check_topic(f"{self.name}.topic", self.topic)
+        if self.device:
+            _check_device(f"{self.name}.device", self.device)
+
+
+@dataclass(frozen=True)
+class ReceiverSettings:
+    """The parameters of one `receiver_node`."""
+
+    device: str = parameter("", "A serial port, such as /dev/ttyACM0, or tcp://HOST:PORT.")
+    baud_rate: int = _baud_rate()
+    topics: tuple[str, ...] = parameter(
+        ("observations",), "The topic of each antenna: Main, then for SBF Aux1 and Aux2."
+    )
+    frame_ids: tuple[str, ...] = parameter(
+        ("gnss",), "The frame in each topic's headers; the last serves the rest."
+    )
+    ephemeris_topic: str = parameter("gnss/ephemeris", "Where the ephemerides are published.")
+    nav_file: str = parameter("", "A file of ephemerides, read only to tell RTCM 3 its week.")
+    timeout_s: float = parameter(
+        10.0, "The connection is opened anew after so long without a byte.", (0.5, 3600.0)
+    )
+
+    def __post_init__(self) -> None:
+        check_parameters(self)
+        if not self.device:
+            raise InputError("device: missing; expected a serial port or tcp://HOST:PORT")
+        _check_device("device", self.device)
+        if not 0 < len(set(self.topics)) == len(self.topics) <= _MAX_DEVICE_ANTENNAS:
+            raise InputError(
+                f"topics: expected 1 to {_MAX_DEVICE_ANTENNAS} different topics, one for each "
+                f"antenna of {self.device}, got {list(self.topics)}"
+            )
+        for topic in self.topics:
+            _check_topic("topics", topic)
+        _check_topic("ephemeris_topic", self.ephemeris_topic)
+        if self.ephemeris_topic in self.topics:
+            raise InputError("ephemeris_topic: expected a topic other than the antennas'")
+
+
+def tcp_address(device: str) -> tuple[str, int] | None:
+    """Return the host and port of `tcp://HOST:PORT`; None for anything else."""
+    found = _TCP.fullmatch(device)
+    return (found[1] or found[2], int(found[3])) if found else None
+
+
+def _check_device(key: str, device: str) -> None:
+    if address := tcp_address(device):
+        labels = address[0].removesuffix(".").split(".")
+        is_valid = 0 < address[1] < 1 << 16 and all(0 < len(label) < 64 for label in labels)
+    else:
+        is_valid = os.path.isabs(device) and "\0" not in device
+    if not is_valid:
+        raise InputError(
+            f"{key}: expected a serial port's full path or tcp://HOST:PORT, got {device!r}"
+        )
+
+
+def _check_topic(key: str, topic: str) -> None:
+    if not _TOPIC.fullmatch(topic):
+        raise InputError(
+            f"{key}: expected a ROS topic name (letters, digits, _ and /), got {topic!r}"
+        )

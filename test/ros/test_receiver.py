@@ -1,0 +1,137 @@
+"""The receiver node on a pseudo-terminal and a loopback socket, with a re-encoded real pair."""
+
+import os
+import socket
+import tty
+
+import numpy as np
+import pytest
+from support import rtcm, sbf, ubx
+
+from cwls_attitude.formats import messages
+
+NMEA = b"$GNGGA,,,,,,0,00,99.99,,,,,,*56\r\n"
+
+
+class Terminal:
+    """A serial port that can be plugged in and pulled out, under a lasting name as udev gives."""
+
+    def __init__(self, path):
+        self.device = path
+
+    def plug(self):
+        self.ends = os.openpty()
+        tty.setraw(self.ends[1])
+        self.device.symlink_to(os.ttyname(self.ends[1]))
+
+    def pull(self):
+        self.device.unlink()
+        for end in self.ends:
+            os.close(end)
+
+    def write(self, data):
+        while data:
+            data = data[os.write(self.ends[0], data[:777]) :]
+
+
+@pytest.fixture
+def server():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(45)
+        yield server
+
+
+def url(server):
+    return f"tcp://127.0.0.1:{server.getsockname()[1]}"
+
+
+def start_receiver(bench, name, device, *antennas, more=()):
+    topics = ",".join(f"gnss/{antenna}/observations" for antenna in antennas)
+    given = [f"device:={device}", f"topics:=[{topics}]", *more]
+    ros = ["--ros-args", "-r", f"__ns:={bench.namespace}", "-r", f"__node:={name}"]
+    return bench.run("receiver_node", *ros, *(word for each in given for word in ("-p", each)))
+
+
+def until_connections(bench, name, count):
+    def is_open():
+        return [r for r in bench.reports("receiver", name) if r[2]["connections"] == str(count)]
+
+    bench.until(is_open)
+
+
+def start_node(bench, mosaic):
+    settings = bench.settings(rear=[0, 0, 0], front=[mosaic.pair.length_m, 0, 0])
+    bench.start_node(settings)
+    return settings
+
+
+def until_node_listens(bench):
+    for name in ("antenna rear", "antenna front", "ephemerides"):
+        bench.until(lambda n=name: [r for r in bench.reports(n) if r[2]["publishers"] != "0"])
+
+
+def test_dual_antenna_sbf_over_tcp_with_a_cut_and_a_dead_line(bench, mosaic, solve, server):
+    epochs = list(zip(*mosaic.streams, strict=True))
+    blocks = [sbf.meas_epoch_block(message) for message in sbf.meas_epoch_messages(epochs)]
+    orbits = sbf.encode([], mosaic.ephemerides)
+    settings = start_node(bench, mosaic)
+    receiver = start_receiver(bench, "both", url(server), "rear", "front", more=["timeout_s:=2"])
+    with server.accept()[0]:  # It says nothing, and never closes.
+        until_node_listens(bench)
+        line = server.accept()[0]
+    with line:
+        line.sendall(NMEA + blocks[0][50:] + orbits + b"".join(blocks[:6]) + blocks[6][:99])
+    with server.accept()[0] as line:
+        line.sendall(NMEA.join(blocks[6:]))
+        found = bench.quaternions(len(epochs))
+    (bench.folder / "log").write_bytes(orbits + b"".join(blocks))
+    np.testing.assert_allclose(found, solve(bench.folder / "log", "--config", settings), atol=2e-4)
+    assert receiver.ctrl_c() == 0 and "Traceback" not in receiver.output
+
+
+def test_ubx_on_a_serial_port_dates_rtcm_over_tcp(bench, mosaic, server):
+    pytest.importorskip("serial")
+    pytest.importorskip("pyrtcm")
+    a, b = mosaic.streams
+    port = Terminal(bench.folder / "gnss0")
+    bench.listen(messages.OBSERVATIONS, "gnss/rear/observations")
+    start_node(bench, mosaic)
+    receiver = start_receiver(bench, "rear", port.device, "rear")
+    start_receiver(bench, "front", url(server), "front")
+    assert bench.until_report("No such file", "receiver", "rear")[0] == 2
+
+    port.plug()
+    until_connections(bench, "rear", 1)
+    port.write(NMEA + ubx.encode([], mosaic.ephemerides))
+    bench.until_held(len(mosaic.ephemerides))
+    port.pull()
+    port.plug()
+    until_connections(bench, "rear", 2)
+    until_node_listens(bench)
+    while True:  # A connection that was given up as silent meanwhile reads as ended.
+        line = server.accept()[0]
+        line.setblocking(False)
+        try:
+            line.recv(1)
+        except BlockingIOError:
+            break
+        line.close()
+    with line:
+        line.setblocking(True)
+        line.sendall(rtcm.encode(b))
+        port.write(NMEA.join(ubx.rawx_frames(a)))
+        bench.quaternions(len(a))
+    bench.until(lambda: len(bench.heard["observations"]) == len(a))
+    east_m, north_m, _ = mosaic.pair.baseline_enu_m
+    for solution in bench.heard["solution"]:
+        assert solution.yaw_rad == pytest.approx(np.arctan2(north_m, east_m), abs=0.02)
+    published = messages.read_observations(bench.heard["observations"][-1])
+    np.testing.assert_allclose(published.pseudorange_m, ubx.as_tracked(a[-1]).pseudorange_m)
+    bench.until(lambda: bench.reports("receiver", "rear")[-1][2]["protocol"] == "UBX")
+    assert receiver.ctrl_c() == 0 and "Traceback" not in receiver.output
+    port.pull()
+
+
+def test_invalid_settings_stop_the_start(bench):
+    receiver = start_receiver(bench, "rear", "ttyACM0", "rear")
+    assert receiver.wait() == 2 and "device: expected a serial port's full path" in receiver.output
