@@ -12,6 +12,8 @@ from transforms3d.euler import euler2quat, mat2euler
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.problem import UNKNOWN_ANGLE_VARIANCE_RAD2
 
+__all__ = ["UNKNOWN_ANGLE_VARIANCE_RAD2", "Attitude"]
+
 _MIN_VARIANCE_RAD2 = 1e-12
 
 

@@ -9,11 +9,13 @@ from cwls_attitude.estimator.resolver import Resolution, Resolver
 from cwls_attitude.estimator.rig_check import RigCheck
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import Ambiguities, Solution, Status
+from cwls_attitude.estimator.trial import Trial
 from cwls_attitude.estimator.verdict import attitude_of, objection
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.solver.problem import line_of
 
 
 class Estimator:
@@ -28,6 +30,7 @@ class Estimator:
         self._resolver = Resolver(settings)
         self._rig_check = RigCheck(settings.phase_sigma_m)
         self._rigs = [Rig.of(settings, reference) for reference in range(len(settings.antennas))]
+        self._rig_is_line = line_of(self._rigs[0].baselines_body_m[1:].T) is not None
         self._time: GpsTime | None = None
 
     @property
@@ -90,5 +93,10 @@ class Estimator:
             exclusions=resolution.exclusions,
             phase_sigma_m=self._resolver.phase_noise.typical_m,
             code_sigma_m=self._resolver.code_noise.sigma_m,
-            warnings=measured.warnings + self._rig_check.warnings,
+            warnings=measured.warnings + self._rig_check.warnings + self._lost_axis(trial),
         )
+
+    def _lost_axis(self, trial: Trial) -> tuple[str, ...]:
+        if self._rig_is_line or trial.model.problem.angles == 3:
+            return ()
+        return ("the antennas in use are in one line, so the turn about that line is unknown",)

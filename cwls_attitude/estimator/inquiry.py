@@ -25,7 +25,7 @@ from cwls_attitude.solver.minima import Minima
 from cwls_attitude.solver.problem import Problem
 from cwls_attitude.solver.search import lowest_minima, minima_within_gate
 
-_MARGIN = 16.0  # At the high end of the noise; dearer minima enter the evidence as a lump.
+SEARCH_MARGIN = 16.0  # At the high end of the noise; dearer minima enter the evidence as a lump.
 _GOOD_ODDS = 100.0  # A poorer fit makes it worth looking for faults.
 _MANY_ROWS = 20  # Among so many, a fault cannot hide in the attitude: it shows in its residual.
 _PLAIN_CYCLES = 0.17
@@ -34,13 +34,14 @@ _SAME_ATTITUDE_M = 0.04
 
 @dataclass(frozen=True, eq=False)
 class Inquiry:
-    """What the searches of one epoch share. It changes none of it."""
+    """What the searches of one epoch share. They change only the account of `effort`."""
 
     settings: Settings
     rig: Rig
     phase_noise: PhaseNoise
     code_noise: CodeNoise
     tracker: Tracker
+    effort: Effort
 
     def plain(self, singles: SingleDifferences, sigma_m: float = 0.0) -> Trial:
         """Search these rows, allowing for high noise, or for `sigma_m` if that is more."""
@@ -67,10 +68,10 @@ class Inquiry:
             sigma_m = max(self.phase_noise.typical_m, self.settings.phase_sigma_m)
             found_m = faults.robust_baselines(singles, self.rig, sigma_m, self.code_noise.sigma_m)
             trials += self._sifted(first, found_m) if found_m else []
-        return _likeliest(trials)
+        return _likeliest(trials) if self.effort.complete else trials[-1]
 
     def _judge(self, model: Model, search: Callable[[Problem, Effort], Minima]) -> Trial:
-        minima = search(model.problem, Effort(self.settings.work_limit, _MARGIN))
+        minima = search(model.problem, self.effort)
         evidence = weigh(model, minima, self.code_noise.freedom)
         history = self.tracker.prior(model, minima.candidates.integers, evidence.cells)
         tilt = tilt_odds(model.problem, minima.candidates.points_m, self.settings.tilt_sigma_deg)

@@ -10,7 +10,7 @@ from cwls_attitude.estimator import faults
 from cwls_attitude.estimator.continuity import Continuity
 from cwls_attitude.estimator.errors import NoFix
 from cwls_attitude.estimator.frontend import MIN_DOUBLES
-from cwls_attitude.estimator.inquiry import Inquiry
+from cwls_attitude.estimator.inquiry import SEARCH_MARGIN, Inquiry
 from cwls_attitude.estimator.model import Rig
 from cwls_attitude.estimator.noise import SIGMAS_M, CodeNoise, PhaseNoise, novelty
 from cwls_attitude.estimator.settings import Settings
@@ -20,6 +20,7 @@ from cwls_attitude.estimator.tracker import Tracker
 from cwls_attitude.estimator.trial import Trial
 from cwls_attitude.gnss.arrays import Bools, Ints
 from cwls_attitude.gnss.differences import SingleDifferences, unpack_keys
+from cwls_attitude.solver.effort import Effort
 
 _MAX_GAP_S = 120.0
 _MAX_MISFITS = 3  # So many epochs in a row without any fit end a hold.
@@ -63,7 +64,8 @@ class Resolver:
         if len(trusted) < len(singles):
             self.phase_noise.beware()
 
-        inquiry = Inquiry(self.settings, rig, self.phase_noise, code_noise, self._tracker)
+        effort = Effort(self.settings.work_limit, SEARCH_MARGIN)
+        inquiry = Inquiry(self.settings, rig, self.phase_noise, code_noise, self._tracker, effort)
         trial = inquiry.plain(trusted)
         if not rig_is_wrong:
             trial = inquiry.without_faults(trial, self._bad_phase)

@@ -15,13 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from cwls_attitude.estimator.attitude import Attitude
+from cwls_attitude.estimator.attitude import UNKNOWN_ANGLE_VARIANCE_RAD2, Attitude
 from cwls_attitude.estimator.solution import Ambiguities, Solution
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.time import WEEK_S, GpsTime
-from cwls_attitude.solver.problem import UNKNOWN_ANGLE_VARIANCE_RAD2
 
 Make = Callable[..., Any]
 

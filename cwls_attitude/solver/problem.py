@@ -29,6 +29,16 @@ class Rows(NamedTuple):
     baseline: Ints
 
 
+def line_of(body_m: Floats) -> Floats | None:
+    """Return the direction that the baselines (3, A) share, or None if they are not collinear."""
+    squares_m2 = dots(body_m.T, body_m.T)
+    longest = squares_m2.argmax()
+    direction: Floats = body_m[:, longest] / squares_m2[longest] ** 0.5
+    if len(squares_m2) > 1 and (squares_m2 - (direction @ body_m) ** 2).max() > COLLINEAR_M**2:
+        return None
+    return direction
+
+
 def stacked_design(design: Floats, baseline: Ints, baselines: int) -> Floats:
     """Widen an (M, 3) design to (M, 3A), so that each row acts on its own baseline."""
     if baselines == 1:
@@ -75,10 +85,7 @@ class Problem:
     @cached_property
     def line_body(self) -> Floats | None:
         """The direction of the line through all the antennas, or None if there is no such line."""
-        longest = self.lengths_m.argmax()
-        direction: Floats = self.body_m[:, longest] / self.lengths_m[longest]
-        aside_m2 = self.lengths_m**2 - (direction @ self.body_m) ** 2
-        return direction if aside_m2.max() <= COLLINEAR_M**2 else None
+        return line_of(self.body_m)
 
     @property
     def angles(self) -> int:

@@ -86,6 +86,7 @@ def test_the_others_carry_on_without_the_first_antenna():
     score = run(TRIANGLE, faults=Faults(outages=(Outage(3, 6, 0),)), motion=MOTIONS["turning"])
     assert score.fixed == 10 and score.wrong == 0
     assert [len(each.antennas) for each in score.solutions] == [3, 3, 3, 2, 2, 2, 3, 3, 3, 3]
+    assert "in one line" in score.solutions[4].warnings[0] and not score.solutions[7].warnings
 
 
 def test_satellites_that_only_some_antennas_see():
