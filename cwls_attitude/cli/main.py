@@ -24,6 +24,8 @@ _COMMANDS = {
     "convert": "write recordings as a ROS 2 bag",
     "simulate": "make recordings of a simulated rig, with the truth",
     "info": "say what a recording or navigation file holds",
+    "calibrate": "measure the antennas' positions from a recording",
+    "plot": "draw a result of solve, as PNG or SVG",
 }
 _THREAD_VARIABLES = (
     "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
