@@ -24,6 +24,9 @@ from cwls_attitude.gnss.time import GpsTime
 
 _Paths = Iterable[str | os.PathLike[str]]
 
+_READ_AHEAD_S = 60.0  # Two broadcasts of an ephemeris.
+_MAX_HELD_EPOCHS = 600
+
 
 class Recording:
     """Iterate once: the navigation files' ephemerides, then epochs and the inputs' own ephemerides.
@@ -47,7 +50,8 @@ class Recording:
         self._told: set[str] = set()
 
     def __iter__(self) -> Iterator[Ephemeris | Epoch]:
-        for epoch in self._epochs():
+        is_log = not self._inputs[0].format_name.startswith(("RINEX", "ROS 2 bag"))
+        for epoch in _read_ahead(self._epochs()) if is_log else self._epochs():
             yield from self._new_ephemerides()
             yield epoch
         yield from self._new_ephemerides()
@@ -204,6 +208,17 @@ def recording_from(arguments: argparse.Namespace, config: Config) -> Recording:
     for note in recording.new_notes():
         say(note)
     return recording
+
+
+def _read_ahead(epochs: Iterator[Epoch]) -> Iterator[Epoch]:
+    """Hold epochs back, so that the orbits which a receiver logs a little later can serve them."""
+    held: deque[tuple[GpsTime, Epoch]] = deque()
+    for epoch in epochs:
+        time = next(each.time for each in epoch if each is not None)
+        held.append((time, epoch))
+        while len(held) > _MAX_HELD_EPOCHS or abs(time - held[0][0]) > _READ_AHEAD_S:
+            yield held.popleft()[1]
+    yield from (epoch for _, epoch in held)
 
 
 def _checked_antenna_count(inputs: Sequence[Reading], expected: int | None) -> int:

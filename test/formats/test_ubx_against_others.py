@@ -272,6 +272,14 @@ def test_a_real_pair_gives_the_same_attitude_from_ubx(pairs, encoded, angles_fro
     np.testing.assert_allclose(found, angles_from_rinex, atol=1e-3, rtol=0)
 
 
+def test_orbits_logged_after_the_first_epochs_serve_them_too(pairs, encoded):
+    pair = pairs["mosaic"]
+    late = ubx.encode(first_epochs(pair.a)) + ubx.encode([], read_ephemerides(pair.nav))
+    (encoded / "late.ubx").write_bytes(late)
+    logs = encoded / "late.ubx", encoded / "b.ubx"
+    assert len(solved(encoded / "late.csv", *logs, "--baseline", pair.length_m)) == PAIR_EPOCHS
+
+
 @pytest.mark.parametrize("driver", ubx.DRIVERS)
 def test_and_from_each_drivers_messages(pairs, encoded, angles_from_rinex, driver):
     estimator, streams = Estimator(Settings.for_baseline(pairs["mosaic"].length_m)), []
