@@ -1,0 +1,256 @@
+"""A long run of the node over DDS, with dropouts, restarts of the publishers and bad messages.
+
+Three simulated antennas tumble under multipath, slips and outliers. Every fix is compared with the
+truth: wrong means that a baseline between the antennas used is more than 5 cm off. The publishers
+stay a bounded number of epochs ahead, so the run goes as fast as the node can. --no-dds gives the
+same messages straight to the pairer and the estimator, to reproduce a wrong fix.
+
+Example:
+  tools/run python -m benchmarks.soak --epochs 200000
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import random
+import time
+from collections import Counter, deque
+from collections.abc import Iterator
+from contextlib import ExitStack
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from transforms3d.quaternions import quat2mat
+
+from benchmarks.node_process import NodeProcess, running_node
+from benchmarks.output import (
+    Check,
+    exit_with,
+    machine,
+    parser_for,
+    positive,
+    print_checks,
+    print_table,
+)
+from cwls_attitude.cli.console import Progress
+from cwls_attitude.estimator.estimator import Estimator
+from cwls_attitude.estimator.pairing import Pairer
+from cwls_attitude.estimator.settings import Antenna, Settings
+from cwls_attitude.formats import messages
+from cwls_attitude.formats.config import NODE_NAME, Config
+from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.gnss.orbits import Orbits
+from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.sim import MOTIONS, Faults, Scenario, Simulator
+
+POSITIONS_M = np.array([(0.0, 0.0, 0.0), (0.9, 0.1, 0.05), (0.3, 0.6, -0.1)])
+SETTINGS = Settings(tuple(Antenna(f"a{index}", each) for index, each in enumerate(POSITIONS_M)))
+FAULTS = Faults(
+    multipath_phase_m=0.002, multipath_code_m=0.4, outlier_share=0.03, slips_per_s=0.002
+)
+_RATE_HZ = 5
+_WRONG_M = 0.05
+_WINDOW_EPOCHS = 400  # Within the node's queues, and more than it waits for a silent antenna.
+_RESTART_EPOCHS = 2000
+_ORBIT_REACH_S = 3 * 3600
+_MEMORY_SAMPLES = 10
+_MAX_GROWTH_MB = 10.0
+
+Fields = dict[str, Any]  # Of an Observations message.
+_COLUMNS = ("pseudorange_m", "phase_cycles", "doppler_hz", "cn0_dbhz")
+_DAMAGE = {
+    "time NaN": lambda f: {"gps_tow_s": math.nan},
+    "no week": lambda f: {"gps_week": 0},
+    "wild week": lambda f: {"gps_week": f["gps_week"] + 9},
+    "empty": lambda f: {k: v[:0] for k, v in f.items() if isinstance(v, np.ndarray)},
+    "unequal lengths": lambda f: {"phase_cycles": f["phase_cycles"][1:]},
+    **{f"{name} NaN": lambda f, n=name: {n: f[n] * math.nan} for name in _COLUMNS},
+    "some infinite": lambda f: {n: np.where(f["prn"] % 3, f[n], math.inf) for n in _COLUMNS},
+}
+
+
+@dataclasses.dataclass
+class Tally:
+    """What was done to the node, and what it gave. `truths` holds those not yet answered."""
+
+    events: Counter[str] = dataclasses.field(default_factory=Counter)
+    statuses: Counter[str] = dataclasses.field(default_factory=Counter)
+    truths: dict[int, Floats] = dataclasses.field(default_factory=dict)
+    wrong: list[tuple[int, float]] = dataclasses.field(default_factory=list)
+    memory_mb: list[tuple[int, float]] = dataclasses.field(default_factory=list)
+    worst_m: float = 0.0
+    latest: int = -1
+
+    def score(self, index: int, status: str, xyzw: Any, antennas: list[int]) -> None:
+        """Count a solution. A fix of an epoch that was never sent, or a second one, is wrong."""
+        self.statuses[status] += 1
+        truth = self.truths.get(index)
+        self.latest = self.latest if truth is None else index
+        if status == "fixed":
+            error_m = math.inf
+            if self.truths.pop(index, None) is not None:
+                baselines_m = POSITIONS_M[antennas[1:]] - POSITIONS_M[antennas[0]]
+                offsets_m = (quat2mat(np.roll(xyzw, 1)) - truth) @ baselines_m.T
+                error_m = float(np.linalg.norm(offsets_m, axis=0).max())
+            self.worst_m = max(self.worst_m, error_m)
+            if not error_m <= _WRONG_M:
+                self.wrong.append((index, error_m))
+
+
+def traffic(simulator: Simulator, tally: Tally) -> Iterator[list[tuple[int, Fields]]]:
+    """Yield each epoch's messages with their antennas: some missing, damaged or twice."""
+    chance, back_at = random.Random(simulator.scenario.seed), [0] * len(POSITIONS_M)
+    for index, epoch in enumerate(simulator.epochs()):
+        tally.truths[index] = epoch.enu_from_body
+        tally.truths.pop(index - 10 * _WINDOW_EPOCHS, None)
+        if chance.random() < 1 / 500:
+            tally.events["dropouts"] += 1
+            for antenna in chance.sample(range(len(back_at)), chance.choice([1, 1, 2, 3])):
+                back_at[antenna] = index + chance.choice([1, 3, 20, 150])
+        batch = []
+        for antenna, seen in enumerate(epoch.observations):
+            if seen is None or index < back_at[antenna]:
+                continue
+            fields = messages.make_observations(lambda _, **given: given, None, seen)
+            if chance.random() < 1 / 200:
+                tally.events["malformed messages"] += 1
+                fields |= chance.choice(list(_DAMAGE.values()))(fields)
+            batch += [(antenna, fields)] * (2 if chance.random() < 1 / 500 else 1)
+        chance.shuffle(batch)
+        tally.events["epochs with two antennas or more"] += len({a for a, _ in batch}) > 1
+        yield batch
+
+
+class _Publishers(ExitStack):
+    """The receivers, as a DDS participant that `close` ends."""
+
+    def __init__(self, node: NodeProcess, config: Config, simulator: Simulator) -> None:
+        from cwls_attitude.ros.interfaces import latched, make, message_class
+        from cwls_attitude.ros.player import standalone_node
+
+        super().__init__()
+        own = self.enter_context(standalone_node("receivers", node.listener.get_namespace()))
+        kind = message_class(messages.OBSERVATIONS)
+        self._antennas = [own.create_publisher(kind, each.topic, 1000) for each in config.inputs]
+        kind = message_class(messages.EPHEMERIS)
+        self._orbits = own.create_publisher(kind, config.node.ephemeris_topic, latched())
+        self._make, self._start = make, simulator.scenario.start
+        self._upcoming = deque(sorted(simulator.ephemerides, key=lambda each: each.toe))
+        node.await_match([self._orbits, *self._antennas])
+
+    def publish(self, index: int, batch: list[tuple[int, Fields]]) -> None:
+        now = self._start + index / _RATE_HZ
+        header = messages.make_header(self._make, now.to_unix_ns())
+        while self._upcoming and self._upcoming[0].toe - now < _ORBIT_REACH_S:
+            if now - (ephemeris := self._upcoming.popleft()).toe < _ORBIT_REACH_S:
+                self._orbits.publish(messages.make_ephemeris(self._make, header, ephemeris))
+        for antenna, fields in batch:
+            message = self._make(messages.OBSERVATIONS, **fields | {"header": header})
+            self._antennas[antenna].publish(message)
+
+
+def over_dds(simulator: Simulator, tally: Tally, progress: Progress) -> None:
+    """Run the node, until the epochs end or it does."""
+    config, count, start = Config.for_settings(SETTINGS), len(simulator), simulator.scenario.start
+
+    def score(message: Any) -> None:
+        elapsed_s = GpsTime(message.gps_week, message.gps_tow_s) - start
+        xyzw = [getattr(message.orientation, axis) for axis in "xyzw"]
+        tally.score(round(elapsed_s * _RATE_HZ), message.status, xyzw, list(message.antennas))
+
+    with running_node(config) as node, ExitStack() as restartable:
+        from cwls_attitude.ros.interfaces import message_class
+
+        kind = message_class(messages.SOLUTION)
+        node.listener.create_subscription(kind, f"{NODE_NAME}/solution", score, 2000)
+        for index, batch in enumerate(traffic(simulator, tally)):
+            if index % _RESTART_EPOCHS == 0:
+                tally.events["restarts of the publishers"] += index > 0
+                restartable.close()
+                publishers = restartable.enter_context(_Publishers(node, config, simulator))
+            publishers.publish(index, batch)
+            # The node notices a silent antenna only while the others go on, so never wait for good.
+            node.listen(1.0, lambda sent=index: sent - tally.latest < _WINDOW_EPOCHS)
+            if not node.is_running:
+                break
+            if (index + 1) % max(count // _MEMORY_SAMPLES, 1) == 0:
+                tally.memory_mb.append((index + 1, node.resident_mb()))
+            progress.show(index / count)
+        answered = -1
+        while answered < (answered := tally.statuses.total()):
+            node.listen(3.0)
+        tally.events["crashes"] = int(not node.is_running) + node.log.count("Traceback")
+        if tally.events["crashes"]:
+            print("```", node.log[-3000:], "```", sep="\n")
+
+
+def without_dds(simulator: Simulator, tally: Tally, progress: Progress) -> None:
+    """Give the same messages to the node's pairer and estimator. A crash is not caught."""
+    estimator, pairer = Estimator(SETTINGS, Orbits(simulator.ephemerides)), Pairer(len(POSITIONS_M))
+    for index, batch in enumerate(traffic(simulator, tally)):
+        for antenna, fields in batch:
+            try:
+                observations = messages.read_observations(SimpleNamespace(**fields))
+            except InputError:
+                continue
+            for found in map(
+                estimator.process, pairer.add(antenna, observations, index / _RATE_HZ)
+            ):
+                at = round((found.time - simulator.scenario.start) * _RATE_HZ)
+                xyzw = found.attitude.quaternion_xyzw if found.attitude else None
+                tally.score(at, found.status.value, xyzw, list(found.antennas))
+        progress.show(index / len(simulator))
+
+
+def main() -> int:
+    parser = parser_for("soak", __doc__)
+    parser.add_argument("--epochs", type=positive, default=200_000)
+    parser.add_argument("--seed", type=positive, default=1)
+    parser.add_argument("--no-dds", action="store_true", help="without ROS, in this process")
+    options = parser.parse_args()
+    scenario = Scenario(
+        duration_s=options.epochs / _RATE_HZ,
+        rate_hz=_RATE_HZ,
+        systems="GE",
+        motion=MOTIONS["tumbling"],
+        faults=FAULTS,
+        seed=options.seed,
+    )
+    tally, start_s = Tally(), time.monotonic()
+    with Progress("Soaking") as progress:
+        run = without_dds if options.no_dds else over_dds
+        run(Simulator(POSITIONS_M, scenario), tally, progress)
+    rows = [
+        ("epochs", options.epochs),
+        *tally.events.items(),
+        *((f"status `{status}`", count) for status, count in tally.statuses.most_common()),
+        ("largest error of a fix, mm", f"{tally.worst_m * 1e3:.1f}"),
+        *((f"**wrong at epoch {index}**, m", f"{m:.3f}") for index, m in tally.wrong[:20]),
+        *((f"memory after {index:,} epochs, MB", f"{mb:.1f}") for index, mb in tally.memory_mb),
+        ("seconds", round(time.monotonic() - start_s)),
+    ]
+    print_table(f"Soak ({machine()})", ("What", "Count"), rows)
+    return print_checks(_checks(tally))
+
+
+def _checks(tally: Tally) -> list[Check]:
+    fixed, possible = tally.statuses["fixed"], tally.events["epochs with two antennas or more"]
+    settled_mb = [mb for _, mb in tally.memory_mb[1:]]
+    growth_mb = max(settled_mb) - settled_mb[0] if settled_mb else None
+    return [
+        Check("No crash or traceback", str(tally.events["crashes"]), not tally.events["crashes"]),
+        Check("No wrong fix", f"{len(tally.wrong)} of {fixed:,}", not tally.wrong),
+        Check("90 % of the epochs with two antennas fix", f"{fixed:,}", fixed >= 0.9 * possible),
+        Check(
+            f"Memory grows by less than {_MAX_GROWTH_MB:.0f} MB after the first fifth",
+            "" if growth_mb is None else f"{growth_mb:.1f} MB",
+            None if growth_mb is None else growth_mb < _MAX_GROWTH_MB,
+        ),
+    ]
+
+
+if __name__ == "__main__":
+    exit_with(main)
