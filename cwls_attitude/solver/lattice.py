@@ -14,7 +14,8 @@ from cwls_attitude.solver.effort import Effort
 from cwls_attitude.solver.problem import Problem
 
 _MAX_LEVELS = 12
-_SAFE_SIGMA_CYCLES = 0.11  # A prediction this good is simply rounded.
+_NO_BRANCH_CYCLES = 0.12
+_FEW_ROWS = 5  # So few leave many rivals, some with large residuals: branch on all.
 _CHEAP_ROUNDING = 12_000  # Rounding this many numbers costs about as much as one more level.
 
 
@@ -23,7 +24,7 @@ def integer_sets(problem: Problem, effort: Effort, tolerance_m: float = 0.0) -> 
     tree = _Tree(problem, effort, tolerance_m)
     while tree.needs_level():
         tree.branch()
-    return tree.rounded()
+    return problem.corrected(tree.rounded())
 
 
 def near_sphere(
@@ -55,6 +56,8 @@ class _Tree:
         self.mean = np.concatenate([problem.prior_mean_m, problem.float_ambiguities])
         self.covariance = lift @ problem.prior_covariance_m2 @ lift.T
         self.covariance[3:, 3:] += self.phase.covariance
+        self.safe_variance = problem.safe_sigma_cycles**2
+        self.own_variance = 1 / self.phase.weight.diagonal()  # No other row can predict this.
         self.open = np.ones(len(self.phase.cycles), dtype=bool)
         self.gains = np.zeros((_MAX_LEVELS, len(self.mean)))
         self.surprises, self.cost = np.zeros((1, 0)), np.zeros(1)
@@ -63,9 +66,11 @@ class _Tree:
     def needs_level(self) -> bool:
         if self.level == min(len(self.open), _MAX_LEVELS) or not len(self.cost):
             return False
-        worst = self.covariance.diagonal()[3:].max() * self.effort.scale
+        if len(self.open) <= _FEW_ROWS:
+            return True
+        worst = (self.covariance.diagonal()[3:] - self.own_variance).max() * self.effort.scale
         crowded = len(self.cost) * len(self.open) > _CHEAP_ROUNDING
-        return bool(worst > _SAFE_SIGMA_CYCLES**2 or crowded)
+        return bool(worst > self.safe_variance or crowded)
 
     def rounded(self) -> Floats:
         return np.asarray(np.rint(self.mean[3:] + self.surprises @ self.gains[: self.level, 3:]))
@@ -101,11 +106,14 @@ class _Tree:
         self.cost, self.surprises = self.cost[keep], self.surprises[keep]
 
     def _next_row(self) -> int:
-        """Three rows that pin the baseline best come first, then those that branch least."""
+        """Take the row that pins the baseline best; after three, only if it does not branch."""
         variance = self.covariance.diagonal()[3:]
-        if self.level < 3:
-            return int((variance / self.phase.covariance.diagonal() * self.open).argmax())
-        return int(np.where(self.open, variance, np.inf).argmin())
+        choice = self.open
+        if self.level >= 3:
+            choice = choice & (variance * self.effort.scale < _NO_BRANCH_CYCLES**2)
+            if len(self.cost) * len(self.open) > _CHEAP_ROUNDING or not choice.any():
+                return int(np.where(self.open, variance, np.inf).argmin())
+        return int((variance / self.phase.covariance.diagonal() * choice).argmax())
 
     def _points_m(self) -> Floats:
         return self.mean[:3] + self.surprises @ self.gains[: self.level, :3]

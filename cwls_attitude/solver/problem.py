@@ -134,6 +134,23 @@ class Problem:
         cost = quadratic(misfit, self.phase.weight) - dots(pull, shift_m)
         return self.prior_mean_m + shift_m, cost
 
+    @cached_property
+    def self_correcting(self) -> bool:
+        """Whether each baseline has so many phases that they outvote a few wrongly rounded ones."""
+        return bool(np.bincount(self.phase.baseline, minlength=len(self.lengths_m)).min() >= 20)
+
+    def corrected(self, integers: Floats) -> Floats:
+        """Round again at each set's free point, if the problem is self-correcting."""
+        if not self.self_correcting:
+            return integers
+        shift_m = (self.float_ambiguities - integers) @ (self.weighted_design @ self.covariance_m2)
+        return self.integers_at(self.prior_mean_m + shift_m)
+
+    @property
+    def safe_sigma_cycles(self) -> float:
+        """How good a prediction must be for its phase to be simply rounded, then `corrected`."""
+        return 0.16 if self.self_correcting else 0.085
+
     def prior_cost(self, points_m: Floats) -> Floats:
         """Return the code's part of each point's cost."""
         return quadratic(points_m - self.prior_mean_m, self.prior_information)

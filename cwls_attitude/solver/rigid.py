@@ -24,7 +24,6 @@ from cwls_attitude.solver.sphere import sphere_minima
 # Baselines that share an antenna correlate by 1/2, so two costs taken apart sum to at most 3/2 of
 # their joint cost. The rest is room for the curvature of the spheres.
 _OVERLAP = 1.65
-_SAFE_SIGMA_CYCLES = 0.08
 _BLOCK = 250_000  # Entries in one block of a table of pairings.
 _PAIRINGS_A_UNIT = 50  # Entries of such a table that count as one unit of work.
 
@@ -60,22 +59,37 @@ class RigidSearch:
         for count in range(2, len(self._order)):
             if not len(rotations):
                 break
+            later = self._order[count:]
+            if count == 2 and self._predicts(self._seed_variance_rad2(), later):
+                return self._rounded(rotations, ceiling)
             part = self._part(*self._order[:count])
             gate = min(ceiling, self._effort.gate(part.freedom))
             rotations, cost = refine(part, rotations, integers, gate)
-            partial = _Partial(rotations[cost <= gate], integers[cost <= gate], cost[cost <= gate])
+            partial = _Partial(*(each[cost <= gate] for each in (rotations, integers, cost)))
             if not len(partial.cost):
                 return distinct(self._problem, [])
-            spread = invert_symmetric(part.turn_information(placed(partial[0], part.body_m)))[0]
-            if self._predicts_all(spread, self._order[count:]):
-                rotations = partial.rotations
-                integers = self._problem.integers_at(placed(rotations, self._problem.body_m))
-                return settle_on_rotations(self._problem, rotations, integers, ceiling)
-            rotations, integers = self._extend(partial, spread, self._order[count], ceiling)
+            points_m = placed(partial.rotations, part.body_m)
+            spread = invert_symmetric(part.turn_information(points_m))[0]
+            if self._predicts(np.einsum("nii->n", spread).max(), later):
+                return self._rounded(partial.rotations, ceiling)
+            rotations, integers = self._extend(partial, spread, later[0], ceiling)
         if not len(rotations):
             return distinct(self._problem, [])
         in_order = integers[:, self._problem.rows_of(self._order).argsort()]
         return settle_on_rotations(self._problem, rotations, in_order, ceiling)
+
+    def _rounded(self, rotations: Floats, ceiling: float) -> Candidates:
+        integers = self._problem.integers_at(placed(rotations, self._problem.body_m))
+        return settle_on_rotations(
+            self._problem, rotations, self._problem.corrected(integers), ceiling
+        )
+
+    def _seed_variance_rad2(self) -> float:
+        """Bound the variance of a rotation that is built from the first two baselines."""
+        first, second = (self._part(baseline) for baseline in self._order[:2])
+        cosine = first.body_m[:, 0] @ second.body_m[:, 0] / first.lengths_m[0] / second.lengths_m[0]
+        angles_rad2 = sum(p.covariance_m2.trace() / p.lengths_m[0] ** 2 for p in (first, second))
+        return float(angles_rad2 / max(1 - cosine**2, 1e-12))
 
     def _seeds(self, ceiling: float) -> tuple[Floats, Floats]:
         """Pair the first two baselines' minima where they meet at about the rig's angle."""
@@ -114,13 +128,13 @@ class RigidSearch:
         rotations = (level_rotations(axis, one.points_m)[:, None] @ around).reshape(-1, 3, 3)
         return rotations, part.integers_at(placed(rotations, part.body_m))
 
-    def _predicts_all(self, spread_rad2: Floats, baselines: list[int]) -> bool:
-        """Tell whether every rotation is sure enough to round the other baselines' phases."""
+    def _predicts(self, variance_rad2: float, baselines: list[int]) -> bool:
+        """Tell whether a rotation of this variance is sure enough to round these baselines."""
         phase = self._problem.phase
         rows = self._problem.rows_of(baselines)
         lever = dots(phase.design, phase.design) * self._problem.lengths_m[phase.baseline] ** 2
-        worst = np.einsum("nii->n", spread_rad2).max() * lever[rows].max(initial=0.0)
-        return bool(worst * self._effort.scale < _SAFE_SIGMA_CYCLES**2)
+        worst = variance_rad2 * lever[rows].max(initial=0.0)
+        return bool(worst * self._effort.scale < self._problem.safe_sigma_cycles**2)
 
     def _extend(
         self, partial: _Partial, spread_rad2: Floats, baseline: int, ceiling: float
