@@ -71,8 +71,9 @@ def grid(step_deg: float) -> tuple[Floats, Floats]:
         yaw = _around(math.ceil(math.tau * math.cos(pitch) / step_rad))
         ring = np.cos(yaw), np.sin(yaw), np.full(len(yaw), math.tan(pitch))
         rings.append(np.column_stack(ring))
-    rolls_rad = _around(round(360 / step_deg))[:, None] * np.eye(3)[0]
-    return frames(np.concatenate(rings)), turns(np.asarray(rolls_rad))
+    rolls_rad = np.zeros((round(360 / step_deg), 3))
+    rolls_rad[:, 0] = _around(len(rolls_rad))
+    return frames(np.concatenate(rings)), turns(rolls_rad)
 
 
 def _climb(model: Model, rotations: Floats) -> Floats:

@@ -30,7 +30,8 @@ def save_plot(results: Results, paper: PaperRates, path: Path) -> None:
     from matplotlib.figure import Figure
 
     counts = list(by_baselines(results))
-    figure = Figure(figsize=(11, 2.1 * len(counts) + 1.1), dpi=90, layout="constrained")
+    height_in = 2.1 * len(counts) + 1.1
+    figure = Figure(figsize=(11, height_in), dpi=90)
     panels = figure.subplots(len(counts), len(SATELLITES), sharex=True, sharey=True, squeeze=False)
     for row, baselines in zip(panels, counts, strict=True):
         for panel, satellites in zip(row, SATELLITES, strict=True):
@@ -40,7 +41,8 @@ def save_plot(results: Results, paper: PaperRates, path: Path) -> None:
         top.set_title(f"{satellites} satellites", fontsize=10)
         bottom.set_xlabel("phase noise, mm")
     handles, labels = panels[0, 0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(handles, labels, loc="upper center", ncol=4, frameon=False)
+    figure.tight_layout(rect=(0, 0, 1, 1 - 0.5 / height_in), w_pad=0.5, h_pad=0.5)
     figure.savefig(path)
 
 
