@@ -84,7 +84,8 @@ def _climb(model: Model, rotations: Floats) -> Floats:
         jacobian = math.tau * model.stacked_design @ motion
         normal = jacobian.transpose(0, 2, 1) @ jacobian + 1e-3 * np.eye(3)
         uphill = jacobian.transpose(0, 2, 1) @ np.sin(_residuals_rad(model, points_m))[:, :, None]
-        rotations = turns(np.linalg.solve(normal, uphill)[:, :, 0]) @ rotations
+        step_rad = np.asarray(np.linalg.solve(normal, uphill)[:, :, 0], dtype=np.float64)
+        rotations = turns(step_rad) @ rotations
     return rotations
 
 
