@@ -41,9 +41,12 @@ def _nodes(context):
     parameters = config.to_parameters()
     if given["use_sim_time"]:
         parameters["use_sim_time"] = IfCondition(given["use_sim_time"]).evaluate(context)
+    is_demo = IfCondition(given["demo"]).evaluate(context)
+    if is_demo:  # Simulated orbits must not displace the real ones.
+        parameters["ephemeris_cache"] = ""
     common = {"package": "cwls_attitude", "namespace": inner or None, "output": "screen"}
     node = Node(executable="attitude_node", name=NODE_NAME, parameters=[parameters], **common)
-    if IfCondition(given["demo"]).evaluate(context):
+    if is_demo:
         arguments = ["--config", path, "--namespace", namespace.rstrip("/")]
         return [node, Node(executable="demo_node", arguments=arguments, **common)]
     clock = {"use_sim_time": parameters.get("use_sim_time", False)}

@@ -145,6 +145,7 @@ def _attitude_node(options: argparse.Namespace, stop: threading.Event) -> Iterat
     program = "import sys, cwls_attitude.ros.main as m; sys.exit(m.attitude_main())"
     namespace = f"__ns:=/{options.namespace.strip('/')}"
     ros = ["--ros-args", "--params-file", options.config, "-r", namespace, "--log-level", "error"]
+    ros += ["-p", "ephemeris_cache:=''"]  # Simulated orbits must not displace the real ones.
     with subprocess.Popen([sys.executable, "-c", program, *ros]) as child:
 
         def watch() -> None:

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from rclpy.qos_overriding_options import QoSOverridingOptions
-
 from cwls_attitude.formats import messages
 from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.drivers import ADAPTERS, adapter_for
@@ -19,11 +17,6 @@ from cwls_attitude.gnss.orbits import is_plausible
 from cwls_attitude.gnss.signals import USED_SYSTEMS, satellite_name
 from cwls_attitude.ros import interfaces
 from cwls_attitude.ros.traffic import TopicState
-
-try:
-    from rclpy.event_handler import SubscriptionEventCallbacks
-except ImportError:  # Humble
-    from rclpy.qos_event import SubscriptionEventCallbacks
 
 
 class Sink(NamedTuple):
@@ -45,6 +38,8 @@ class Input:
         self._node, self._topic, self._sink = node, topic, sink
         self._live = LiveReading(state.topic, sink.date)
         state.skipped = self._live.skipped
+        # Best effort matches any publisher, so only an override can cause a mismatch.
+        self._may_mismatch = bool(node.get_parameters_by_prefix(f"qos_overrides.{state.topic}"))
         self._subscriptions: list[Any] = []
         self._subscribe(messages.OBSERVATIONS if state.antennas else messages.EPHEMERIS)
 
@@ -76,11 +71,11 @@ class Input:
         kind = interfaces.message_class(type_name)
         self._adapter = adapter
         depth = interfaces.OBSERVATIONS_DEPTH if self.state.antennas else interfaces.EPHEMERIS_DEPTH
-        overrides = QoSOverridingOptions.with_default_policies()
-        self._add(kind, interfaces.best_effort(depth), qos_overriding_options=overrides)
+        options = interfaces.subscription_options(self._may_mismatch)
+        self._add(kind, interfaces.best_effort(depth), **options)
         if type_name == messages.EPHEMERIS:
             # No one profile both matches every publisher and gets what was published before.
-            quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+            quiet = interfaces.subscription_options(warn=False)["event_callbacks"]
             self._add(kind, interfaces.latched(), event_callbacks=quiet)
         self.state.type_name = type_name
 

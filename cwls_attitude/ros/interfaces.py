@@ -12,8 +12,14 @@ from typing import Any
 import numpy as np
 from rclpy.context import Context
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from cwls_attitude.gnss.errors import InputError
+
+try:
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
 OBSERVATIONS_DEPTH = 1000
 EPHEMERIS_DEPTH = 4096  # Half a day of all systems' ephemerides.
@@ -67,6 +73,25 @@ def best_effort(depth: int) -> Any:
 def latched() -> Any:
     """Return the profile with which ephemerides reach a node that starts late."""
     return QoSProfile(depth=EPHEMERIS_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def subscription_options(warn: bool) -> dict[str, Any]:
+    """Return the options of a subscription whose quality of service the settings may override.
+
+    The handlers that `warn` of a mismatch slow down every wait of the executor.
+    """
+    events = SubscriptionEventCallbacks(use_default_callbacks=warn)
+    return {"event_callbacks": events, "qos_overriding_options": _overrides()}
+
+
+def publisher_options(warn: bool) -> dict[str, Any]:
+    """Return the same for a publisher."""
+    events = PublisherEventCallbacks(use_default_callbacks=warn)
+    return {"event_callbacks": events, "qos_overriding_options": _overrides()}
+
+
+def _overrides() -> Any:
+    return QoSOverridingOptions.with_default_policies()
 
 
 @functools.cache

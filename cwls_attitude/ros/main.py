@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -80,6 +81,7 @@ def _running(node_class: Any) -> Iterator[tuple[Any, Any]]:
         stack.callback(node.destroy_node)
         executor = SingleThreadedExecutor(context=context)
         executor.add_node(node)
+        gc.freeze()  # Or each full collection walks all that was imported, between two epochs.
         yield node, executor
 
 

@@ -78,6 +78,8 @@ class AttitudeNode(Node):
         self._hold_timer.cancel()
         self._read_timer.cancel()
         self._has_started = True
+        # rclpy's first log line is slow, as it looks at every module: better now than in an epoch.
+        self.get_logger().info(f"started with the antennas {', '.join(names)}")
 
     def destroy_node(self) -> None:
         """Save the ephemeris cache too."""

@@ -6,13 +6,12 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import TransformStamped
-from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats import messages
 from cwls_attitude.formats.config import Config
 from cwls_attitude.ros.health import Level, Report
-from cwls_attitude.ros.interfaces import make, message_class
+from cwls_attitude.ros.interfaces import make, message_class, publisher_options
 
 _TF = "tf2_msgs/msg/TFMessage"
 _DEPTH = 100
@@ -40,7 +39,8 @@ class Outputs:
             self._imu.publish(messages.make_imu(make, header, solution.attitude))
             if self._tf:
                 self._tf.publish(self._transform(stamp_ns, orientation.quaternion))
-        self._solution.publish(messages.make_solution(make, header, solution, self._names))
+        if self._solution.get_subscription_count():  # The dearest to build, and the least used.
+            self._solution.publish(messages.make_solution(make, header, solution, self._names))
 
     def _transform(self, stamp_ns: int, rotation: Any) -> Any:
         transform = TransformStamped(
@@ -83,6 +83,6 @@ class Diagnostics:
 
 
 def _advertise(node: Any, type_name: str, topic: str) -> Any:
-    overrides = QoSOverridingOptions.with_default_policies()
-    kind = message_class(type_name)
-    return node.create_publisher(kind, topic, _DEPTH, qos_overriding_options=overrides)
+    is_overridden = node.get_parameters_by_prefix(f"qos_overrides.{node.resolve_topic_name(topic)}")
+    options = publisher_options(warn=bool(is_overridden))
+    return node.create_publisher(message_class(type_name), topic, _DEPTH, **options)

@@ -11,9 +11,11 @@ def demo(bench, settings):
 
 
 def test_demo_agrees(bench):
-    process = demo(bench, bench.settings(n=[0, 0, 0], e=[0.8, 0.1, 0], w=[0.2, 0.7, 0.1]))
+    rig = {"n": [0, 0, 0], "e": [0.8, 0.1, 0], "w": [0.2, 0.7, 0.1]}
+    process = demo(bench, bench.settings("ephemeris_cache: real.rnx", **rig))
     assert process.wait() == 0, process.output
     assert "agrees with the truth" in process.output
+    assert not (bench.folder / "real.rnx").exists()
 
 
 def test_demo_fails_when_the_node_does_not_fix(bench):

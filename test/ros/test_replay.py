@@ -66,7 +66,8 @@ def test_a_bag_played_twice_gives_what_solve_gives(bench, mosaic, solve):
         write_observations(path, stream)
     settings = bench.settings(rear=[0, 0, 0], front=[mosaic.pair.length_m, 0, 0])
     bench.start_node(settings, "-p", "use_sim_time:=true")
-    words = ["convert", *paths, "--nav", mosaic.pair.nav, "--config", settings, "-o", bag]
+    write_ephemerides(nav_file := bench.folder / "nav.rnx", mosaic.ephemerides)
+    words = ["convert", *paths, "--nav", nav_file, "--config", settings, "-o", bag]
     assert main(list(map(str, words))) == 0
     solved = solve(bag, "--config", settings)
     bench.until(bench.reports)
