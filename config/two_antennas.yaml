@@ -14,9 +14,11 @@
       position: [0.6, 0.0, 0.3]
       topic: gnss/front/observations
 
-    # Orbits come from a topic, a navigation file, or both.
+    # Orbits come from a topic or a list of topics, from a navigation file, or from both. The cache
+    # is a file that keeps the topics' over a restart.
     # ephemeris_topic: gnss/ephemeris
     # nav_file: ""
+    # ephemeris_cache: ""
 
     # frame_id: base_link       # The body frame.
     # stamp: input              # input: the observations' own stamp. gnss: GNSS time as UTC.
