@@ -4,22 +4,26 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cwls_attitude.estimator.calibration import frame, shape
-from cwls_attitude.estimator.calibration.candidates import Search
-from cwls_attitude.estimator.calibration.errors import STRONGER_DATA, CalibrationError
-from cwls_attitude.estimator.calibration.length import Fix, settle
-from cwls_attitude.estimator.calibration.line_bias import line_bias_m
-from cwls_attitude.estimator.calibration.samples import (
-    MIN_SAMPLES,
-    Sample,
-    Sampler,
-    independent_count,
+from cwls_attitude.estimator.calibration.baselines import (
+    PARTS,
+    Baselines,
+    check_agreement,
+    fix_baselines,
 )
+from cwls_attitude.estimator.calibration.errors import (
+    FASTEN,
+    STRONGER_DATA,
+    CalibrationError,
+    not_one_rig,
+)
+from cwls_attitude.estimator.calibration.line_bias import line_bias_m
+from cwls_attitude.estimator.calibration.samples import Sampler, independent_count
 from cwls_attitude.estimator.settings import MAX_SEPARATION_M, MIN_SEPARATION_M, Settings
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.observations import Epoch
@@ -28,12 +32,8 @@ from cwls_attitude.gnss.orbits import Orbits
 _MAX_SIGMA_M = 0.006
 _PHASE_CENTRE_M = 0.0007  # Each antenna's phase centre wanders with the direction and the band.
 _LASTING_SIGMA_M = 0.001  # The part of each phase's error that no time averages out.
-_MIN_AGREEING_SHARE = 0.5
 _MAX_DRIFT_M = 0.01
-_PARTS = 3
 _DIGITS = 4
-
-_Fixes = dict[int, list[Fix | None]]  # By antenna and sample.
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +79,9 @@ class Calibrator:
 
     def finish(self, progress: Callable[[float], None] = lambda share: None) -> Calibration:
         """Return the result, or raise CalibrationError. `progress` is told the share done."""
-        samples = self._sampler.samples()
-        elapsed_s = np.array([sample.time - samples[0].time for sample in samples])
-        fixes = self._fix_baselines(samples, independent_count(elapsed_s), progress)
-        noise_m = _noise_m(fixes)
-        used, points_m, covariances_m2 = _agreeing_epochs(fixes, len(samples), noise_m)
+        baselines = fix_baselines(self._sampler.samples(), self._names, progress)
+        elapsed_s, noise_m = baselines.elapsed_s, _noise_m(baselines)
+        used, points_m, covariances_m2 = _agreeing_epochs(baselines, noise_m)
         fitted = shape.fit_shape(points_m, covariances_m2)
         share = 1 / independent_count(elapsed_s[used]) + (_LASTING_SIGMA_M / noise_m) ** 2
         covariance_m2 = share * fitted.covariance_m2
@@ -98,33 +96,15 @@ class Calibrator:
         position_sigma_m = np.sqrt(np.abs(variance_m2) + _PHASE_CENTRE_M**2)
         _check_precision(max(position_sigma_m.max(), distance_sigma_m.max()))
         return Calibration(
-            self._measured_settings(body.positions_body_m, self._line_biases_m(fixes, samples)),
+            self._measured_settings(body.positions_body_m, self._line_biases_m(baselines)),
             position_sigma_m,
             distance_sigma_m,
             len(used),
-            len(samples),
-            float(elapsed_s[-1]),
+            len(elapsed_s),
+            float(np.ptp(elapsed_s)),
             _heading_deg(fitted, turn),
             body.remarks,
         )
-
-    def _fix_baselines(
-        self, samples: Sequence[Sample], independent: float, progress: Callable[[float], None]
-    ) -> _Fixes:
-        baselines = [sample.measured.singles.baselines() for sample in samples]
-        fixes: _Fixes = {}
-        for antenna in baselines[0]:
-            pair = self._pair(samples[0].measured.reference, antenna)
-            epochs = [each[antenna] for each in baselines]
-            search, candidates = Search.suited_to(epochs), []
-            if search.scale_m > 1.1 * MAX_SEPARATION_M:
-                raise _not_one_rig(pair, search.scale_m)
-            for index, rows in enumerate(epochs):
-                candidates.append(search.candidates(rows))
-                progress((len(fixes) + (index + 1) / len(epochs)) / len(baselines[0]))
-            fixes[antenna] = settle(candidates, search.scale_m, independent, pair)
-            _check_agreement([fix is not None for fix in fixes[antenna]], f"distance of {pair}")
-        return fixes
 
     def _distance_sigmas_m(
         self, fitted: shape.Shape, covariance_m2: Floats, points_m: Floats
@@ -136,27 +116,27 @@ class Calibrator:
         own_m2 = np.einsum("abi,aiaj,abj->ab", along, covariance_m2, along)
         shared_m2 = np.einsum("abi,aibj,abj->ab", along, covariance_m2, along)
         sigma_m = np.sqrt(own_m2 + own_m2.T - 2 * shared_m2 + 2 * _PHASE_CENTRE_M**2)
-        parts_m = [part.mean(0) for part in np.array_split(shape.distances_m(points_m), _PARTS)]
+        parts_m = [part.mean(0) for part in np.array_split(shape.distances_m(points_m), PARTS)]
         drift_m = np.ptp(parts_m, axis=0)
         for one, other in itertools.combinations(range(len(lengths_m)), 2):
             if not MIN_SEPARATION_M <= lengths_m[one, other] <= MAX_SEPARATION_M:
-                raise _not_one_rig(self._pair(one, other), lengths_m[one, other])
+                raise not_one_rig(self._pair(one, other), lengths_m[one, other])
             if drift_m[one, other] > max(_MAX_DRIFT_M, 4 * sigma_m[one, other]):
                 raise CalibrationError(
                     f"the distance between {self._pair(one, other)} changed by "
                     f"{drift_m[one, other] * 1e3:.0f} mm during the recording",
-                    "fasten the antennas, move away from walls, and record again",
+                    FASTEN,
                 )
         return np.asarray(np.maximum(sigma_m, drift_m / 2) * (lengths_m > 0))
 
-    def _line_biases_m(self, fixes: _Fixes, samples: Sequence[Sample]) -> Floats:
+    def _line_biases_m(self, baselines: Baselines) -> Floats:
         """Return each antenna's line bias. That of the first stays as it was given."""
         given_m = np.array([antenna.line_bias_m for antenna in self._settings.antennas])
         if not self._settings.common_clock:
             return given_m
         biases_m = np.zeros(len(given_m))
-        for antenna, found in fixes.items():
-            pair = self._pair(samples[0].measured.reference, antenna)
+        for antenna, found in baselines.fixes.items():
+            pair = self._pair(baselines.reference, antenna)
             biases_m[antenna] = line_bias_m([fix for fix in found if fix is not None], pair)
         return np.asarray(given_m[0] + (biases_m - biases_m[0]).round(_DIGITS))
 
@@ -169,14 +149,15 @@ class Calibrator:
         return f"{self._names[one]} and {self._names[other]}"
 
 
-def _noise_m(fixes: _Fixes) -> float:
+def _noise_m(baselines: Baselines) -> float:
     """Return the phase sigma that the noisiest baseline's residuals show."""
-    squares_m2 = [[fix.sigma_m**2 for fix in found if fix] for found in fixes.values()]
+    squares_m2 = [[fix.sigma_m**2 for fix in found if fix] for found in baselines.fixes.values()]
     return max(_LASTING_SIGMA_M, *(math.sqrt(np.mean(each)) for each in squares_m2))
 
 
-def _agreeing_epochs(fixes: _Fixes, count: int, noise_m: float) -> tuple[list[int], Floats, Floats]:
+def _agreeing_epochs(baselines: Baselines, noise_m: float) -> tuple[list[int], Floats, Floats]:
     """Return the samples that show one shape, with each antenna's position and covariance."""
+    count, fixes = len(baselines.elapsed_s), baselines.fixes
     points_m = np.zeros((count, len(fixes) + 1, 3))
     covariances_m2 = np.zeros((count, len(fixes) + 1, 3, 3))
     usable = np.ones(count, dtype=bool)
@@ -187,24 +168,13 @@ def _agreeing_epochs(fixes: _Fixes, count: int, noise_m: float) -> tuple[list[in
                 continue
             points_m[index, antenna] = fix.point_enu_m
             covariances_m2[index, antenna] = fix.cofactors * noise_m**2
-    reference = next(index for index in range(len(fixes) + 1) if index not in fixes)
-    covariances_m2[:, reference] = covariances_m2.sum(axis=1) / len(fixes)
+    covariances_m2[:, baselines.reference] = covariances_m2.sum(axis=1) / len(fixes)
     covariances_m2 /= 2  # A baseline's error comes from both its ends.
+    agrees = usable.copy()
     if usable.any():
-        usable[usable] = shape.agreeing(points_m[usable], covariances_m2[usable])
-    _check_agreement(usable.tolist(), "shape of the rig")
-    return np.flatnonzero(usable).tolist(), points_m[usable], covariances_m2[usable]
-
-
-def _check_agreement(agrees: list[bool], subject: str) -> None:
-    """Most epochs must agree, and some in each part of the recording."""
-    needed = max(_MIN_AGREEING_SHARE * len(agrees), MIN_SAMPLES)
-    shares = [part.mean() for part in np.array_split(agrees, _PARTS)]
-    if sum(agrees) < needed or min(shares) < _MIN_AGREEING_SHARE / 2:
-        raise CalibrationError(
-            f"only {sum(agrees)} of {len(agrees)} epochs agree on the {subject}",
-            f"check that no antenna can move on the rig; {STRONGER_DATA}",
-        )
+        agrees[usable] = shape.agreeing(points_m[usable], covariances_m2[usable])
+    check_agreement(agrees, usable, "shape of the rig")
+    return np.flatnonzero(agrees).tolist(), points_m[agrees], covariances_m2[agrees]
 
 
 def _check_precision(sigma_m: float) -> None:
@@ -214,13 +184,6 @@ def _check_precision(sigma_m: float) -> None:
             "is the most that will do",
             STRONGER_DATA,
         )
-
-
-def _not_one_rig(pair: str, apart_m: float) -> CalibrationError:
-    return CalibrationError(
-        f"{pair} are {apart_m:.3f} m apart, not {MIN_SEPARATION_M} to {MAX_SEPARATION_M:g} m",
-        "give the recordings of separate antennas on one rig",
-    )
 
 
 def _heading_deg(fitted: shape.Shape, body_from_shape: Floats) -> float | None:
