@@ -61,7 +61,7 @@ def _spin_receiver_node(stop: threading.Event) -> int:
 
     with _running(ReceiverNode) as (node, executor):
         while not stop.is_set():
-            node.pump()
+            node.pump(0.05)  # A serial port wakes far too often to run the executor each time.
             executor.spin_once(timeout_sec=0)
     return 0
 

@@ -95,6 +95,7 @@ class AttitudeNode(Node):
         now_s = time.monotonic()
         self._health.saw_observations(antenna, observations, now_s)
         self._stamps_ns[observations] = stamp_ns
+        self._is_silent = False
         self._accept(self._pairer.add(antenna, observations, arrival_s=now_s))
 
     def _accept(self, epochs: list[Epoch]) -> None:

@@ -65,15 +65,17 @@ class ReceiverNode(Node):
         self._take_date_from_file()
         self.create_timer(1.0, self._on_second, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    def pump(self) -> None:
-        """Publish what the receiver has sent, waiting briefly for it; or try to connect."""
+    def pump(self, duration_s: float) -> None:
+        """For about this long, publish what the receiver sends as it comes, or try to connect."""
+        end_s = time.monotonic() + duration_s
         try:
-            if self._link:
-                self._read(self._link)
-            elif time.monotonic() - self._opened_s >= _RETRY_S:
-                self._open()
-            else:
-                time.sleep(WAIT_S)
+            while (now_s := time.monotonic()) < end_s:
+                if self._link:
+                    self._read(self._link)
+                elif now_s - self._opened_s >= _RETRY_S:
+                    self._open()
+                else:
+                    time.sleep(WAIT_S)
         except OSError as error:
             self._close()
             self._link_problem = _explained(error)

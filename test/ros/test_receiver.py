@@ -1,6 +1,7 @@
 """The receiver node on a pseudo-terminal and a loopback socket, with a re-encoded real pair."""
 
 import os
+import select
 import socket
 import tty
 
@@ -76,9 +77,13 @@ def test_dual_antenna_sbf_over_tcp_with_a_cut_and_a_dead_line(bench, mosaic, sol
     orbits = sbf.encode([], mosaic.ephemerides)
     settings = start_node(bench, mosaic)
     receiver = start_receiver(bench, "both", url(server), "rear", "front", more=["timeout_s:=2"])
-    with server.accept()[0]:  # It says nothing, and never closes.
-        until_node_listens(bench)
-        line = server.accept()[0]
+    until_node_listens(bench)
+    dead = [server.accept()[0]]  # These say nothing, and stay open.
+    while select.select([server], [], [], 0)[0]:
+        dead.append(server.accept()[0])
+    line = server.accept()[0]
+    for each in dead:
+        each.close()
     with line:
         line.sendall(NMEA + blocks[0][50:] + orbits + b"".join(blocks[:6]) + blocks[6][:99])
     with server.accept()[0] as line:
@@ -96,8 +101,8 @@ def test_ubx_on_a_serial_port_dates_rtcm_over_tcp(bench, mosaic, server):
     port = Terminal(bench.folder / "gnss0")
     bench.listen(messages.OBSERVATIONS, "gnss/rear/observations")
     start_node(bench, mosaic)
-    receiver = start_receiver(bench, "rear", port.device, "rear")
-    start_receiver(bench, "front", url(server), "front")
+    receiver = start_receiver(bench, "rear", port.device, "rear", more=["timeout_s:=600"])
+    start_receiver(bench, "front", url(server), "front", more=["timeout_s:=600"])
     assert bench.until_report("No such file", "receiver", "rear")[0] == 2
 
     port.plug()
@@ -108,16 +113,7 @@ def test_ubx_on_a_serial_port_dates_rtcm_over_tcp(bench, mosaic, server):
     port.plug()
     until_connections(bench, "rear", 2)
     until_node_listens(bench)
-    while True:  # A connection that was given up as silent meanwhile reads as ended.
-        line = server.accept()[0]
-        line.setblocking(False)
-        try:
-            line.recv(1)
-        except BlockingIOError:
-            break
-        line.close()
-    with line:
-        line.setblocking(True)
+    with server.accept()[0] as line:
         line.sendall(rtcm.encode(b))
         port.write(NMEA.join(ubx.rawx_frames(a)))
         bench.quaternions(len(a))

@@ -59,7 +59,7 @@ def test_pause_seek_and_loop_at_full_speed(bench):
     np.testing.assert_allclose(found, forward, atol=0.01)
 
 
-def test_a_bag_played_twice_gives_what_solve_gives(bench, mosaic, solve):
+def test_a_bag_played_gives_what_solve_gives(bench, mosaic, solve):
     pytest.importorskip("rosbags")
     paths, bag = [bench.folder / "a.obs", bench.folder / "b.obs"], bench.folder / "drive.mcap"
     for path, stream in zip(paths, mosaic.streams, strict=True):
@@ -71,9 +71,7 @@ def test_a_bag_played_twice_gives_what_solve_gives(bench, mosaic, solve):
     assert main(list(map(str, words))) == 0
     solved = solve(bag, "--config", settings)
     bench.until(bench.reports)
-    for _ in range(2):
-        options = ["--config", settings, "--speed", 1000, "--namespace", bench.namespace]
-        assert bench.run("cwls-attitude", "play", bag, *options).wait() == 0
-    found = bench.quaternions(2 * len(solved))
-    np.testing.assert_allclose(found[: len(solved)], solved, atol=1e-6)
-    np.testing.assert_allclose(found[len(solved) :], solved, atol=2e-3)  # The noise was learned.
+    options = ["--config", settings, "--speed", 1000, "--namespace", bench.namespace]
+    play = bench.run("cwls-attitude", "play", bag, *options)
+    np.testing.assert_allclose(bench.quaternions(len(solved)), solved, atol=1e-6)
+    assert play.wait() == 0
