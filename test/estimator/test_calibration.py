@@ -174,6 +174,12 @@ def test_faulty_signals_are_left_out():
     assert found.distances_m == pytest.approx(squareform(pdist(FLAT)), abs=0.002)
 
 
+def test_turning_lets_one_band_of_one_system_do():
+    recording = simulate(PAIR, systems="G", bands=("L1",))
+    found = calibrate(recording, settings_for(PAIR, elevation_mask_deg=10))
+    assert found.distances_m[0, 1] == pytest.approx(1.3, abs=0.003)
+
+
 def test_five_satellites_at_rest_are_refused():
     recording = simulate(
         PAIR, motion=Motion(), systems="G", bands=("L1",), satellites=5, duration_s=120

@@ -16,7 +16,7 @@ from cwls_attitude.estimator.calibration.errors import (
     not_one_rig,
 )
 from cwls_attitude.estimator.calibration.length import Fix, settle
-from cwls_attitude.estimator.calibration.samples import MIN_SAMPLES, Sample, independent_count
+from cwls_attitude.estimator.calibration.samples import MIN_SAMPLES, Sample
 from cwls_attitude.estimator.settings import MAX_SEPARATION_M
 from cwls_attitude.gnss.arrays import Bools, Floats
 
@@ -65,8 +65,7 @@ def fix_baselines(
     fixes = {}
     for antenna, pair in pairs.items():
         epochs = [found[index][antenna] for index in sorted(found)]
-        scale_m = searches[antenna].scale_m
-        fixes[antenna] = settle(epochs, scale_m, independent_count(elapsed_s), pair)
+        fixes[antenna] = settle(epochs, elapsed_s, searches[antenna].scale_m, pair)
         agrees = np.array([fix is not None for fix in fixes[antenna]])
         sure = np.array([each is not None and each.convincing for each in epochs])
         check_agreement(agrees, sure, f"distance between {pair}")

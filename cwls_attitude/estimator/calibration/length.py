@@ -10,6 +10,7 @@ import numpy as np
 
 from cwls_attitude.estimator.calibration.candidates import REACH, SIGMAS_M, Candidates
 from cwls_attitude.estimator.calibration.errors import STRONGER_DATA, CalibrationError
+from cwls_attitude.estimator.calibration.samples import independent_count
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.differences import SingleDifferences
 from cwls_attitude.solver.arrays import dots, quadratic
@@ -21,6 +22,8 @@ _LOG_LUCK = math.log(0.05)  # That an epoch's phases fit no baseline.
 _LOG_VOID = math.log(0.1)  # That none in the whole recording do.
 _LOG_SIGMA_PRIOR = -0.5 * (np.log(SIGMAS_M / 0.002) / 0.6) ** 2
 _MAX_DOUBT = 1e-4
+_TURN_M = 0.3  # A baseline's end that has moved this far makes a new test of the length.
+_MAX_TURN_GAIN = 4.0
 _MIN_EPOCH_PROBABILITY = 0.95
 
 
@@ -34,34 +37,48 @@ class Fix(NamedTuple):
 
 
 def settle(
-    epochs: Sequence[Candidates | None], scale_m: float, independent: float, pair: str
+    epochs: Sequence[Candidates | None], elapsed_s: Floats, scale_m: float, pair: str
 ) -> list[Fix | None]:
     """Return each epoch's fix, where it has one. Raises CalibrationError unless the length is sure.
 
-    A wrong candidate lasts as long as the multipath that favours it, so all the epochs together
-    count as only `independent` ones. `pair` names the two antennas.
+    `pair` names the two antennas.
     """
     lengths_m = np.arange(1, REACH * scale_m / _STEP_M) * _STEP_M
-    found = [each for each in epochs if each is not None]
-    log_joint = np.zeros((len(lengths_m), len(SIGMAS_M)))
-    for each in found:
-        log_joint += _log_likelihood(each, lengths_m, scale_m)
-    log_joint += (len(epochs) - len(found)) * _LOG_LUCK
-    log_joint *= independent / len(epochs)
-    log_joint += _LOG_SIGMA_PRIOR - np.logaddexp.reduce(_LOG_SIGMA_PRIOR) - math.log(len(lengths_m))
+    log_mean = np.zeros((len(lengths_m), len(SIGMAS_M)))
+    for each in epochs:
+        log_mean += _log_likelihood(each, lengths_m, scale_m) if each else _LOG_LUCK
+    log_mean /= len(epochs)
+    log_prior = _LOG_SIGMA_PRIOR - np.logaddexp.reduce(_LOG_SIGMA_PRIOR) - math.log(len(lengths_m))
 
+    likeliest = int((independent_count(elapsed_s) * log_mean + log_prior).argmax())
+    cell, noise = divmod(likeliest, len(SIGMAS_M))
+    length_m = float(lengths_m[cell])
+    fixes = [_fix(each, length_m, noise, scale_m) if each else None for each in epochs]
+
+    log_joint = _independent_votes(fixes, elapsed_s) * log_mean + log_prior
     log_posterior = np.logaddexp.reduce(log_joint, axis=1)
-    best = int(log_posterior.argmax())
-    near = np.abs(lengths_m - lengths_m[best]) <= _PEAK_M
+    near = np.abs(lengths_m - length_m) <= _PEAK_M
     log_rivals = np.logaddexp.reduce(log_posterior[~near], initial=_LOG_VOID)
     if log_rivals - np.logaddexp.reduce(log_posterior[near]) > math.log(_MAX_DOUBT):
         raise CalibrationError(
             f"the phases do not settle the distance between {pair}",
             f"{STRONGER_DATA}; check that neither antenna can move on the rig",
         )
-    noise = int(log_joint[best].argmax())
-    length_m = float(lengths_m[best])
-    return [_fix(each, length_m, noise, scale_m) if each else None for each in epochs]
+    return fixes
+
+
+def _independent_votes(fixes: Sequence[Fix | None], elapsed_s: Floats) -> float:
+    """Return how many independent epochs all these count as.
+
+    At rest, a wrong candidate lasts as long as the multipath that favours it. It is the true one
+    plus a steady vector, so its length does not survive a turn of the rig.
+    """
+    points_m = np.array([fix.point_enu_m for fix in fixes if fix])
+    if len(points_m) < len(fixes) / 2:
+        return independent_count(elapsed_s)
+    moved_m = np.linalg.norm(points_m[:, None] - points_m, axis=2)
+    alike = np.maximum(np.exp(-((moved_m / _TURN_M) ** 2)), 1 / _MAX_TURN_GAIN)
+    return independent_count(elapsed_s[[fix is not None for fix in fixes]], alike)
 
 
 def _log_likelihood(epoch: Candidates, lengths_m: Floats, scale_m: float) -> Floats:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cwls_attitude.estimator.calibration.errors import CalibrationError
 from cwls_attitude.estimator.calibration.length import Fix
@@ -44,7 +45,7 @@ def line_bias_m(fixes: Sequence[Fix], pair: str) -> float:
     return float(biases_m[np.where(worst_m <= _MAX_DISAGREEMENT_M, cost, np.inf).argmin()])
 
 
-def _mean_pointers(fixes: Sequence[Fix]) -> tuple[Floats, Floats]:
+def _mean_pointers(fixes: Sequence[Fix]) -> tuple[NDArray[np.complex128], Floats]:
     """Return each kind of signal's mean of exp(2 pi i residual), and its wavelength."""
     kind = np.concatenate([fix.rows.key >> 8 for fix in fixes])
     cycles = np.concatenate([fix.rows.residual_cycles(fix.point_enu_m) for fix in fixes])

@@ -98,7 +98,10 @@ class Sampler:
         self._reasons[status] = reason
 
 
-def independent_count(elapsed_s: Floats) -> float:
-    """Return how many independent epochs these are worth, if all their error is multipath."""
-    correlation = np.exp(-np.abs(elapsed_s[:, None] - elapsed_s) / _MULTIPATH_S)
+def independent_count(elapsed_s: Floats, alike: Floats | float = 1.0) -> float:
+    """Return how many independent epochs these are worth, if all their error is multipath.
+
+    `alike` (T, T) scales the correlation of each two.
+    """
+    correlation = alike * np.exp(-np.abs(elapsed_s[:, None] - elapsed_s) / _MULTIPATH_S)
     return len(elapsed_s) ** 2 / math.fsum(correlation.sum(axis=0))
