@@ -1,9 +1,9 @@
 """A long run of the node over DDS, with dropouts, restarts of the publishers and bad messages.
 
-Three simulated antennas tumble under multipath, slips and outliers. Every fix is compared with the
-truth: wrong means that a baseline between the antennas used is more than 5 cm off. The publishers
-stay a bounded number of epochs ahead, so the run goes as fast as the node can. --no-dds gives the
-same messages straight to the pairer and the estimator, to reproduce a wrong fix.
+Two or three simulated antennas tumble under multipath, slips and outliers. Each fix is set against
+the truth: wrong means that a baseline between the antennas used is more than 5 cm off. The
+publishers stay a bounded number of epochs ahead, so the run goes as fast as the node can. --no-dds
+gives the same messages straight to the pairer and the estimator, to reproduce a wrong fix.
 
 Example:
   tools/run python -m benchmarks.soak --epochs 200000
@@ -24,6 +24,7 @@ from typing import Any
 import numpy as np
 from transforms3d.quaternions import quat2mat
 
+from benchmarks.integrity.scoring import rig_settings
 from benchmarks.node_process import NodeProcess, running_node
 from benchmarks.output import (
     Check,
@@ -37,7 +38,6 @@ from benchmarks.output import (
 from cwls_attitude.cli.console import Progress
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.pairing import Pairer
-from cwls_attitude.estimator.settings import Antenna, Settings
 from cwls_attitude.formats import messages
 from cwls_attitude.formats.config import NODE_NAME, Config
 from cwls_attitude.gnss.arrays import Floats
@@ -47,7 +47,6 @@ from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.sim import MOTIONS, Faults, Scenario, Simulator
 
 POSITIONS_M = np.array([(0.0, 0.0, 0.0), (0.9, 0.1, 0.05), (0.3, 0.6, -0.1)])
-SETTINGS = Settings(tuple(Antenna(f"a{index}", each) for index, each in enumerate(POSITIONS_M)))
 FAULTS = Faults(
     multipath_phase_m=0.002, multipath_code_m=0.4, outlier_share=0.03, slips_per_s=0.002
 )
@@ -102,13 +101,14 @@ class Tally:
 
 def traffic(simulator: Simulator, tally: Tally) -> Iterator[list[tuple[int, Fields]]]:
     """Yield each epoch's messages with their antennas: some missing, damaged or twice."""
-    chance, back_at = random.Random(simulator.scenario.seed), [0] * len(POSITIONS_M)
+    chance, back_at = random.Random(simulator.scenario.seed), [0] * len(simulator.positions_body_m)
     for index, epoch in enumerate(simulator.epochs()):
         tally.truths[index] = epoch.enu_from_body
         tally.truths.pop(index - 10 * _WINDOW_EPOCHS, None)
         if chance.random() < 1 / 500:
             tally.events["dropouts"] += 1
-            for antenna in chance.sample(range(len(back_at)), chance.choice([1, 1, 2, 3])):
+            silent = chance.choice([1, 1, 2, len(back_at)])
+            for antenna in chance.sample(range(len(back_at)), silent):
                 back_at[antenna] = index + chance.choice([1, 3, 20, 150])
         batch = []
         for antenna, seen in enumerate(epoch.observations):
@@ -154,7 +154,8 @@ class _Publishers(ExitStack):
 
 def over_dds(simulator: Simulator, tally: Tally, progress: Progress) -> None:
     """Run the node, until the epochs end or it does."""
-    config, count, start = Config.for_settings(SETTINGS), len(simulator), simulator.scenario.start
+    config = Config.for_settings(rig_settings(simulator.positions_body_m))
+    count, start = len(simulator), simulator.scenario.start
 
     def score(message: Any) -> None:
         elapsed_s = GpsTime(message.gps_week, message.gps_tow_s) - start
@@ -189,7 +190,9 @@ def over_dds(simulator: Simulator, tally: Tally, progress: Progress) -> None:
 
 def without_dds(simulator: Simulator, tally: Tally, progress: Progress) -> None:
     """Give the same messages to the node's pairer and estimator. A crash is not caught."""
-    estimator, pairer = Estimator(SETTINGS, Orbits(simulator.ephemerides)), Pairer(len(POSITIONS_M))
+    settings = rig_settings(simulator.positions_body_m)
+    estimator = Estimator(settings, Orbits(simulator.ephemerides))
+    pairer = Pairer(len(settings.antennas))
     for index, batch in enumerate(traffic(simulator, tally)):
         for antenna, fields in batch:
             try:
@@ -208,6 +211,7 @@ def without_dds(simulator: Simulator, tally: Tally, progress: Progress) -> None:
 def main() -> int:
     parser = parser_for("soak", __doc__)
     parser.add_argument("--epochs", type=positive, default=200_000)
+    parser.add_argument("--antennas", type=int, choices=(2, 3), default=3)
     parser.add_argument("--seed", type=positive, default=1)
     parser.add_argument("--no-dds", action="store_true", help="without ROS, in this process")
     options = parser.parse_args()
@@ -222,7 +226,7 @@ def main() -> int:
     tally, start_s = Tally(), time.monotonic()
     with Progress("Soaking") as progress:
         run = without_dds if options.no_dds else over_dds
-        run(Simulator(POSITIONS_M, scenario), tally, progress)
+        run(Simulator(POSITIONS_M[: options.antennas], scenario), tally, progress)
     rows = [
         ("epochs", options.epochs),
         *tally.events.items(),

@@ -77,39 +77,38 @@ def heading_error_and_sigma_deg(pair: RealPair, score: Score) -> tuple[float, fl
 
 def sweep(data: Path, arguments: argparse.Namespace) -> Iterator[str]:
     """Every mask from 10° to 40° with every system and band, alone and together."""
-    yield HEADER
+    yield f"{HEADER.splitlines()[0]} Largest error |\n|---|---|---|---|---|"
     modes = {
         "tracking": {},
         "each epoch alone": {"single_epoch": True},
         "12 cm too long": {"too_long_m": 0.12},
     }
-    for name, (label, mode) in itertools.product(PAIRS, modes.items()):
-        starts = arguments.starts if label == "tracking" else max(arguments.starts // 3, 1)
+    for name, (label, mode) in itertools.product(arguments.pairs, modes.items()):
+        # Tracking has a history to start anywhere in; the other modes take 120 epochs in a row.
+        starts, most = (arguments.starts, None) if label == "tracking" else (1, 120)
         jobs = [
-            (data, name, starts, signals | mode | {"elevation_mask_deg": mask_deg})
+            (data, name, starts, most, signals | mode | {"elevation_mask_deg": mask_deg})
             for mask_deg, signals in itertools.product(range(10, 41, 5), _SIGNALS)
         ]
         with Pool(arguments.jobs) as pool:
             scores = tqdm(pool.imap_unordered(_from_starts, jobs), total=len(jobs), disable=None)
-            yield sum(scores, Score()).row(f"{name}, {label}")
+            total = sum(scores, Score())
+        largest = f"{1e3 * max(total.errors_m):.0f} mm" if total.fixed else ""
+        yield f"{total.row(f'{name}, {label}')} {largest} |"
 
 
-def _from_starts(job: tuple[Path, str, int, dict[str, Any]]) -> Score:
-    """Run the whole recording, and short stretches from cold starts spread over it."""
-    data, name, starts, settings = job
+def _from_starts(job: tuple[Path, str, int, int | None, dict[str, Any]]) -> Score:
+    """Run the recording from its start, and short stretches from cold starts spread over it."""
+    data, name, starts, most, settings = job
     pair, total = real_pair(data, name), Score()
     shift = int(settings["elevation_mask_deg"])  # Each mask starts at other epochs.
     for index in range(starts):
         first = (index * len(pair.epochs) // starts + shift) % len(pair.epochs) if index else 0
-        score = pair.score(
-            pair.epochs[first : first + _EPOCHS_A_START if index else None], **settings
-        )
+        score = pair.score(pair.epochs[first:][: _EPOCHS_A_START if index else most], **settings)
         if score.wrong:
             worst = f"{max(score.errors_m):.3f} m"
-            print(
-                f"{score.wrong} wrong, up to {worst}: {name} from {first}, {settings}",
-                file=sys.stderr,
-            )
+            where = f"{name} from {first}, {settings}"
+            print(f"{score.wrong} wrong, up to {worst}: {where}", file=sys.stderr, flush=True)
         total += score
     return total
 
@@ -172,6 +171,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--data", type=Path, default=DEFAULT_DATA)
     parser.add_argument("--starts", type=int, default=6, help="cold starts for each setting")
+    parser.add_argument("--pairs", nargs="+", choices=PAIRS, default=PAIRS, help="for sweep")
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
     if not set(arguments.parts) <= set(parts):
