@@ -16,6 +16,7 @@ from cwls_attitude.cli.console import INTERRUPTED, discard_output, say
 from cwls_attitude.gnss.errors import InputError
 
 PROGRAM = "cwls-attitude"
+VERSION = "0.1.0"  # That of package.xml, which not every installation holds.
 
 # Each is a module with `add_arguments(parser)` and `run(arguments)`; its docstring is its help.
 _COMMANDS = {
@@ -70,6 +71,7 @@ def _run(words: list[str]) -> int:
 
 def _overview() -> argparse.ArgumentParser:
     parser = _parser(PROGRAM, __doc__)
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {VERSION}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name, summary in _COMMANDS.items():
         commands.add_parser(name, help=summary)
