@@ -12,6 +12,7 @@ from hypothesis import settings
 
 # For benchmarks/, which is not installed. Last, so that it does not hide the built package.
 sys.path.append(str(Path(__file__).resolve().parents[1]))
+sys.path.append(str(Path(__file__).resolve().parent))  # For support/.
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

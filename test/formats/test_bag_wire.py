@@ -11,7 +11,7 @@ from cwls_attitude.formats import messages
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.sim import Scenario, Simulator
 
-stores = pytest.importorskip("cwls_attitude.formats.bags.stores", exc_type=ImportError)
+stores = pytest.importorskip("cwls_attitude.formats.bags.stores")
 STORE = stores.known_store()
 
 # The start of each type's RIHS01 hash. Ours are rosidl's, and must never change: a bag from Humble
