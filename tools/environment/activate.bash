@@ -1,25 +1,12 @@
 # Sourced by tools/run. Sets up .env/ and builds the package if either is out of date, then exports
 # the environment. Uses a sourced ROS 2 where there is one, else the wheels.
 
-root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd -P)
-lists=$root/tools/environment
+source "$(dirname "${BASH_SOURCE[0]}")/common.bash"
 flavour=wheels
 [[ -n ${ROS_DISTRO:-} && -n ${AMENT_PREFIX_PATH:-} ]] && flavour=$ROS_DISTRO
 home=$root/.env/$flavour
 venv=$home/venv
 prefix=$home/install/cwls_attitude
-
-say() { echo "tools: $*" >&2; }
-fail() { say "$@"; exit 1; }
-prepend() { export "$1=$2${!1:+:${!1}}"; }
-
-# logged WHAT COMMAND...: shows the command's output only if it fails.
-logged() {
-  say "$1"
-  "${@:2}" >"$home/setup.log" 2>&1 </dev/null && return
-  tail -n 30 "$home/setup.log" >&2
-  fail "$1 failed; the whole output is in $home/setup.log"
-}
 
 check_machine() {
   local platform missing=()
@@ -60,8 +47,7 @@ install_packages() {
     wanted+=("numpy==$("$python" -c 'import numpy; print(numpy.__version__)')")
   fi
   logged "creating $venv" "$python" -m venv "${options[@]}" "$venv"
-  logged "installing Python packages (once; a minute or two)" \
-    "$venv/bin/python" -m pip install --disable-pip-version-check "${wanted[@]}"
+  pip_install "${wanted[@]}"
   [[ $flavour != wheels ]] || repair_wheels
 }
 
@@ -97,11 +83,9 @@ build_package() {
     "$root" "$(find "$prefix" -type d -path '*-packages/cwls_attitude')" >"$hook.pth"
 }
 
-is_current() { [[ -e $venv/bin/python && -f $home/$1.stamp && $(<"$home/$1.stamp") == "${!1}" ]]; }
-
 # Files in config/, launch/ and scripts/ are installed as links, so only their names count.
 location=$root
-packages=$(cat "$lists"/*.txt | cksum)
+packages=$(cat "$lists"/{requirements,testing,ros-wheels,constraints}.txt | cksum)
 build=$(cd "$root" && {
   echo "$packages" config/* launch/*.py scripts/*
   cat CMakeLists.txt package.xml msg/*.msg "$lists/checkout_package.py"
