@@ -114,8 +114,12 @@ class Resolver:
     def _learn(self, trial: Trial, weight: float) -> None:
         if not trial.minima.complete:
             return
+        # With one spare phase, some wrong candidate fits well for minutes on end.
+        problem = trial.model.problem
+        spare = len(problem.phase.cycles) - problem.angles
+        teaching = weight * min(max(spare - 1, 0) / 2, 1.0)
         if not len(trial.faults.keys) or trial.fit_odds > 10:
-            self.phase_noise.learn(trial.noise_likelihood, trial.evidence.void, weight)
+            self.phase_noise.learn(trial.noise_likelihood, trial.evidence.void, teaching)
         else:
             self.phase_noise.learn(np.zeros(len(SIGMAS_M)), 1.0, weight)
         self._misfits = 0 if trial.fit_odds > 1 else self._misfits + 1

@@ -16,6 +16,7 @@ from cwls_attitude.estimator.tracker import Prior
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.minima import Minima
 
+_EQUALLY_GOOD = 5.0
 _WORTH_OF_A_SIGNAL = 30.0  # About the most by which one phase multiplies a likelihood.
 _MAX_FAULTY_FIT = 100.0
 _FAULTY_VOID = 0.15
@@ -124,6 +125,8 @@ class Trial:
     def history_after(self, weight: float) -> Prior:
         """Return the history with this epoch counted as `weight` of a new sample."""
         listed = self._fits * self.evidence.cells
+        # Part of each error lasts for hours, so a slightly better fit must not add up.
+        listed = np.minimum(listed, listed.max() / _EQUALLY_GOOD)
         # A candidate that fits badly may be the truth with one lasting fault, and fit the rest.
         faulty = min(listed.max() / _WORTH_OF_A_SIGNAL, _MAX_FAULTY_FIT * self.evidence.void)
         chance = faulty + self.noise.void * self.evidence.void + 1e-300

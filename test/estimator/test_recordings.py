@@ -56,6 +56,15 @@ def test_repeated_multipath_on_four_satellites_is_no_evidence(mosaic, first):
     assert score.statuses["ambiguous"] > 50 and score.wrong == 0
 
 
+@pytest.mark.parametrize("first", [0, 5])
+def test_a_wrong_candidate_that_fits_four_satellites_teaches_no_low_noise(wettzell, first):
+    """BeiDou's phases carry a lasting bias here, so the truth fits worse than a rival."""
+    epochs = wettzell.epochs[first : first + 25]
+    score = wettzell.score(epochs, systems="C", bands=("L1",), elevation_mask_deg=25)
+    assert {solution.satellites for solution in score.solutions} == {4}
+    assert score.wrong == 0 and score.solutions[-1].phase_sigma_m > 0.0015
+
+
 @pytest.mark.parametrize("settings", [{}, GPS_L1])
 @pytest.mark.parametrize("name", ["mosaic", "wettzell"])
 def test_a_length_12_cm_too_long_is_measured_and_never_fixed(data, name, settings):
