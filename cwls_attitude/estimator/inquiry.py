@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,10 +21,10 @@ from cwls_attitude.gnss.arrays import Bools, Floats, Ints
 from cwls_attitude.gnss.differences import SingleDifferences
 from cwls_attitude.solver.effort import Effort
 from cwls_attitude.solver.minima import Minima
-from cwls_attitude.solver.problem import Problem
-from cwls_attitude.solver.search import lowest_minima, minima_within_gate
+from cwls_attitude.solver.search import lowest_minima, minima_within_gate, refined_from
 
 SEARCH_MARGIN = 16.0  # At the high end of the noise; dearer minima enter the evidence as a lump.
+_UNRIVALLED_LOG_ODDS = 70.0
 _GOOD_ODDS = 100.0  # A poorer fit makes it worth looking for faults.
 _MANY_ROWS = 20  # Among so many, a fault cannot hide in the attitude: it shows in its residual.
 _PLAIN_CYCLES = 0.17
@@ -46,13 +45,14 @@ class Inquiry:
     def plain(self, singles: SingleDifferences, sigma_m: float = 0.0) -> Trial:
         """Search these rows, allowing for high noise, or for `sigma_m` if that is more."""
         sigma_m = max(sigma_m, self.phase_noise.high_m)
-        return self._judge(
-            Model.of(singles, self.rig, sigma_m, self.code_noise.sigma_m), minima_within_gate
+        model = Model.of(singles, self.rig, sigma_m, self.code_noise.sigma_m)
+        return self._held(model) or self._judge(
+            model, minima_within_gate(model.problem, self.effort)
         )
 
     def whatever_the_fit(self, trial: Trial) -> Trial:
         """Search a trial's rows again, as widely as it takes to have a candidate."""
-        return self._judge(trial.model, lowest_minima)
+        return self._judge(trial.model, lowest_minima(trial.model.problem, self.effort))
 
     def without_faults(self, first: Trial, last_faulty: Ints) -> Trial:
         """Return the best account of the rows: as they are, less some faulty ones, or noisier."""
@@ -70,8 +70,20 @@ class Inquiry:
             trials += self._sifted(first, found_m) if found_m else []
         return _likeliest(trials) if self.effort.complete else trials[-1]
 
-    def _judge(self, model: Model, search: Callable[[Problem, Effort], Minima]) -> Trial:
-        minima = search(model.problem, self.effort)
+    def _held(self, model: Model) -> Trial | None:
+        """Spare the search if the one set held fits so many phases that it can have no rival."""
+        problem = model.problem
+        integers = self.tracker.sole_integers(model)
+        if integers is None or not problem.self_correcting:
+            return None
+        found = refined_from(problem, problem.free_fit(integers)[0])
+        gate = self.effort.gate(problem.freedom)
+        if len(found.cost) != 1 or found.cost[0] > gate:
+            return None
+        trial = self._judge(model, Minima(found, gate, complete=True))
+        return trial if trial.evidence.log_unit > _UNRIVALLED_LOG_ODDS else None
+
+    def _judge(self, model: Model, minima: Minima) -> Trial:
         evidence = weigh(model, minima, self.code_noise.freedom)
         history = self.tracker.prior(model, minima.candidates.integers, evidence.cells)
         tilt = tilt_odds(model.problem, minima.candidates.points_m, self.settings.tilt_sigma_deg)

@@ -46,6 +46,12 @@ class Tracker:
         if len(kept) < len(self._keys):
             self._keys, self._integers = self._keys[kept], self._integers[:, kept]
 
+    def sole_integers(self, model: Model) -> Floats | None:
+        """Return the model's integers (1, M) if one set alone is held, on just the model's rows."""
+        if len(self._integers) != 1 or not np.array_equal(self._keys, model.singles.key):
+            return None
+        return (model.combination(self._integers[0]) - model.whole_cycles)[None]
+
     def prior(self, model: Model, integers: Floats, cells: float) -> Prior:
         """Return the prior of a model's candidates, among so many possible sets."""
         now, before = find_keys(model.singles.key, self._keys)

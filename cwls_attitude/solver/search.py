@@ -50,10 +50,12 @@ def lowest_minima(problem: Problem, effort: Effort) -> Minima:
 
 
 def refined_from(problem: Problem, points_m: Floats) -> Candidates:
-    """Return the local minima that refining and wrapping reach from rigid points (n, 3A)."""
+    """Return the local minima that refining and wrapping reach from these points (n, 3A)."""
     integers = problem.integers_at(points_m)
     if problem.line_body is None:
         return settle_on_rotations(problem, rotations_of(problem, points_m), integers, np.inf)
+    if problem.body_m.shape[1] == 1:
+        return settle_on_sphere(problem, integers, 1e300)
     line, spread = problem.along_line()
     return _spread_out(problem, settle_on_sphere(line, integers, 1e300), spread)
 

@@ -129,3 +129,10 @@ def test_tumbling_at_speed_costs_no_accuracy_with_real_noise(mosaic):
 def test_a_looping_recording_is_fixed_throughout(mosaic):
     score = mosaic.score(mosaic.epochs[100:110] + mosaic.epochs[:10] * 2, **GPS_L1)
     assert score.fixed == 30 and score.wrong == 0
+
+
+def test_a_held_set_gives_what_a_fresh_search_gives(mosaic):
+    held, fresh = (mosaic.score(mosaic.epochs[:15], single_epoch=each) for each in (False, True))
+    for one, other in zip(held.solutions, fresh.solutions, strict=True):
+        assert np.array_equal(one.ambiguities.integer, other.ambiguities.integer)
+        assert one.attitude.enu_from_body == pytest.approx(other.attitude.enu_from_body, abs=1e-7)
