@@ -17,7 +17,7 @@ from cwls_attitude.gnss.observations import Observations
 _FORMATS = {
     "RINEX": "cwls_attitude.formats.rinex.reader",
     "ROS 2 bag": "cwls_attitude.formats.bags",
-    "UBX": "cwls_attitude.formats.ubx",
+    "UBX": "cwls_attitude.formats.ubx.reader",
     "SBF": "cwls_attitude.formats.sbf.reader",
     "RTCM 3": "cwls_attitude.formats.rtcm.reader",  # Last: other formats may carry its frames.
 }

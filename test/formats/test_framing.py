@@ -10,7 +10,7 @@ from support.ubx import frame
 from cwls_attitude.formats.crc24q import MAX_BYTES, crc24q
 from cwls_attitude.formats.framing import Splitter
 from cwls_attitude.formats.reading import Reading
-from cwls_attitude.formats.ubx import FRAMING
+from cwls_attitude.formats.ubx.reader import FRAMING
 
 WHOLE = frame(b"\x01\x07", bytes(range(92)))
 NMEA = b"$GNGGA,092725.00,4717.11399,N,00833.91590,E,1,08,1.01,499.6,M,48.0,M,,*45\r\n"

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import ubx
 
 from cwls_attitude.formats.reading import Reading
-from cwls_attitude.formats.ubx import Decoder
+from cwls_attitude.formats.ubx.reader import UbxDecoder
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.time import GpsTime
 
@@ -26,7 +26,7 @@ def orbit(name, toe=NOON, issue=5, scale=1.0):
 
 
 def decoded(frames, near=NOON):
-    decoder = Decoder(Reading(Path("log"), near))
+    decoder = UbxDecoder(Reading(Path("log"), near))
     return decoder.feed(b"".join(frames)) + decoder.finish()
 
 
@@ -61,14 +61,14 @@ def test_the_week_is_right_across_its_end(name, week, toe_s, sent_s):
 
 
 def test_gps_waits_for_a_date():
-    decoder = Decoder(Reading(Path("log")))
+    decoder = UbxDecoder(Reading(Path("log")))
     assert decoder.feed(b"".join(ubx.sfrbx_frames(orbit("G07")))) == []
     ephemeris, epoch = decoder.feed(ubx.rawx(2300, 43_000, []))
     assert (ephemeris.toe, epoch.observations.time.week) == (NOON, 2300)
 
 
 def test_what_nothing_dates_is_counted():
-    decoder = Decoder(reading := Reading(Path("log")))
+    decoder = UbxDecoder(reading := Reading(Path("log")))
     assert decoder.feed(b"".join(ubx.sfrbx_frames(orbit("G07")))) + decoder.finish() == []
     assert "--date" in reading.warnings()[0]
 

@@ -12,7 +12,7 @@ from cwls_attitude.formats.drivers import adapter_for
 from cwls_attitude.formats.framing import decode_stream
 from cwls_attitude.formats.inputs import read_observations, read_records
 from cwls_attitude.formats.reading import Reading
-from cwls_attitude.formats.ubx import Decoder, recognises
+from cwls_attitude.formats.ubx.reader import UbxDecoder, recognises
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import HALF_CYCLE, LOCK_LOST
@@ -25,7 +25,7 @@ NMEA = b"$GNTXT,01,01,02,ANTSTATUS=OK*25\r\n"
 
 def from_log(log, reading, size=1 << 20):
     pieces = (log[start : start + size] for start in range(0, len(log), size))
-    return list(decode_stream(Decoder(reading), pieces))
+    return list(decode_stream(UbxDecoder(reading), pieces))
 
 
 @pytest.fixture(params=["log", *ubx.DRIVERS])

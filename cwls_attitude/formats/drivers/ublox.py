@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from cwls_attitude.formats import ubx_rawx
 from cwls_attitude.formats.navigation_bits import BitDecoder
 from cwls_attitude.formats.reading import Reading, Record
-from cwls_attitude.formats.ubx_sfrbx import add_subframe
+from cwls_attitude.formats.ubx import rawx
+from cwls_attitude.formats.ubx.sfrbx import add_subframe
 
 
 class _Rawx:
     def __init__(self, reading: Reading) -> None:
-        self._decoder = ubx_rawx.RawxDecoder(reading)
+        self._decoder = rawx.RawxDecoder(reading)
 
     def finish(self) -> list[Record]:
         return []
 
     def _decode(self, message: Any, rows: list[tuple[Any, ...]]) -> list[Record]:
-        table = np.array(rows, ubx_rawx.MEASUREMENT)
+        table = np.array(rows, rawx.MEASUREMENT)
         return self._decoder.decode(message.week, message.rcv_tow, message.version, table)
 
 
@@ -77,8 +77,8 @@ class KumarSfrbx(_Sfrbx):
 
 def _tracking_bits(status: Any) -> int:
     return int(
-        ubx_rawx.CODE_VALID * status.pr_valid
-        + ubx_rawx.PHASE_VALID * status.cp_valid
-        + ubx_rawx.HALF_RESOLVED * status.half_cyc
-        + ubx_rawx.HALF_SUBTRACTED * status.sub_half_cyc
+        rawx.CODE_VALID * status.pr_valid
+        + rawx.PHASE_VALID * status.cp_valid
+        + rawx.HALF_RESOLVED * status.half_cyc
+        + rawx.HALF_SUBTRACTED * status.sub_half_cyc
     )

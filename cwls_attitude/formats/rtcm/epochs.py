@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from cwls_attitude.formats.measurement import LockHistory, Measurement, Signal
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
 from cwls_attitude.formats.rtcm.msm import Header
-from cwls_attitude.formats.tracking import Measurement, Signal, Tracking
 from cwls_attitude.gnss.observations import MAX_SIGNALS
 from cwls_attitude.gnss.signals import GLONASS
 from cwls_attitude.gnss.time import DAY_S, GpsTime
@@ -24,7 +24,7 @@ class Epochs:
 
     def __init__(self, reading: Reading, prompt: bool) -> None:
         self._reading, self._prompt = reading, prompt
-        self._tracking = Tracking()
+        self._locks = LockHistory()
         self._time: GpsTime | None = None
         self._is_open = False
         self._measured: _Measured = {}
@@ -58,7 +58,7 @@ class Epochs:
         measured = self._measured | self._glonass.pop(utc_ms, {})
         if len(measured) > MAX_SIGNALS:
             self._reading.skip(f"epochs of more than {MAX_SIGNALS} signals")
-        elif observations := self._tracking.observations(self._time, measured):
+        elif observations := self._locks.observations(self._time, measured):
             return [AntennaObservations(0, observations)]
         else:
             self._reading.skip("epochs without signals")

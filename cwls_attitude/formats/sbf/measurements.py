@@ -7,9 +7,9 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from cwls_attitude.formats.measurement import LockHistory, Measurement, Signal, carrier_hz
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
 from cwls_attitude.formats.sbf.numbering import SATELLITES, SIGNALS
-from cwls_attitude.formats.tracking import Measurement, Signal, Tracking, carrier_hz
 from cwls_attitude.gnss.signals import SPEED_OF_LIGHT_M_S
 from cwls_attitude.gnss.time import WEEK_S, GpsTime
 
@@ -84,7 +84,7 @@ class Measurements:
 
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
-        self._antennas = [Tracking() for _ in range(MAX_ANTENNAS)]
+        self._antennas = [LockHistory() for _ in range(MAX_ANTENNAS)]
 
     def convert(self, block: MeasEpoch, place: str = "") -> list[Record]:
         """Return an epoch for each antenna that has a signal."""

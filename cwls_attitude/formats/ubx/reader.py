@@ -1,4 +1,4 @@
-"""u-blox's UBX protocol: observations from RXM-RAWX, ephemerides from RXM-SFRBX."""
+"""Recognise UBX, and decode it from a file or live."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ import numpy as np
 from cwls_attitude.formats.framing import Framing, Splitter, decode_stream, frames_in
 from cwls_attitude.formats.navigation_bits import BitDecoder
 from cwls_attitude.formats.reading import Reading, Record
-from cwls_attitude.formats.ubx_rawx import MAX_MEASUREMENTS, MEASUREMENT, RawxDecoder
-from cwls_attitude.formats.ubx_sfrbx import add_subframe
+from cwls_attitude.formats.ubx.rawx import MAX_MEASUREMENTS, MEASUREMENT, RawxDecoder
+from cwls_attitude.formats.ubx.sfrbx import add_subframe
 
 _RAWX, _SFRBX = b"\x02\x15", b"\x02\x13"  # Class and id.
 _RAWX_HEADER = struct.Struct("<dHxBxBxx")  # Time of week, week, measurements, version.
@@ -35,7 +35,7 @@ _MAX_BYTES = _HEADER_BYTES + _MAX_PAYLOAD_BYTES + _CHECKSUM_BYTES
 FRAMING = Framing("UBX", b"\xb5\x62", _HEADER_BYTES, _MAX_BYTES, _frame_bytes, _is_intact)
 
 
-class Decoder:
+class UbxDecoder:
     """The `StreamDecoder` of UBX. `has_raw_data` tells whether RXM-RAWX or RXM-SFRBX was seen."""
 
     def __init__(self, reading: Reading) -> None:
@@ -98,7 +98,7 @@ def recognises(path: Path, head: bytes) -> bool:
 
 def read(chunks: Iterator[bytes], reading: Reading) -> Iterator[Record]:
     """Yield a log's records. One with no raw data at all raises InputError."""
-    decoder = Decoder(reading)
+    decoder = UbxDecoder(reading)
     yield from decode_stream(decoder, chunks)
     if not decoder.has_raw_data:
         raise reading.error("is a UBX log without raw data; switch on RXM-RAWX and RXM-SFRBX")

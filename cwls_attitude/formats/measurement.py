@@ -46,7 +46,7 @@ def carrier_hz(system: int, band: int, glonass_channel: float = math.nan) -> flo
     return (_BEIDOU_HZ if system == BEIDOU else _CARRIER_HZ)[band]
 
 
-class Tracking:
+class LockHistory:
     """Makes one antenna's epochs, and turns its lock times into loss-of-lock flags."""
 
     def __init__(self) -> None:
