@@ -13,8 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from cwls_attitude.formats.config import Config
-from cwls_attitude.formats.parameter_file import format_sections
+from cwls_attitude.formats.config import Config, format_config
 from cwls_attitude.gnss.errors import InputError
 
 _PROGRAM = "import sys, cwls_attitude.ros.main as m; sys.exit(m.attitude_main())"
@@ -86,7 +85,7 @@ def running_node(config: Config, core: int | None = None) -> Iterator[NodeProces
     pin = "" if core is None else f"import os; os.sched_setaffinity(0, [{core}]); "
     with tempfile.TemporaryDirectory() as folder, standalone_node("listener", namespace) as node:
         settings, log = Path(folder, "rig.yaml"), Path(folder, "log")
-        settings.write_text(format_sections({"/**": config.to_parameters()}))
+        settings.write_text(format_config(config))
         ros = ["--ros-args", "--params-file", str(settings), "-r", f"__ns:={namespace}"]
         command = [sys.executable, "-c", pin + _PROGRAM, *ros]
         with (

@@ -12,23 +12,19 @@ Examples:
 from __future__ import annotations
 
 import argparse
-import contextlib
 import itertools
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import TextIO
 
 from cwls_attitude.cli import options
-from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, say
-from cwls_attitude.cli.sources import Recording, recording_from
+from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, printable, say, warn
+from cwls_attitude.cli.recording import Recording
+from cwls_attitude.cli.sources import open_recording, recording_from
 from cwls_attitude.estimator.calibration import Calibration, Calibrator
 from cwls_attitude.estimator.settings import Antenna, Settings
-from cwls_attitude.formats.bags import BagReading
-from cwls_attitude.formats.config import Config, load_config
+from cwls_attitude.formats.config import Config, format_config, load_config
 from cwls_attitude.formats.node_settings import AntennaInput
-from cwls_attitude.formats.output import open_output
-from cwls_attitude.formats.parameter_file import format_sections
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 
@@ -41,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--config", metavar="ROUGH.yaml", type=Path, help="settings with rough positions")
     add("-o", "--output", metavar="RIG.yaml", default="-", help="where to write (default: stdout)")
-    add("--namespace", default="", metavar="NS", help="that of the attitude node, for the topics")
+    options.add_namespace_argument(parser)
     add = parser.add_argument_group(
         "signals to measure with; the output is unaffected"
     ).add_argument
@@ -57,20 +53,17 @@ def run(arguments: argparse.Namespace) -> int:
     given = {key: value for key in _SIGNAL_CHOICES if (value := vars(arguments)[key]) is not None}
     calibrator = Calibrator(replace(config.estimator, **given), arguments.config is not None)
     try:
-        with _output(arguments.output, [*recording.paths, arguments.config]) as file:
+        with options.text_output(arguments.output, [*recording.paths, arguments.config]) as file:
             calibration = _calibrate(recording, calibrator)
             report = _report(calibration)
             measured = replace(config.estimator, antennas=calibration.settings.antennas)
-            file.write("".join(f"# {_printable(line)}\n" for line in report))
-            file.write(
-                format_sections({"/**": replace(config, estimator=measured).to_parameters()})
-            )
+            file.write("".join(f"# {printable(line)}\n" for line in report))
+            file.write(format_config(replace(config, estimator=measured)))
     except KeyboardInterrupt:
         say("Interrupted. Nothing is written.")
         return INTERRUPTED
     finally:
-        for warning in recording.warnings():
-            say(f"warning: {warning}")
+        warn(*recording.warnings())
     if arguments.output != "-" or not sys.stdout.isatty():  # Else it is on the screen already.
         say("\n".join(report))
     return 0
@@ -81,24 +74,20 @@ def _open(arguments: argparse.Namespace) -> tuple[Config, Recording]:
     if arguments.config is not None:
         config = load_config(arguments.config, arguments.namespace)
         return config, recording_from(arguments, config)
-    inputs, navs = (
-        [BagReading(path, arguments.date, namespace=arguments.namespace) for path in paths]
-        for paths in (arguments.inputs, arguments.nav)
+    recording = open_recording(
+        arguments.inputs, arguments.nav, near=arguments.date, namespace=arguments.namespace
     )
-    for reading in inputs:
-        reading.antennas_wanted = 1 if len(inputs) > 1 else None
-    recording = Recording(inputs, navs, None)
-    for note in recording.new_notes():
-        say(note)
     count = recording.antenna_count
     if count < 2:
-        raise InputError(f"{inputs[0].path}: holds one antenna; give one file for each antenna")
+        only = arguments.inputs[0]
+        raise InputError(f"{only}: holds one antenna; give one file for each antenna")
+            f"{arguments.inputs[0]}: holds one antenna; give one file for each antenna"
+        )
     names = ["rear", "front"] if count == 2 else [f"antenna_{i + 1}" for i in range(count)]
     in_a_row = tuple(Antenna(name, (index, 0, 0)) for index, name in enumerate(names))
     config = Config.for_settings(Settings(in_a_row))
-    topics = [topic for reading in inputs for topic in reading.topics]
-    if len(topics) == count:
-        config = replace(config, inputs=tuple(map(AntennaInput, names, topics)))
+    if len(recording.topics) == count:
+        config = replace(config, inputs=tuple(map(AntennaInput, names, recording.topics)))
     return config, recording
 
 
@@ -147,14 +136,3 @@ def _report(found: Calibration) -> list[str]:
         sigma_mm = found.distance_sigma_m[pair] * 1e3
         lines.append(f"  {names} {found.distances_m[pair]:8.4f} m +/- {sigma_mm:.1f} mm")
     return lines
-
-
-def _printable(line: str) -> str:
-    """A line break in an antenna's name must not end the comment that holds it."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
-
-
-def _output(name: str, inputs: list[Path | None]) -> contextlib.AbstractContextManager[TextIO]:
-    if name == "-" and sys.stdout is None:
-        raise InputError("standard output is closed; name a file with -o")
-    return contextlib.nullcontext(sys.stdout) if name == "-" else open_output(name, inputs)

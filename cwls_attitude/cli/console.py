@@ -15,12 +15,23 @@ INTERRUPTED = 130  # The exit status after Ctrl-C.
 
 def say(text: str) -> None:
     """Tell the user something. Control characters from a file cannot reach the terminal."""
-    shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    shown = "\n".join(map(printable, text.split("\n")))
     if sys.stderr is not None:
         try:
             print(shown, file=sys.stderr, flush=True)
         except OSError:
             discard_output(sys.stderr)
+
+
+def warn(*texts: str) -> None:
+    """Tell the user each of these as a warning."""
+    for text in texts:
+        say(f"warning: {text}")
+
+
+def printable(line: str) -> str:
+    """Return a line with its control characters, line breaks among them, spelt out."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
 
 
 def discard_output(stream: TextIO | None) -> None:

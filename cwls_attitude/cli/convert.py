@@ -12,8 +12,9 @@ from __future__ import annotations
 import argparse
 
 from cwls_attitude.cli import options
-from cwls_attitude.cli.console import Progress, interruption, say
-from cwls_attitude.cli.sources import Recording, recording_from
+from cwls_attitude.cli.console import Progress, interruption, say, warn
+from cwls_attitude.cli.recording import Recording
+from cwls_attitude.cli.sources import recording_from
 from cwls_attitude.formats.bags.recorders import InputRecorder
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
@@ -48,8 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
             recorder.finish()
             _check_ephemerides(recording, is_error=bool(arguments.nav))
     finally:
-        for warning in recording.warnings():
-            say(f"warning: {warning}")
+        warn(*recording.warnings())
     topics = ", ".join(bag.full_name(source.topic) for source in config.inputs)
     say(f"{recorder.epochs} epochs in {arguments.output}, on {topics}")
     return 0
@@ -62,4 +62,4 @@ def _check_ephemerides(recording: Recording, is_error: bool) -> None:
     except InputError as error:
         if is_error:
             raise
-        say(f"warning: {error}")
+        warn(str(error))

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from cwls_attitude.cli import options
-from cwls_attitude.cli.console import Progress, say
+from cwls_attitude.cli.console import Progress, warn
 from cwls_attitude.cli.inventory import AntennaInventory, OrbitInventory, span_facts
 from cwls_attitude.formats.inputs import read_ephemerides, read_records, why_no_observations
 from cwls_attitude.formats.reading import Reading
@@ -37,20 +37,7 @@ _POSITION_KEYS = "position_ecef_m", "latitude_deg", "longitude_deg", "height_m",
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument("input", metavar="INPUT", type=Path, help="a file or bag of any format")
-    parser.add_argument(
-        "--nav",
-        metavar="FILE",
-        action="append",
-        default=[],
-        type=Path,
-        help="a file of ephemerides, for the position; may be repeated",
-    )
-    parser.add_argument(
-        "--date",
-        metavar="YYYY-MM-DD",
-        type=options.parse_date,
-        help="the day of a recording whose format has no week number",
-    )
+    options.add_nav_arguments(parser, "a file of ephemerides, for the position; may be repeated")
     parser.add_argument("--json", action="store_true", help="write JSON in place of text")
 
 
@@ -74,8 +61,7 @@ def _load_orbits(paths: list[Path], near: GpsTime | None, orbits: Orbits) -> Gps
         for ephemeris in read_ephemerides(reading):
             orbits.add(ephemeris)
             times.append(ephemeris.toe)
-        for warning in reading.warnings():
-            say(f"warning: {warning}")
+        warn(*reading.warnings())
     return sorted(times)[len(times) // 2] if times else None
 
 

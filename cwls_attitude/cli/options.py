@@ -5,15 +5,17 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import datetime
+import sys
 from collections.abc import Iterable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 from cwls_attitude.estimator.parameters import parameters_of
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.formats import bags
 from cwls_attitude.formats.config import Config, load_config
+from cwls_attitude.formats.output import open_output
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
 
@@ -31,7 +33,7 @@ _FLAGS = {
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add `inputs`, `nav` (a list) and `date` (a GpsTime at noon, or None)."""
+    """Add `inputs`, `nav` and `date`."""
     parser.add_argument(
         "inputs",
         metavar="INPUT",
@@ -39,18 +41,20 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="one file an antenna, in the order of `antennas`, or one bag or log with them all",
     )
+    add_nav_arguments(
+        parser, "a file of ephemerides; may be repeated (default: nav_file of the settings)"
+    )
+
+
+def add_nav_arguments(parser: argparse.ArgumentParser, nav_help: str) -> None:
+    """Add `nav` (a list) and `date` (a GpsTime at noon, or None)."""
     parser.add_argument(
-        "--nav",
-        metavar="FILE",
-        action="append",
-        default=[],
-        type=Path,
-        help="a file of ephemerides; may be repeated (default: nav_file of the settings)",
+        "--nav", metavar="FILE", action="append", default=[], type=Path, help=nav_help
     )
     parser.add_argument(
         "--date",
         metavar="YYYY-MM-DD",
-        type=parse_date,
+        type=_parse_date,
         help="the day of a recording whose format has no week number",
     )
 
@@ -84,9 +88,23 @@ def add_estimator_arguments(parser: argparse.ArgumentParser) -> None:
 def add_bag_arguments(parser: argparse.ArgumentParser, storage_help: str) -> None:
     """Add `storage` (or None) and `namespace`."""
     parser.add_argument("--storage", choices=bags.STORAGES, help=storage_help)
+    add_namespace_argument(parser)
+
+
+def add_namespace_argument(parser: argparse.ArgumentParser) -> None:
+    """Add `namespace`."""
     parser.add_argument(
         "--namespace", default="", metavar="NS", help="that of the attitude node, for the topics"
     )
+
+
+def text_output(name: str, inputs: Iterable[Path | None]) -> AbstractContextManager[TextIO]:
+    """Open a text file that replaces none of the inputs, or standard output for `-`."""
+    if name != "-":
+        return open_output(name, inputs)
+    if sys.stdout is None:
+        raise InputError("standard output is closed; name a file with -o")
+    return nullcontext(sys.stdout)
 
 
 def bag_from(
@@ -112,7 +130,7 @@ def config_from(arguments: argparse.Namespace) -> Config:
     return dataclasses.replace(config, estimator=dataclasses.replace(config.estimator, **flags))
 
 
-def parse_date(text: str) -> GpsTime:
+def _parse_date(text: str) -> GpsTime:
     """Return noon of a day written as YYYY-MM-DD; for argparse's `type`."""
     try:
         day = datetime.date.fromisoformat(text)

@@ -11,9 +11,10 @@ from __future__ import annotations
 import argparse
 from collections.abc import Iterator
 
-from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, say
-from cwls_attitude.cli.options import add_input_arguments
-from cwls_attitude.cli.sources import Recording, recording_from
+from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, say, warn
+from cwls_attitude.cli.options import add_input_arguments, add_namespace_argument
+from cwls_attitude.cli.recording import Recording
+from cwls_attitude.cli.sources import recording_from
 from cwls_attitude.formats.config import load_config
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
@@ -29,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--speed", type=float, default=1.0, metavar="FACTOR", help="how many times real time"
     )
-    parser.add_argument("--namespace", default="", metavar="NS", help="that of the attitude node")
+    add_namespace_argument(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -50,8 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
         player.wait_for_subscriber()
         with Progress("Playing") as progress:
             count = player.play(_with_progress(recording, progress))
-    for warning in recording.warnings():
-        say(f"warning: {warning}")
+    warn(*recording.warnings())
     say(f"Published {count} epochs.")
     return INTERRUPTED if stop.is_set() else 0
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from cwls_attitude.cli.console import Progress, say
+from cwls_attitude.cli.console import Progress, say, warn
 from cwls_attitude.formats.output import replacing
 from cwls_attitude.formats.results import read_results
 from cwls_attitude.gnss.errors import InputError
@@ -44,6 +44,6 @@ def run(arguments: argparse.Namespace) -> int:
         title = source.name if arguments.title is None else arguments.title
         picture.save(picture.draw(results, title), draft, kind)
     if results.incomplete:
-        say(f"warning: {source}: the last row is cut short, and left out")
+        warn(f"{source}: the last row is cut short, and left out")
     say(f"{arguments.output}: {picture.summary(results)}")
     return 0

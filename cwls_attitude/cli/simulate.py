@@ -8,53 +8,26 @@ Example:
 from __future__ import annotations
 
 import argparse
-import datetime
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from cwls_attitude.cli.console import Progress, interruption, say
 from cwls_attitude.cli.options import add_bag_arguments, add_rig_arguments, bag_from, config_from
+from cwls_attitude.cli.scenario_options import add_scenario_arguments, scenario_from
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.formats import messages
 from cwls_attitude.formats.bags import storage_for
 from cwls_attitude.formats.bags.recorders import InputRecorder
-from cwls_attitude.formats.config import Config
+from cwls_attitude.formats.config import Config, format_config
 from cwls_attitude.formats.output import open_output, refuse_overwriting
 from cwls_attitude.formats.rinex import write_ephemerides, write_observations
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
-from cwls_attitude.gnss.time import GpsTime
-from cwls_attitude.sim import MOTIONS, Clocks, Faults, Motion, Noise, Scenario, Simulator
+from cwls_attitude.sim import Simulator
 
-# Flags that set one field each: the flag, its placeholder, the field, and its help.
-_FLAGS: dict[type, tuple[tuple[str, str, str, str], ...]] = {
-    Scenario: (
-        ("--duration", "SECONDS", "duration_s", "length of the run"),
-        ("--rate", "HZ", "rate_hz", "epochs a second"),
-        ("--latitude", "DEG", "latitude_deg", "of the site"),
-        ("--longitude", "DEG", "longitude_deg", "of the site"),
-        ("--height", "METRES", "height_m", "of the site, above the ellipsoid"),
-        ("--elevation-mask", "DEG", "elevation_mask_deg", "lower satellites are not tracked"),
-        ("--satellites", "COUNT", "satellites", "track only so many; 0 for all"),
-        ("--seed", "NUMBER", "seed", "the same seed gives the same run"),
-    ),
-    Noise: (
-        ("--phase-sigma", "METRES", "phase_sigma_m", "phase noise of one receiver"),
-        ("--code-sigma", "METRES", "code_sigma_m", "code noise of one receiver"),
-    ),
-    Faults: (
-        ("--multipath-phase", "METRES", "multipath_phase_m", "slowly changing phase error"),
-        ("--multipath-code", "METRES", "multipath_code_m", "slowly changing code error"),
-        ("--outliers", "SHARE", "outlier_share", "satellites with gross code and phase errors"),
-        ("--half-cycles", "SHARE", "half_cycle_share", "signals that are half a cycle off"),
-        ("--blocked", "SHARE", "blocked_share", "satellites that each antenna misses"),
-        ("--slips", "PER_SECOND", "slips_per_s", "cycle slips of each signal"),
-    ),
-}
 _TRUTH_TOPIC = "truth/orientation"
 _TRUTH_HEADER = "gps_week,gps_tow_s,qx,qy,qz,qw,roll_deg,pitch_deg,yaw_deg,heading_deg\n"
 
@@ -69,8 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--speed", type=float, default=1.0, metavar="FACTOR", help="of publishing (default: 1)")
     add_bag_arguments(parser, "make the folder a bag in this storage")
-    _add_motion(parser.add_argument_group("motion").add_argument)
-    _add_scenario(parser.add_argument_group("sky, receivers and faults").add_argument)
+    add_scenario_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -78,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
     # Only the rig: here, the flags for systems, bands and mask describe the receivers.
     rig = {name: getattr(arguments, name) for name in ("config", "baseline", "namespace")}
     config = config_from(argparse.Namespace(**rig))
-    simulator = Simulator(config.estimator.positions_body_m, _scenario(arguments))
+    simulator = Simulator(config.estimator.positions_body_m, scenario_from(arguments))
     if arguments.publish:
         _publish(config, simulator, arguments.speed, arguments.namespace)
     elif storage_for(arguments.output, arguments.storage):
@@ -88,73 +60,6 @@ def run(arguments: argparse.Namespace) -> int:
         names = _write_folder(Path(arguments.output), config, simulator, arguments.config)
         say(f"{len(simulator)} epochs in {arguments.output}: {', '.join(names)}")
     return 0
-
-
-def _add_motion(add: Any) -> None:
-    add("--motion", choices=MOTIONS, default="rest", help="a ready-made motion (default: rest)")
-    triple = {"type": float, "nargs": 3, "metavar": ("ROLL", "PITCH", "YAW")}
-    add("--attitude", **triple, help="at the start, in degrees; yaw is 0 at east, 90 at north")
-    add("--turn-rate", **triple, help="in degrees a second")
-    add("--velocity", type=float, nargs=3, metavar=("EAST", "NORTH", "UP"), help="in m/s")
-
-
-def _add_scenario(add: Any) -> None:
-    usual = Scenario()
-    start, bands = usual.start.to_datetime().isoformat(), ",".join(usual.bands)
-    add("--start", default=start, metavar="TIME", help="in GPS time (default: %(default)s)")
-    add("--systems", default=usual.systems, help="G, E, C and J (default: %(default)s)")
-    add("--bands", default=bands, help="of L1, L2, L5 and L6 (default: %(default)s)")
-    each = {"type": float, "nargs": "+", "default": ()}
-    add("--clock-offsets-ms", **each, metavar="MS", help="one an antenna (default: within 0.25)")
-    add("--common-clock", action="store_true", help="all receivers share one clock")
-    add("--line-biases", **each, metavar="METRES", help="cable delays, one an antenna")
-    add("--no-doppler", action="store_true", help="leave Doppler out")
-    for owner, flags in _FLAGS.items():
-        for flag, metavar, name, about in flags:
-            default = getattr(owner, name)
-            about = f"{about} (default: {default:g})"
-            add(flag, dest=name, type=type(default), default=default, metavar=metavar, help=about)
-
-
-def _scenario(arguments: argparse.Namespace) -> Scenario:
-    given = {
-        owner: {name: getattr(arguments, name) for _, _, name, _ in flags}
-        for owner, flags in _FLAGS.items()
-    }
-    ready = MOTIONS[arguments.motion]
-    return Scenario(
-        start=_start(arguments.start),
-        systems="".join(_words(arguments.systems)),
-        bands=_words(arguments.bands),
-        doppler=not arguments.no_doppler,
-        motion=Motion(
-            arguments.attitude or ready.roll_pitch_yaw_deg,
-            arguments.turn_rate or ready.roll_pitch_yaw_rate_deg_s,
-            arguments.velocity or ready.velocity_enu_m_s,
-        ),
-        clocks=Clocks(
-            offsets_s=tuple(offset_ms / 1000 for offset_ms in arguments.clock_offsets_ms),
-            common=arguments.common_clock,
-            line_biases_m=tuple(arguments.line_biases),
-        ),
-        noise=Noise(**given[Noise]),
-        faults=Faults(**given[Faults]),
-        **given[Scenario],
-    )
-
-
-def _words(text: str) -> tuple[str, ...]:
-    return tuple(text.upper().replace(",", " ").split())
-
-
-def _start(text: str) -> GpsTime:
-    try:
-        when = datetime.datetime.fromisoformat(text)
-    except ValueError:
-        when = None
-    if when is None or when.tzinfo:
-        raise InputError(f"--start: expected GPS time such as 2025-01-15T12:00:00, got {text!r}")
-    return GpsTime.from_calendar(*when.timetuple()[:6]) + when.microsecond / 1e6
 
 
 def _publish(config: Config, simulator: Simulator, speed: float, namespace: str) -> None:
@@ -190,8 +95,6 @@ def _write_folder(
     folder: Path, config: Config, simulator: Simulator, settings_file: Path | None
 ) -> list[str]:
     """Write a run's files and return their names."""
-    from cwls_attitude.formats.parameter_file import format_sections
-
     antennas = [antenna.name for antenna in config.estimator.antennas]
     names = [*_file_names(antennas), "nav.rnx", "truth.csv", "rig.yaml"]
     for name in names:
@@ -208,7 +111,7 @@ def _write_folder(
         file.writelines(_truth_lines(simulator))
     config = replace(config, node=replace(config.node, nav_file="nav.rnx"))
     with open_output(folder / "rig.yaml") as file:
-        file.write(format_sections({"/**": config.to_parameters()}))
+        file.write(format_config(config))
     return names
 
 

@@ -16,21 +16,19 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TextIO
 
 from cwls_attitude.cli import options
-from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, say
-from cwls_attitude.cli.sources import Recording, recording_from
+from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, say, warn
+from cwls_attitude.cli.recording import Recording
+from cwls_attitude.cli.sources import recording_from
 from cwls_attitude.cli.summary import Summary
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.bags import storage_for
 from cwls_attitude.formats.bags.recorders import ResultRecorder
 from cwls_attitude.formats.config import Config
-from cwls_attitude.formats.output import open_output
 from cwls_attitude.formats.results import ResultWriter
 from cwls_attitude.gnss.ephemeris import Ephemeris
-from cwls_attitude.gnss.errors import InputError
 
 # Takes a solution, and the stamp of its input.
 _Write = Callable[[Solution, int], None]
@@ -81,8 +79,7 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         outcome = "The epochs so far are written."
     finally:
-        for warning in recording.warnings():
-            say(f"warning: {warning}")
+        warn(*recording.warnings())
     say(str(summary) if finished else f"Interrupted. {outcome}\n{summary}")
     return 0 if finished else INTERRUPTED
 
@@ -103,15 +100,7 @@ def _results(arguments: argparse.Namespace, config: Config, inputs: list[Path]) 
         with options.bag_from(arguments, inputs) as bag:
             yield ResultRecorder(bag, config).write
         return
-    with _output(arguments.output, [*inputs, arguments.config]) as file:
+    with options.text_output(arguments.output, [*inputs, arguments.config]) as file:
         table = ResultWriter(file)
         yield lambda solution, _: table.write(solution)
         file.flush()
-
-
-def _output(name: str, inputs: list[Path | None]) -> contextlib.AbstractContextManager[TextIO]:
-    if name != "-":
-        return open_output(name, inputs)
-    if sys.stdout is None:
-        raise InputError("standard output is closed; name a file with -o")
-    return contextlib.nullcontext(sys.stdout)

@@ -1,172 +1,19 @@
-"""The files of a recording as one stream of ephemerides and paired epochs."""
+"""Open the recording that a command's arguments name."""
 
 from __future__ import annotations
 
 import argparse
-import itertools
 import os
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from cwls_attitude.cli.console import say
-from cwls_attitude.cli.coverage import Coverage
-from cwls_attitude.estimator.pairing import Pairer
+from cwls_attitude.cli.recording import Recording
 from cwls_attitude.formats.bags import BagReading
-from cwls_attitude.formats.bags.files import folder_of, stored_bytes
 from cwls_attitude.formats.config import Config
-from cwls_attitude.formats.inputs import read_ephemerides, read_records, why_no_observations
-from cwls_attitude.formats.reading import AntennaObservations, Reading
-from cwls_attitude.gnss.ephemeris import Ephemeris
-from cwls_attitude.gnss.errors import InputError
-from cwls_attitude.gnss.observations import Epoch, Observations
 from cwls_attitude.gnss.time import GpsTime
 
 _Paths = Iterable[str | os.PathLike[str]]
-
-_READ_AHEAD_S = 60.0  # Two broadcasts of an ephemeris.
-_MAX_HELD_EPOCHS = 600
-
-
-class Recording:
-    """Iterate once: the navigation files' ephemerides, then epochs and the inputs' own ephemerides.
-
-    An unusable file raises InputError here and now. Files that share no epoch raise it at the end.
-    """
-
-    def __init__(self, inputs: list[BagReading], navs: list[BagReading], antenna_count: int | None):
-        self._inputs, self._navs = inputs, navs
-        self._ephemerides = deque(each for nav in navs for each in read_ephemerides(nav))
-        for reading in inputs:
-            if reading.near is None and self._ephemerides:
-                reading.near = self._ephemerides[len(self._ephemerides) // 2].toe
-        self._streams = self._started_streams()
-        self.antenna_count = _checked_antenna_count(inputs, antenna_count)
-        self._names = _antenna_names(inputs, self.antenna_count)
-        self._pairer = Pairer(self.antenna_count, patient=True)
-        self._coverage = Coverage(self._names)
-        self._size_bytes = sum(stored_bytes(reading.path) for reading in inputs)
-        self._finished = False
-        self._told: set[str] = set()
-
-    def __iter__(self) -> Iterator[Ephemeris | Epoch]:
-        is_log = not self._inputs[0].format_name.startswith(("RINEX", "ROS 2 bag"))
-        for epoch in _read_ahead(self._epochs()) if is_log else self._epochs():
-            yield from self._new_ephemerides()
-            yield epoch
-        yield from self._new_ephemerides()
-        counts = self._pairer.counts
-        if self.antenna_count > 1 and not any(each.paired for each in counts):
-            raise InputError(self._coverage.pairing_problem(counts))
-        self._finished = True
-
-    @property
-    def paths(self) -> list[Path]:
-        """All files and folders that are read."""
-        return [folder_of(each.path) or each.path for each in (*self._inputs, *self._navs)]
-
-    @property
-    def share_read(self) -> float:
-        """How much of the inputs has been read, from 0 to 1."""
-        return min(1.0, sum(each.bytes_read for each in self._inputs) / max(self._size_bytes, 1))
-
-    def stamp_ns(self, observations: Observations | None) -> int:
-        """Return the stamp of the message that brought these observations; 0 if there is none."""
-        if observations is None:
-            return 0
-        return max(reading.stamps_ns.get(observations, 0) for reading in self._inputs)
-
-    def new_notes(self) -> list[str]:
-        """Return what was chosen or assumed in reading a bag, since the last call."""
-        notes = [note for reading in self._inputs for note in reading.notes]
-        new = [note for note in dict.fromkeys(notes) if note not in self._told]
-        self._told.update(new)
-        return new
-
-    def require_ephemerides(self) -> None:
-        """Raise InputError if it is known by now that no epoch has an ephemeris."""
-        none_to_come = all(each.format_name.startswith("RINEX") for each in self._inputs)
-        is_known = self._finished or (none_to_come and not self._navs)
-        if is_known and (problem := self._coverage.orbit_problem()):
-            raise InputError("".join(f"{nav.path}: " for nav in self._navs[:1]) + problem)
-
-    def warnings(self) -> list[str]:
-        """Return what was skipped or dropped so far, one sentence each."""
-        found = self.new_notes()
-        found += [text for each in (*self._inputs, *self._navs) for text in each.warnings()]
-        counts = self._pairer.counts
-        for name, own in zip(self._names, counts, strict=True):
-            dropped = {"repeated": own.duplicate, "out-of-order": own.late + own.wild}
-            found += [f"{name}: skipped {kind} epochs: {n}" for kind, n in dropped.items() if n]
-        if self._finished and len(counts) > 1:
-            found += filter(None, [self._coverage.pairing_problem(counts)])
-        return found
-
-    def _started_streams(self) -> list[Iterator[AntennaObservations]]:
-        """Read up to each first epoch, so that a wrong file is refused before anything is written.
-
-        An RTCM file has no week number, and may have to take its date from another input.
-        """
-        streams: dict[int, Iterator[AntennaObservations]] = {}
-        near: GpsTime | None = None
-        turns = deque(enumerate(self._inputs))
-        undated: list[InputError] = []
-        while turns:
-            index, reading = turns.popleft()
-            if near is None and len(undated) > len(turns):
-                raise undated[0]
-            reading.near = given = reading.near or near
-            stream = self._observations(reading)
-            try:
-                first = next(stream)
-            except InputError as error:
-                if given or reading.format_name != "RTCM 3" or not reading.path.is_file():
-                    raise
-                undated.append(error)
-                self._inputs[index] = BagReading(reading.path)
-                turns.append((index, self._inputs[index]))
-            else:
-                near = first.observations.time
-                streams[index] = itertools.chain([first], stream)
-        return [streams[index] for index in sorted(streams)]
-
-    def _observations(self, reading: Reading) -> Iterator[AntennaObservations]:
-        found = has_ephemerides = False
-        for record in read_records(reading):
-            if isinstance(record, Ephemeris):
-                has_ephemerides = True
-                self._ephemerides.append(record)
-            else:
-                found = True
-                yield record
-        if not found:
-            hint = "; give it with --nav" if has_ephemerides else ""
-            raise reading.error(why_no_observations(reading, has_ephemerides) + hint)
-
-    def _new_ephemerides(self) -> Iterator[Ephemeris]:
-        while self._ephemerides:
-            self._coverage.add_ephemeris(self._ephemerides[0].toe)
-            yield self._ephemerides.popleft()
-
-    def _epochs(self) -> Iterator[Epoch]:
-        if len(self._inputs) > 1:
-            yield from self._pairer.pair(list(map(self._main_antenna, range(len(self._inputs)))))
-            return
-        for antenna, observations in self._streams[0]:
-            if antenna < self.antenna_count:
-                self._coverage.add_observations(antenna, observations.time)
-                yield from self._pairer.add(antenna, observations)
-            else:
-                self._inputs[0].skip("epochs of further antennas")
-        yield from self._pairer.flush()
-
-    def _main_antenna(self, index: int) -> Iterator[Observations]:
-        for antenna, observations in self._streams[index]:
-            if antenna == 0:
-                self._coverage.add_observations(index, observations.time)
-                yield observations
-            else:
-                self._inputs[index].skip("epochs of further antennas")
 
 
 def open_recording(
@@ -178,7 +25,10 @@ def open_recording(
     ephemeris_topic: str = "",
     namespace: str = "",
 ) -> Recording:
-    """Open one file an antenna, or one that holds them all. The hints are those of `BagReading`."""
+    """Open one file an antenna, or one that holds them all, and tell the user what was chosen.
+
+    The hints are those of `BagReading`.
+    """
     readings, navs = (
         [BagReading(Path(path), near, (), ephemeris_topic, namespace=namespace) for path in paths]
         for paths in (inputs, nav_files)
@@ -186,7 +36,10 @@ def open_recording(
     for index, reading in enumerate(readings):
         reading.topics = tuple(topics[index : index + 1] if len(readings) > 1 else topics)
         reading.antennas_wanted = 1 if len(readings) > 1 else antenna_count
-    return Recording(readings, navs, antenna_count)
+    recording = Recording(readings, navs, antenna_count)
+    for note in recording.new_notes():
+        say(note)
+    return recording
 
 
 def recording_from(arguments: argparse.Namespace, config: Config) -> Recording:
@@ -196,7 +49,7 @@ def recording_from(arguments: argparse.Namespace, config: Config) -> Recording:
     """
     nav_files = arguments.nav or filter(None, [config.node.nav_file])
     names_topics = getattr(arguments, "baseline", None) is None
-    recording = open_recording(
+    return open_recording(
         arguments.inputs,
         nav_files,
         len(config.inputs),
@@ -205,36 +58,3 @@ def recording_from(arguments: argparse.Namespace, config: Config) -> Recording:
         config.node.ephemeris_topic,
         getattr(arguments, "namespace", ""),
     )
-    for note in recording.new_notes():
-        say(note)
-    return recording
-
-
-def _read_ahead(epochs: Iterator[Epoch]) -> Iterator[Epoch]:
-    """Hold epochs back, so that the orbits which a receiver logs a little later can serve them."""
-    held: deque[tuple[GpsTime, Epoch]] = deque()
-    for epoch in epochs:
-        time = next(each.time for each in epoch if each is not None)
-        held.append((time, epoch))
-        while len(held) > _MAX_HELD_EPOCHS or abs(time - held[0][0]) > _READ_AHEAD_S:
-            yield held.popleft()[1]
-    yield from (epoch for _, epoch in held)
-
-
-def _checked_antenna_count(inputs: Sequence[Reading], expected: int | None) -> int:
-    if len(inputs) == 1 and (expected or 0) <= inputs[0].antenna_count:
-        return expected or inputs[0].antenna_count
-    if expected not in (None, len(inputs)):
-        raise InputError(
-            f"the rig has {expected} antennas: expected {expected} input files, or one that holds "
-            f"them all, got {len(inputs)}"
-        )
-    return len(inputs)
-
-
-def _antenna_names(inputs: Sequence[Reading], count: int) -> list[str]:
-    if len(inputs) == count:
-        return [str(reading.path) for reading in inputs]
-    if inputs[0].format_name == "ROS 2 bag" and len(set(inputs[0].topics)) == count:
-        return [f"{inputs[0].path}, {topic}" for topic in inputs[0].topics]
-    return [f"{inputs[0].path}, antenna {index + 1}" for index in range(count)]

@@ -114,6 +114,13 @@ def load_config(path: str | os.PathLike[str], namespace: str = "") -> Config:
         raise InputError(f"{path}: {error}") from None
 
 
+def format_config(config: Config) -> str:
+    """Return the text of a settings file with every setting in it, for a node of any name."""
+    from cwls_attitude.formats.parameter_file import format_sections
+
+    return format_sections({"/**": config.to_parameters()})
+
+
 def receiver_settings(values: Mapping[str, Any]) -> ReceiverSettings:
     """Return a `receiver_node`'s settings from its parameters. InputError names a bad key."""
     known = [about.name for about in parameters_of(ReceiverSettings)]

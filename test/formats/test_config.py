@@ -10,8 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.formats.config import Config, load_config, text_for_ros
-from cwls_attitude.formats.parameter_file import format_sections
+from cwls_attitude.formats.config import Config, format_config, load_config, text_for_ros
 from cwls_attitude.gnss.errors import InputError
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -125,7 +124,7 @@ def test_nav_file_is_found_beside_the_settings(load, tmp_path):
 
 def test_written_settings_read_back(load):
     config = Config.for_settings(Settings.for_baseline(1.25, systems="GE", single_epoch=True))
-    assert load(format_sections({"/**": config.to_parameters()})) == config
+    assert load(format_config(config)) == config
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("config/*_antennas.yaml")), ids=lambda p: p.name)
