@@ -81,8 +81,6 @@ def _open(arguments: argparse.Namespace) -> tuple[Config, Recording]:
     if count < 2:
         only = arguments.inputs[0]
         raise InputError(f"{only}: holds one antenna; give one file for each antenna")
-            f"{arguments.inputs[0]}: holds one antenna; give one file for each antenna"
-        )
     names = ["rear", "front"] if count == 2 else [f"antenna_{i + 1}" for i in range(count)]
     in_a_row = tuple(Antenna(name, (index, 0, 0)) for index, name in enumerate(names))
     config = Config.for_settings(Settings(in_a_row))
