@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import csv
+import io
 import math
 import os
 from collections.abc import Iterable, Iterator
@@ -94,10 +95,10 @@ def read_results(path: str | os.PathLike[str]) -> Results:
     commas change nothing. Anything else raises InputError, naming the line.
     """
     try:
-        with open(path, "rb") as raw:
-            is_utf16 = raw.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-        with open(path, encoding="utf-16" if is_utf16 else "utf-8-sig", errors="replace") as file:
-            return _parse_table(_numbered_lines(file))
+        with open(path, "rb") as raw:  # Only once, as it may be a pipe.
+            is_utf16 = raw.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+            with io.TextIOWrapper(raw, "utf-16" if is_utf16 else "utf-8-sig", "replace") as file:
+                return _parse_table(_numbered_lines(file))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
     except (InputError, csv.Error) as error:

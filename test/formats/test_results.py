@@ -1,6 +1,7 @@
 """The result table, written and read back as spreadsheets save it."""
 
 import io
+import os
 import re
 
 import numpy as np
@@ -72,6 +73,15 @@ def test_saving_changes_nothing(read, change):
     expected, results = read(table()), read(change(table()))
     assert (results.status, results.incomplete) == (expected.status, False)
     np.testing.assert_equal(results.columns, expected.columns)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_pipe_is_read_from_its_first_byte(encoding):
+    outlet, inlet = os.pipe()
+    with open(inlet, "wb") as pipe:
+        pipe.write(table().encode(encoding))
+    with open(outlet, "rb"):
+        assert read_results(f"/dev/fd/{outlet}").status == ("fixed", "ambiguous")
 
 
 def test_a_cut_last_row_is_left_out(read):
