@@ -12,6 +12,9 @@ from cwls_attitude.gnss.signals import BAND_NAMES, USED_SYSTEMS
 from cwls_attitude.gnss.time import DAY_S, GpsTime
 from cwls_attitude.sim.motion import MOTIONS, Trajectory
 
+# A whole run stays within weeks 1 to 9999, which files and messages can hold.
+_EARLIEST, _LATEST = GpsTime(1, 0.0), GpsTime.from_calendar(2171, 1, 1)
+
 
 class ClockJump(NamedTuple):
     """A step of one receiver's clock, which its code and phase both follow."""
@@ -137,8 +140,8 @@ class Scenario:
         _check(self, duration_s=(1e-3, 100 * DAY_S), rate_hz=(1e-4, 1e3), height_m=(-1e3, 5e4))
         _check(self, latitude_deg=(-90, 90), longitude_deg=(-180, 360), elevation_mask_deg=(0, 89))
         _check(self, satellites=(0, 200), seed=(0, math.inf))
-        if self.start.week < 1:
-            raise InputError("start: expected a time after 1980-01-13")
+        if not _EARLIEST <= self.start < _LATEST:
+            raise InputError("start: expected a time after 1980-01-13 and before 2171")
         for name, known in (("systems", USED_SYSTEMS), ("bands", BAND_NAMES)):
             chosen = getattr(self, name)
             if not chosen or not set(chosen) <= set(known):

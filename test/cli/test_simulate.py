@@ -64,6 +64,7 @@ def test_help_has_an_example(command):
     ("flags", "named"),
     [
         ("-o run --start yesterday", "--start"),
+        ("-o run --start 9999-12-31T23:59:59", "before 2171"),
         ("-o run --clock-offsets-ms 1", "each of 3 antennas"),
         ("-o run --elevation-mask 89", "no epoch"),
         ("-o rig.yaml", "cannot be made a folder"),
