@@ -29,6 +29,9 @@ EPHEMERIS = "cwls_attitude/msg/Ephemeris"
 SOLUTION = "cwls_attitude/msg/Solution"
 IMU = "sensor_msgs/msg/Imu"
 ORIENTATION = "geometry_msgs/msg/QuaternionStamped"
+TF = "tf2_msgs/msg/TFMessage"
+
+ORBIT_REACH_S = 6 * 3600 + 600  # No ephemeris is used, or sent, farther than this from its time.
 
 _MAX_WEEK = 9999
 _NS = 1_000_000_000
@@ -157,6 +160,22 @@ def make_imu(make: Make, header: Any, attitude: Attitude) -> Any:
         linear_acceleration=_make_xyzw(make, "Vector3", np.zeros(3)),
         linear_acceleration_covariance=absent,
     )
+
+
+def make_tf(make: Make, header: Any, attitude: Attitude, child_frame_id: str) -> Any:
+    """Return a TFMessage with the rotation alone. The header names the parent frame."""
+    transform = make(
+        "geometry_msgs/msg/Transform",
+        translation=_make_xyzw(make, "Vector3", np.zeros(3)),
+        rotation=_make_xyzw(make, "Quaternion", attitude.quaternion_xyzw),
+    )
+    stamped = make(
+        "geometry_msgs/msg/TransformStamped",
+        header=header,
+        child_frame_id=child_frame_id,
+        transform=transform,
+    )
+    return make(TF, transforms=[stamped])
 
 
 def _read_time(message: Any, prefix: str) -> GpsTime:

@@ -5,37 +5,19 @@ Times in seconds are those of any steady clock, and are passed in. Nothing here 
 
 from __future__ import annotations
 
-import enum
 import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from cwls_attitude.estimator.pairing import PairingCounts
-from cwls_attitude.estimator.solution import Ambiguities, Solution, Status
+from cwls_attitude.estimator.solution import Solution, Status
 from cwls_attitude.gnss.observations import Epoch, Observations
-from cwls_attitude.gnss.signals import satellite_name, signal_name
+from cwls_attitude.ros.report import Level, Report, solution_values
 from cwls_attitude.ros.traffic import AntennaState, Pulse, TopicState
 
 _PAIRING_COUNTS = ("paired", "unpaired", "duplicate", "late", "wild")
 _RTCM = "rtcm_msgs/msg/Message"
-
-
-class Level(enum.IntEnum):
-    """The levels of diagnostic_msgs."""
-
-    OK = 0
-    WARN = 1
-    ERROR = 2
-
-
-class Report(NamedTuple):
-    """One entry of the diagnostics."""
-
-    subject: str
-    level: Level
-    message: str
-    values: dict[str, object]
 
 
 class Situation(NamedTuple):
@@ -205,41 +187,6 @@ class Health:
             "epoch_rate_hz": self._solutions.rate_hz(now_s),
             "fix_rate_hz": self._fixes.rate_hz(now_s),
             **{f"epochs_{word}": count for word, count in self._statuses.items()},
-            **(_solution_values(solution, [a.name for a in self._antennas]) if solution else {}),
+            **(solution_values(solution, [a.name for a in self._antennas]) if solution else {}),
         }
         return Report("attitude", level, f"{status}: {message}" if message else status, values)
-
-
-def _solution_values(solution: Solution, names: list[str]) -> dict[str, object]:
-    values: dict[str, object] = {
-        "gps_time": solution.time,
-        "satellites": solution.satellites,
-        "probability": f"{solution.probability:.6f}",
-        "phase_sigma_m": f"{solution.phase_sigma_m:.4f}",
-        "code_sigma_m": f"{solution.code_sigma_m:.2f}",
-    }
-    if solution.attitude:
-        roll, pitch, _ = map(math.degrees, solution.attitude.roll_pitch_yaw_rad)
-        sigma = math.degrees(solution.attitude.roll_pitch_yaw_sigma_rad[2])
-        angles = {"heading": solution.attitude.heading_deg, "heading_sigma": sigma}
-        angles |= {"pitch": pitch, "roll": roll}
-        values |= {f"{name}_deg": f"{angle:.3f}" for name, angle in angles.items()}
-    values["excluded"] = ", ".join(
-        f"{names[e.antenna]} {satellite_name(e.system, e.prn)} "
-        f"{signal_name(e.band, e.attribute)} ({e.cause})"
-        for e in solution.exclusions
-    )
-    return values | _integers(solution.ambiguities, names)
-
-
-def _integers(found: Ambiguities, names: list[str]) -> dict[str, str]:
-    """Return a line for each baseline, with entries such as `G05-G13 1C: -4`."""
-    columns = found.antenna, found.system, found.prn, found.pivot_prn, found.band, found.attribute
-    lines: dict[str, list[str]] = {}
-    for antenna, system, prn, pivot, band, attribute, integer in zip(
-        *(column.tolist() for column in (*columns, found.integer)), strict=True
-    ):
-        pair = f"{satellite_name(system, prn)}-{satellite_name(system, pivot)}"
-        key = f"integers {names[antenna]}-{names[found.reference_antenna]}"
-        lines.setdefault(key, []).append(f"{pair} {signal_name(band, attribute)}: {integer}")
-    return {key: ", ".join(entries) for key, entries in lines.items()}

@@ -19,12 +19,13 @@ from cwls_attitude.formats.live import SharedDate
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch, Observations
-from cwls_attitude.ros.health import Health, Report, Situation
+from cwls_attitude.ros.health import Health, Situation
 from cwls_attitude.ros.inputs import Sink, open_inputs
 from cwls_attitude.ros.interfaces import OBSERVATIONS_DEPTH
 from cwls_attitude.ros.orbit_supply import OrbitSupply
 from cwls_attitude.ros.outputs import Diagnostics, Outputs
 from cwls_attitude.ros.parameters import declare_config, follow_changes
+from cwls_attitude.ros.report import Report
 
 _SEARCH_GAP_S = 0.1  # Between looks for the publishers of antennas that have none.
 _READ_GAP_S = 0.02  # Between slices of a changed nav_file.

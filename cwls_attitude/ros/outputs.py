@@ -5,15 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from geometry_msgs.msg import TransformStamped
 
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats import messages
 from cwls_attitude.formats.config import Config
-from cwls_attitude.ros.health import Level, Report
+from cwls_attitude.formats.result_topics import SOLUTION, ResultTopics
 from cwls_attitude.ros.interfaces import make, message_class, publisher_options
+from cwls_attitude.ros.report import Level, Report
 
-_TF = "tf2_msgs/msg/TFMessage"
 _DEPTH = 100
 
 
@@ -21,34 +20,19 @@ class Outputs:
     """Publishes solutions, reliable unless `qos_overrides` says otherwise."""
 
     def __init__(self, node: Any, config: Config) -> None:
-        self._settings = config.node
-        self._names = [source.name for source in config.inputs]
-        self._orientation = _advertise(node, messages.ORIENTATION, "~/orientation")
-        self._imu = _advertise(node, messages.IMU, "~/imu")
-        self._solution = _advertise(node, messages.SOLUTION, "~/solution")
-        self._tf = _advertise(node, _TF, "/tf") if config.node.publish_tf else None
+        self._topics = ResultTopics(make, config)
+        self._publishers = {
+            topic: _advertise(node, type_name, topic)
+            for topic, type_name in self._topics.types.items()
+        }
 
     def publish(self, solution: Solution, input_stamp_ns: int) -> None:
-        """Publish an epoch's result. An input stamp of 0 stands for none, and gives GNSS time."""
-        use_input = self._settings.stamp == "input" and input_stamp_ns
-        stamp_ns = input_stamp_ns if use_input else solution.time.to_unix_ns()
-        header = messages.make_header(make, stamp_ns, self._settings.frame_id)
-        if solution.fixed and solution.attitude:
-            orientation = messages.make_orientation(make, header, solution.attitude)
-            self._orientation.publish(orientation)
-            self._imu.publish(messages.make_imu(make, header, solution.attitude))
-            if self._tf:
-                self._tf.publish(self._transform(stamp_ns, orientation.quaternion))
-        if self._solution.get_subscription_count():  # The dearest to build, and the least used.
-            self._solution.publish(messages.make_solution(make, header, solution, self._names))
-
-    def _transform(self, stamp_ns: int, rotation: Any) -> Any:
-        transform = TransformStamped(
-            header=messages.make_header(make, stamp_ns, self._settings.tf_parent_frame_id),
-            child_frame_id=self._settings.tf_child_frame_id or self._settings.frame_id,
-        )
-        transform.transform.rotation = rotation
-        return make(_TF, transforms=[transform])
+        """Publish an epoch's result. An input stamp of 0 stands for none."""
+        stamp_ns = self._topics.stamp_ns(solution, input_stamp_ns)
+        # That message is the dearest to build, and the least used.
+        with_solution = self._publishers[SOLUTION].get_subscription_count() > 0
+        for topic, message in self._topics.messages_of(solution, stamp_ns, with_solution):
+            self._publishers[topic].publish(message)
 
 
 class Diagnostics:

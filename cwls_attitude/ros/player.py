@@ -17,6 +17,7 @@ from rclpy.node import Node
 
 from cwls_attitude.formats import messages
 from cwls_attitude.formats.config import Config
+from cwls_attitude.formats.messages import ORBIT_REACH_S
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch
@@ -27,7 +28,6 @@ from cwls_attitude.ros.interfaces import make, message_class
 if TYPE_CHECKING:
     from cwls_attitude.sim import Simulator
 
-_ORBIT_REACH_S = 6 * 3600 + 600  # No ephemeris is used farther than this from its time.
 _DISCOVERY_S = 2.0  # How long other topics get to find their subscribers, once one has.
 _SETTLE_S = 0.5  # A subscriber may learn of the match later than the publisher.
 _MAX_CATCH_UP_S = 0.1  # After a longer stall, a burst could overrun best-effort subscribers.
@@ -86,9 +86,9 @@ class Player:
 
     def _publish_orbits(self, now: GpsTime) -> None:
         published = False
-        while self._upcoming and self._upcoming[0][0] - now <= _ORBIT_REACH_S:
+        while self._upcoming and self._upcoming[0][0] - now <= ORBIT_REACH_S:
             toe, _, ephemeris = heapq.heappop(self._upcoming)
-            if now - toe <= _ORBIT_REACH_S:
+            if now - toe <= ORBIT_REACH_S:
                 header = messages.make_header(make, now.to_unix_ns())
                 self._orbits.publish(messages.make_ephemeris(make, header, ephemeris))
                 published = True

@@ -22,11 +22,11 @@ from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.orbits import is_plausible
 from cwls_attitude.ros import interfaces
-from cwls_attitude.ros.health import Level, Report
 from cwls_attitude.ros.interfaces import make, message_class
 from cwls_attitude.ros.link import WAIT_S, Link, open_link
 from cwls_attitude.ros.outputs import Diagnostics
 from cwls_attitude.ros.parameters import declare_receiver_settings
+from cwls_attitude.ros.report import Level, Report
 from cwls_attitude.ros.traffic import Pulse
 
 _RETRY_S = 1.0

@@ -6,11 +6,13 @@ import heapq
 import itertools
 from collections import deque
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats import messages
 from cwls_attitude.formats.config import Config
+from cwls_attitude.formats.messages import ORBIT_REACH_S
+from cwls_attitude.formats.result_topics import ResultTopics
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.time import GpsTime
@@ -18,8 +20,6 @@ from cwls_attitude.gnss.time import GpsTime
 if TYPE_CHECKING:
     from cwls_attitude.formats.bags.writer import BagWriter
 
-_TF = "tf2_msgs/msg/TFMessage"
-_ORBIT_REACH_S = 6 * 3600 + 600  # No ephemeris is used farther than this from its time.
 _LEAD_IN_NS = 3_000_000_000  # Before the first epoch: time for the player to find the node.
 _REPEAT_S = 30.0
 
@@ -101,13 +101,13 @@ class _Schedule:
 
     def due(self, now: GpsTime) -> list[Ephemeris]:
         due = {}
-        while self._upcoming and self._upcoming[0][0] - now <= _ORBIT_REACH_S:
+        while self._upcoming and self._upcoming[0][0] - now <= ORBIT_REACH_S:
             toe, _, ephemeris = heapq.heappop(self._upcoming)
             satellite = ephemeris.satellite_id
             if satellite not in self._written:
                 self._turns.append(satellite)
             own = self._written.setdefault(satellite, {})
-            if now - toe <= _ORBIT_REACH_S and own.get(toe) != ephemeris:
+            if now - toe <= ORBIT_REACH_S and own.get(toe) != ephemeris:
                 due[satellite, toe] = own[toe] = ephemeris
         return list(due.values())
 
@@ -119,7 +119,7 @@ class _Schedule:
         for _ in range(int(count)):
             self._turns.rotate(-1)
             own = self._written[self._turns[-1]]
-            for toe in [toe for toe in own if now - toe > _ORBIT_REACH_S]:
+            for toe in [toe for toe in own if now - toe > ORBIT_REACH_S]:
                 del own[toe]
             if own:
                 repeats.append(own[min(own, key=lambda toe: abs(now - toe))])
@@ -130,35 +130,12 @@ class ResultRecorder:
     """Writes what the node would publish for each solution, apart from diagnostics."""
 
     def __init__(self, bag: BagWriter, config: Config) -> None:
-        self._bag, self._settings = bag, config.node
-        self._names = [source.name for source in config.inputs]
-        bag.advertise("~/orientation", messages.ORIENTATION)
-        bag.advertise("~/imu", messages.IMU)
-        bag.advertise("~/solution", messages.SOLUTION)
-        if config.node.publish_tf:
-            bag.advertise("/tf", _TF)
+        self._bag, self._topics = bag, ResultTopics(bag.make, config)
+        for topic, type_name in self._topics.types.items():
+            bag.advertise(topic, type_name)
 
     def write(self, solution: Solution, input_stamp_ns: int = 0) -> None:
-        """Write an epoch's result. An input stamp of 0 stands for none, and gives GNSS time."""
-        make, write = self._bag.make, self._bag.write
-        use_input = self._settings.stamp == "input" and input_stamp_ns
-        stamp_ns = input_stamp_ns if use_input else solution.time.to_unix_ns()
-        header = messages.make_header(make, stamp_ns, self._settings.frame_id)
-        if solution.fixed and solution.attitude:
-            orientation = messages.make_orientation(make, header, solution.attitude)
-            write("~/orientation", stamp_ns, orientation)
-            write("~/imu", stamp_ns, messages.make_imu(make, header, solution.attitude))
-            if self._settings.publish_tf:
-                write("/tf", stamp_ns, self._transform(stamp_ns, orientation.quaternion))
-        write("~/solution", stamp_ns, messages.make_solution(make, header, solution, self._names))
-
-    def _transform(self, stamp_ns: int, rotation: Any) -> Any:
-        make, settings = self._bag.make, self._settings
-        origin = make("geometry_msgs/msg/Vector3", x=0.0, y=0.0, z=0.0)
-        stamped = make(
-            "geometry_msgs/msg/TransformStamped",
-            header=messages.make_header(make, stamp_ns, settings.tf_parent_frame_id),
-            child_frame_id=settings.tf_child_frame_id or settings.frame_id,
-            transform=make("geometry_msgs/msg/Transform", translation=origin, rotation=rotation),
-        )
-        return make(_TF, transforms=[stamped])
+        """Write an epoch's result. An input stamp of 0 stands for none."""
+        stamp_ns = self._topics.stamp_ns(solution, input_stamp_ns)
+        for topic, message in self._topics.messages_of(solution, stamp_ns):
+            self._bag.write(topic, stamp_ns, message)
