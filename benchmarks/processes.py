@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.output import CHECKOUT
@@ -29,13 +30,14 @@ class Usage(NamedTuple):
     peak_mb: float
 
 
-def measure(command: Sequence[str]) -> Usage:
+def measure(command: Sequence[str], folder: Path | None = None) -> Usage:
     """Run a command, which sees the checkout's package. A failure raises InputError."""
     paths = filter(None, [str(CHECKOUT), os.environ.get("PYTHONPATH")])
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
     done = subprocess.run(
         [sys.executable, "-S", "-c", _LAUNCHER, *command],
+        cwd=folder,
         env=environment,
         capture_output=True,
         text=True,

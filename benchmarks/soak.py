@@ -12,11 +12,12 @@ Example:
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 import random
 import time
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from types import SimpleNamespace
 from typing import Any
@@ -60,13 +61,19 @@ _MAX_GROWTH_MB = 10.0
 
 Fields = dict[str, Any]  # Of an Observations message.
 _COLUMNS = ("pseudorange_m", "phase_cycles", "doppler_hz", "cn0_dbhz")
-_DAMAGE = {
+
+
+def _all_nan(name: str) -> Callable[[Fields], Fields]:
+    return lambda fields: {name: fields[name] * math.nan}
+
+
+_DAMAGE: dict[str, Callable[[Fields], Fields]] = {
     "time NaN": lambda f: {"gps_tow_s": math.nan},
     "no week": lambda f: {"gps_week": 0},
     "wild week": lambda f: {"gps_week": f["gps_week"] + 9},
     "empty": lambda f: {k: v[:0] for k, v in f.items() if isinstance(v, np.ndarray)},
     "unequal lengths": lambda f: {"phase_cycles": f["phase_cycles"][1:]},
-    **{f"{name} NaN": lambda f, n=name: {n: f[n] * math.nan} for name in _COLUMNS},
+    **{f"{name} NaN": _all_nan(name) for name in _COLUMNS},
     "some infinite": lambda f: {n: np.where(f["prn"] % 3, f[n], math.inf) for n in _COLUMNS},
 }
 
@@ -82,6 +89,10 @@ class Tally:
     memory_mb: list[tuple[int, float]] = dataclasses.field(default_factory=list)
     worst_m: float = 0.0
     latest: int = -1
+
+    def keeps_up_with(self, index: int) -> bool:
+        """Tell whether the latest answer is near enough to this epoch to send the next."""
+        return index - self.latest < _WINDOW_EPOCHS
 
     def score(self, index: int, status: str, xyzw: Any, antennas: list[int]) -> None:
         """Count a solution. A fix of an epoch that was never sent, or a second one, is wrong."""
@@ -174,7 +185,7 @@ def over_dds(simulator: Simulator, tally: Tally, progress: Progress) -> None:
                 publishers = restartable.enter_context(_Publishers(node, config, simulator))
             publishers.publish(index, batch)
             # The node notices a silent antenna only while the others go on, so never wait for good.
-            node.listen(1.0, lambda sent=index: sent - tally.latest < _WINDOW_EPOCHS)
+            node.listen(1.0, functools.partial(tally.keeps_up_with, index))
             if not node.is_running:
                 break
             if (index + 1) % max(count // _MEMORY_SAMPLES, 1) == 0:
