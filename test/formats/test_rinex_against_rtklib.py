@@ -7,11 +7,12 @@ import re
 
 import numpy as np
 import pytest
+from support import tables
 
 from cwls_attitude.formats.inputs import read_ephemerides, read_observations
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.rinex import write_ephemerides, write_observations
-from cwls_attitude.gnss.signals import satellite_name, signal_name
+from cwls_attitude.gnss.signals import satellite_name
 
 rtklib = pytest.importorskip("pyrtklib5")
 
@@ -24,7 +25,6 @@ OBSERVATIONS = [
     *(f"{ACOR}.rnx", f"{ACOR}.crx", f"{KMS}30S_MO.crx"),
 ]
 NAVIGATION = [*(f"pairs/{p}/nav.rnx" for p in PAIRS), "logs/rinex/07590920.05n", f"{KMS}MN.rnx.gz"]
-GPS_ORIGIN_UNIX_S = 315_964_800
 RTKLIB_NAMES = {
     "issue": "iode", "health": "svh", "clock_bias_s": "f0", "clock_drift_s_s": "f1",
     "clock_drift_rate_s_s2": "f2", "eccentricity": "e", "mean_anomaly_rad": "M0",
@@ -61,22 +61,11 @@ def rtklib_satellites():
 
 
 def milliseconds(time):
-    if hasattr(time, "week"):
-        return round((time.week * 604_800 + time.tow_s) * 1000)
-    return round((time.time - GPS_ORIGIN_UNIX_S + time.sec) * 1000)
+    return round(tables.gps_seconds(time) * 1000)
 
 
 def signal_table(epochs):
-    """Map (time, satellite, signal) to code, phase, Doppler, strength and flags; 0 for missing."""
-    table = {}
-    for each in epochs:
-        values = each.pseudorange_m, each.phase_cycles, each.doppler_hz, each.cn0_dbhz, each.flags
-        labels = np.stack([each.system, each.prn, each.band, each.attribute], axis=1).tolist()
-        for label, row in zip(labels, np.nan_to_num(values).T.tolist(), strict=True):
-            table[milliseconds(each.time), satellite_name(*label[:2]), signal_name(*label[2:])] = (
-                row
-            )
-    return table
+    return tables.signal_table(epochs, milliseconds)
 
 
 def assert_rtklib_agrees(ours, path):

@@ -6,7 +6,7 @@ import itertools
 
 import numpy as np
 import pytest
-from support import rtcm, sbf
+from support import rtcm, sbf, tables
 
 from cwls_attitude.cli.main import main
 from cwls_attitude.estimator.estimator import Estimator
@@ -16,7 +16,7 @@ from cwls_attitude.formats.inputs import read_ephemerides, read_observations
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.orbits import Orbits
-from cwls_attitude.gnss.signals import satellite_name, signal_name
+from cwls_attitude.gnss.signals import satellite_name
 
 rtklib = pytest.importorskip("pyrtklib5")
 pysbf2 = pytest.importorskip("pysbf2")
@@ -32,20 +32,11 @@ MSM_RESOLUTION = {False: (0.009, 0.0015, 1e-3, 0.501), True: (0.0003, 0.0004, 1e
 
 
 def seconds(time):
-    if hasattr(time, "week"):
-        return round(time.week * 604_800 + time.tow_s, 3)
-    return round(time.time - 315_964_800 + time.sec, 3)
+    return round(tables.gps_seconds(time), 3)
 
 
 def table(epochs):
-    """Map (time, satellite, signal) to code, phase, Doppler, strength and flags; 0 for missing."""
-    found = {}
-    for each in epochs:
-        values = each.pseudorange_m, each.phase_cycles, each.doppler_hz, each.cn0_dbhz, each.flags
-        labels = np.stack([each.system, each.prn, each.band, each.attribute], axis=1).tolist()
-        for label, row in zip(labels, np.nan_to_num(values).T.tolist(), strict=True):
-            found[seconds(each.time), satellite_name(*label[:2]), signal_name(*label[2:])] = row
-    return found
+    return tables.signal_table(epochs, seconds)
 
 
 def rtklib_reads(content, near, option=""):

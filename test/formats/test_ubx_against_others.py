@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support import ubx
+from support.tables import gps_seconds, signal_table
 
 from cwls_attitude.cli.main import main
 from cwls_attitude.estimator.estimator import Estimator
@@ -26,7 +27,7 @@ from cwls_attitude.gnss.kepler import pack, propagate
 from cwls_attitude.gnss.observations import HALF_CYCLE, LOCK_LOST
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.position import locate
-from cwls_attitude.gnss.signals import satellite_name, signal_name
+from cwls_attitude.gnss.signals import satellite_name
 
 rtklib = pytest.importorskip("pyrtklib5")
 pyubx2 = pytest.importorskip("pyubx2")
@@ -54,12 +55,6 @@ def ours(path):
     return [each.observations for each in records if not isinstance(each, Ephemeris)], ephemerides
 
 
-def seconds(time):
-    if hasattr(time, "week"):
-        return time.week * 604_800 + time.tow_s
-    return time.time - 315_964_800 + time.sec
-
-
 @functools.cache
 def rtklib_reads(path, twice=False):
     """Return RTKLIB's signals, and each of its orbits as health, position and clock."""
@@ -72,7 +67,7 @@ def rtklib_reads(path, twice=False):
             signals.update(rtklib_signals(raw.obs))
         elif kind == 2 and NAMES[raw.ephsat][0] in "GECJ" and raw.ephset == 0:
             one = raw.nav.eph[raw.ephsat - 1]
-            key = NAMES[one.sat], seconds(one.toe) % ROLL_OVER_S, one.iode, one.svh
+            key = NAMES[one.sat], gps_seconds(one.toe) % ROLL_OVER_S, one.iode, one.svh
             if key[0][0] == "C":  # RTKLIB makes up BeiDou's issue from toe.
                 key = *key[:2], 0, one.svh
             orbits.setdefault(key, set()).add(rtklib_state(one))
@@ -97,7 +92,11 @@ def rtklib_signals(epoch):
         code, phase, doppler, strength, flags = one.P, one.L, one.D, one.SNR, one.LLI
         for slot in range(rtklib.NFREQ):
             if code[slot] or phase[slot]:
-                key = round(seconds(one.time), 5), NAMES[one.sat], rtklib.code2obs(one.code[slot])
+                key = (
+                    round(gps_seconds(one.time), 5),
+                    NAMES[one.sat],
+                    rtklib.code2obs(one.code[slot]),
+                )
                 yield key, (code[slot], phase[slot], doppler[slot], strength[slot], flags[slot] & 3)
 
 
@@ -116,23 +115,12 @@ def assert_rtklib_has_these_orbits(ephemerides, path):
         name = satellite_name(each.system, each.prn)
         if name in NAMES.values():
             issue = 0 if name[0] == "C" else each.issue
-            found.add(key := (name, seconds(each.toe) % ROLL_OVER_S, issue, each.health))
+            found.add(key := (name, gps_seconds(each.toe) % ROLL_OVER_S, issue, each.health))
             state = propagate(pack(each)[None], each.toe, 1500.0)
             mine = *state.position_ecef_m[0], 3e8 * state.clock_bias_s[0], 3e8 * each.group_delay_s
             assert min(np.linalg.norm(np.subtract(mine, one)) for one in theirs[key]) < 0.001, key
     assert found >= set(rtklib_reads(path)[1])
     return found
-
-
-def signal_table(epochs):
-    table = {}
-    for each in epochs:
-        values = each.pseudorange_m, each.phase_cycles, each.doppler_hz, each.cn0_dbhz, each.flags
-        labels = np.stack([each.system, each.prn, each.band, each.attribute], axis=1).tolist()
-        for label, row in zip(labels, np.nan_to_num(values).T.tolist(), strict=True):
-            names = satellite_name(*label[:2]), signal_name(*label[2:])
-            table[(round(seconds(each.time), 5), *names)] = row
-    return table
 
 
 def pyubx2_epochs(log):
@@ -171,7 +159,7 @@ def test_real_observations_equal_pyubx2s(data, name):
 
 @pytest.mark.parametrize("name", EPOCHS)
 def test_real_observations_equal_rtklibs(data, name):
-    table = signal_table(ours(data / "logs/ubx" / name)[0])
+    table = signal_table(ours(data / "logs/ubx" / name)[0], lambda t: round(gps_seconds(t), 5))
     theirs, _ = rtklib_reads(data / "logs/ubx" / name)
     assert len(theirs) > 0.7 * len(table)
     mine, other = np.array([table[key] for key in theirs]), np.array(list(theirs.values()))
