@@ -9,13 +9,13 @@ from cwls_attitude.estimator.resolver import Resolution, Resolver
 from cwls_attitude.estimator.rig_check import RigCheck
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import Ambiguities, Solution, Status
-from cwls_attitude.estimator.trial import Trial
-from cwls_attitude.estimator.verdict import attitude_of, objection
+from cwls_attitude.estimator.verdict import attitude_of, is_line, objection
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.time import GpsTime
-from cwls_attitude.solver.problem import line_of
+
+_LOST_AXIS = "the antennas in use are about in one line, so the turn about that line is unknown"
 
 
 class Estimator:
@@ -30,7 +30,7 @@ class Estimator:
         self._resolver = Resolver(settings)
         self._rig_check = RigCheck(settings.phase_sigma_m)
         self._rigs = [Rig.of(settings, reference) for reference in range(len(settings.antennas))]
-        self._rig_is_line = line_of(self._rigs[0].baselines_body_m[1:].T) is not None
+        self._rig_is_line = is_line(self._rigs[0].baselines_body_m[1:].T)
         self._time: GpsTime | None = None
 
     @property
@@ -80,11 +80,13 @@ class Estimator:
             integers = trial.minima.candidates.integers[trial.best]
             ambiguities = model.ambiguities(measured.reference, trial.point_m, integers)
         no_fix = objection(trial, self._rig_check, self.settings)
+        attitude, sees_all = (None, True) if no_fix else attitude_of(trial, self.settings)
+        lost = () if sees_all or self._rig_is_line else (_LOST_AXIS,)
         return Solution(
             time=time,
             status=no_fix.status if no_fix else Status.FIXED,
             reason=no_fix.reason if no_fix else "",
-            attitude=None if no_fix else attitude_of(trial, self.settings),
+            attitude=attitude,
             probability=trial.probability,
             satellites=model.satellite_count,
             antennas=tuple(sorted((measured.reference, *model.singles.antennas))),
@@ -93,10 +95,5 @@ class Estimator:
             exclusions=resolution.exclusions,
             phase_sigma_m=self._resolver.phase_noise.typical_m,
             code_sigma_m=self._resolver.code_noise.sigma_m,
-            warnings=measured.warnings + self._rig_check.warnings + self._lost_axis(trial),
+            warnings=measured.warnings + self._rig_check.warnings + lost,
         )
-
-    def _lost_axis(self, trial: Trial) -> tuple[str, ...]:
-        if self._rig_is_line or trial.model.problem.angles == 3:
-            return ()
-        return ("the antennas in use are in one line, so the turn about that line is unknown",)

@@ -92,6 +92,11 @@ class PhaseNoise:
             sigmas, void = kept * sigmas + share * worse, kept * void + share * void_likelihood
         self._set(sigmas, void)
 
+    def relax(self, weight: float) -> None:
+        """Drift back to the start, for want of evidence: high noise can be what stops a search."""
+        sigmas = self._lasting.sigmas
+        self._set(sigmas + weight * (sigmas.sum() * self._cautious - sigmas), self._lasting.void)
+
     def beware(self) -> None:
         """Expect more faults than usual, since some have been seen."""
         if self._lasting.void < _WARY_VOID:
@@ -125,6 +130,11 @@ class CodeNoise:
         )
 
     def learned(self, square_m2: float, freedom: float, weight: float) -> CodeNoise:
-        """Return the noise for the next epoch. Residuals far above it count in full."""
-        surprising = square_m2 > self.sigma_m**2 * (freedom + 4 * math.sqrt(2 * freedom) + 4)
-        return self.including(square_m2, freedom, 1.0 if surprising else weight)
+        """Return the noise for the next epoch. Residuals far above it count in full.
+
+        So do many residuals far below it, lest one wild epoch blunt the screening for long.
+        """
+        expected_m2 = self.sigma_m**2
+        worse = square_m2 > expected_m2 * (freedom + 4 * math.sqrt(2 * freedom) + 4)
+        better = freedom > 5 and self.sigma_m > 1 and square_m2 < expected_m2 * freedom / 16
+        return self.including(square_m2, freedom, 1.0 if worse or better else weight)

@@ -113,6 +113,7 @@ class Resolver:
 
     def _learn(self, trial: Trial, weight: float) -> None:
         if not trial.minima.complete:
+            self.phase_noise.relax(weight)
             return
         # With one spare phase, some wrong candidate fits well for minutes on end.
         problem = trial.model.problem

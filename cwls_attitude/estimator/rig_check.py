@@ -11,12 +11,12 @@ import numpy as np
 from cwls_attitude.estimator.model import Rig
 from cwls_attitude.estimator.noise import novelty
 from cwls_attitude.estimator.resolver import Resolution
-from cwls_attitude.estimator.survey import FreeBaseline, LengthSurvey
+from cwls_attitude.estimator.survey import MISMATCH_M, FreeBaseline, LengthSurvey
 from cwls_attitude.estimator.trial import Trial
 from cwls_attitude.gnss.arrays import Floats
 
 _WARNING_M, _WARNING_SIGMAS = 0.015, 3.0
-_MISMATCH_M, _MISMATCH_SIGMAS = 0.03, 4.5
+_MISMATCH_SIGMAS = 4.5
 _MEMORY_SAMPLES = 10.0
 _SURVEY_INTERVAL_S = 0.99  # A free search is dear, and tells nothing new much sooner.
 _MEASURE_S = 5.0
@@ -63,7 +63,7 @@ class RigCheck:
         pairs = [frozenset((rig.reference, each)) for each in trial.model.singles.antennas]
         confirmed = all(pair in self._surveys and self._surveys[pair].measured for pair in pairs)
         self._unsurveyed_s += interval_s
-        trouble = self.mismatch or not confirmed or trial.fit_odds < 100
+        trouble = self.mismatch or not confirmed or trial.fit_odds < 100 or self.doubt > 0.5
         if trouble and self._unsurveyed_s >= _SURVEY_INTERVAL_S:
             self._survey(resolution, rig)
             self._conclude(rig)
@@ -132,7 +132,7 @@ class RigCheck:
             configured_m = math.dist(rig.baselines_body_m[one], rig.baselines_body_m[other])
             error_m, sigma_m = abs(distance.mean_m - configured_m), distance.information**-0.5
             if error_m > max(_WARNING_M, _WARNING_SIGMAS * sigma_m):
-                grave = error_m > max(_MISMATCH_M, _MISMATCH_SIGMAS * sigma_m)
+                grave = error_m > max(MISMATCH_M, _MISMATCH_SIGMAS * sigma_m)
                 (mismatches if grave else warnings).append(
                     f"the baseline from {rig.names[one]} to {rig.names[other]} has a measured "
                     f"length of {distance.mean_m:.3f} m, but {configured_m:.3f} m is configured"
@@ -145,6 +145,6 @@ class RigCheck:
 
 def _is_mirrored(measured_m: Floats, configured_m: Floats) -> bool:
     """Tell whether baselines (A, 3) that do not lie in a plane have the wrong handedness."""
-    if len(measured_m) < 3 or np.linalg.svd(configured_m, compute_uv=False)[-1] < _MISMATCH_M:
+    if len(measured_m) < 3 or np.linalg.svd(configured_m, compute_uv=False)[-1] < MISMATCH_M:
         return False
     return bool(np.linalg.det(measured_m.T @ configured_m) < 0)

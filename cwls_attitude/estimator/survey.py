@@ -16,7 +16,11 @@ from cwls_attitude.solver.arrays import dots, quadratic
 from cwls_attitude.solver.effort import Effort
 from cwls_attitude.solver.sphere import free_minima
 
+MISMATCH_M = 0.03  # A length this far off is wrong.
+
 _WORK_LIMIT = 60_000
+_MAX_LOG_ODDS = 20.0  # However long a length was measured, the data can overturn it.
+_BLIND_M = 0.15  # A free baseline with this sigma has an axis that the phases do not see.
 _MAX_CANDIDATES = 100
 _STEP_M = 0.005
 _PEAK_M = 0.025
@@ -56,7 +60,7 @@ class LengthSurvey:
         self._reach_m = min(max(configured_m, 0.5), 2.0)
         shortest_m = max(configured_m - self._reach_m, 0.0)
         self._lengths_m = np.arange(shortest_m, configured_m + self._reach_m, _STEP_M)
-        self._right = np.abs(self._lengths_m - configured_m) <= _PEAK_M
+        self._right = np.abs(self._lengths_m - configured_m) <= MISMATCH_M
         chance = np.where(
             self._right, (1 - _WRONG_CHANCE) / self._right.sum(), _WRONG_CHANCE / len(self._right)
         )
@@ -82,6 +86,7 @@ class LengthSurvey:
         now = np.log(bells @ free.odds / self._length_density[:, None] + free.rest)
         self._conclude(self._log_prior + self._history + now)
         self._history = self._history * (1 - weight / _MEMORY_SAMPLES) + weight * now
+        self._history = np.maximum(self._history - self._history.max(), -_MAX_LOG_ODDS)
         return free
 
     def _search(
@@ -92,6 +97,9 @@ class LengthSurvey:
             return None
         model = Model.of(rows, rig, self._sigma_m, code_sigma_m)
         problem = model.problem
+        from_phases = problem.information - problem.prior_information
+        if np.linalg.eigvalsh(from_phases)[0] < _BLIND_M**-2:
+            return None
         effort = Effort(_WORK_LIMIT, margin=12.0)
         found = free_minima(problem, effort, self._reach_m)
         if not len(found.cost) or not effort.complete:

@@ -7,18 +7,23 @@ import math
 import numpy as np
 
 from cwls_attitude.estimator.attitude import Attitude
+from cwls_attitude.estimator.bias_check import bias_mismatch
 from cwls_attitude.estimator.errors import NoFix
 from cwls_attitude.estimator.rig_check import RigCheck
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import Status
+from cwls_attitude.estimator.tilt import tilt_sigma_rad
 from cwls_attitude.estimator.trial import Trial
-from cwls_attitude.solver.arrays import inverse, skew
-from cwls_attitude.solver.problem import UNKNOWN_ANGLE_VARIANCE_RAD2
-from cwls_attitude.solver.rotations import rotations_of
+from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.solver.arrays import IDENTITY, inverse, skew
+from cwls_attitude.solver.problem import UNKNOWN_ANGLE_VARIANCE_RAD2, line_of
+from cwls_attitude.solver.rotations import level_rotations, rotations_of
 
 # Phase centres wander with the sky by about this much, however many signals are averaged.
 _PHASE_CENTRE_SIGMA_M = 0.001
 _MAX_RIG_DOUBT = 0.7
+_NEARLY_COLLINEAR_M = 0.015  # The positions themselves are off by a few millimetres.
+_MAX_SEEN_SIGMA_RAD = 0.3
 
 
 def objection(trial: Trial, rig: RigCheck, settings: Settings) -> NoFix | None:
@@ -40,6 +45,8 @@ def objection(trial: Trial, rig: RigCheck, settings: Settings) -> NoFix | None:
             f"no attitude fits the phases better than chance: check the antennas' positions{bias} "
             "and order, and move away from reflectors",
         )
+    if trial.probability > 0.5 and (mismatch := bias_mismatch(trial, settings)):
+        return NoFix(Status.RIG_MISMATCH, mismatch)
     if rig.doubt > _MAX_RIG_DOUBT:
         return NoFix(
             Status.MISFIT,
@@ -60,17 +67,36 @@ def objection(trial: Trial, rig: RigCheck, settings: Settings) -> NoFix | None:
     return None
 
 
-def attitude_of(trial: Trial, settings: Settings) -> Attitude:
-    """Return the likeliest candidate's attitude. A turn that cannot be seen is said to be so."""
+def attitude_of(trial: Trial, settings: Settings) -> tuple[Attitude, bool]:
+    """Return the likeliest candidate's attitude, and whether all three angles are seen.
+
+    Antennas in a line, or so nearly that noise would decide the turn about it, get the attitude
+    closest to level and a covariance that says so.
+    """
     problem, point_m = trial.model.problem, trial.point_m[None]
     covariance_m2 = trial.point_covariance_m2 + _PHASE_CENTRE_SIGMA_M**2 * np.eye(point_m.size)
     covariance_rad2 = inverse(problem.turn_information(point_m, inverse(covariance_m2))[0])
-    if problem.line_body is not None and settings.tilt_sigma_deg:
-        line = trial.point_m[:3] / problem.lengths_m[0]
-        known_rad2 = math.radians(settings.tilt_sigma_deg) ** 2 / max(1 - line[2] ** 2, 1e-9)
-        excess_rad2 = max(UNKNOWN_ANGLE_VARIANCE_RAD2 - known_rad2, 0.0)
-        covariance_rad2 = covariance_rad2 - excess_rad2 * np.outer(line, line)
-    return Attitude(rotations_of(problem, point_m)[0], covariance_rad2)
+    longest = int(problem.lengths_m.argmax())
+    line = point_m.reshape(-1, 3)[longest] / problem.lengths_m[longest]
+    if not is_line(problem.body_m) and line @ covariance_rad2 @ line < _MAX_SEEN_SIGMA_RAD**2:
+        return Attitude(rotations_of(problem, point_m)[0], covariance_rad2), True
+
+    unseen_rad2 = UNKNOWN_ANGLE_VARIANCE_RAD2
+    if settings.tilt_sigma_deg:
+        level_rad2 = tilt_sigma_rad(settings.tilt_sigma_deg) ** 2 / max(1 - line[2] ** 2, 1e-9)
+        unseen_rad2 = min(unseen_rad2, level_rad2)
+    along = np.outer(line, line)
+    covariance_rad2 = (IDENTITY - along) @ covariance_rad2 @ (
+        IDENTITY - along
+    ) + unseen_rad2 * along
+    return Attitude(
+        level_rotations(problem.body_m[:, longest], line[None])[0], covariance_rad2
+    ), False
+
+
+def is_line(baselines_body_m: Floats) -> bool:
+    """Tell whether baselines (3, A) lie too near one line to show the turn about it."""
+    return line_of(baselines_body_m, _NEARLY_COLLINEAR_M) is not None
 
 
 def _is_precise(trial: Trial, sigma_m: float) -> bool:

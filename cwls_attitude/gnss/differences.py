@@ -18,6 +18,7 @@ from cwls_attitude.gnss.signals import SPEED_OF_LIGHT_M_S, wavelength_m
 from cwls_attitude.gnss.velocity import velocity_enu_m_s
 
 _SAME_INSTANT_S = 20e-6  # 0.6 mm at 30 m/s.
+_STALE_S2 = 0.011  # Interval times lag: past it, a mean velocity costs over 16 mm at 3 m/s².
 _MIN_SINE = 0.05  # Weights stop falling at 3 degrees of elevation.
 
 
@@ -152,6 +153,8 @@ def difference(
 
     at_rest = False
     if abs(lag_s) > _SAME_INSTANT_S:
+        if other_before is not None and abs((other.time - other_before.time) * lag_s) > _STALE_S2:
+            other_before = None
         velocity = velocity_enu_m_s(other, other_before, sight_enu, rate_m_s)
         at_rest = velocity is None
         rate_m_s = rate_m_s if velocity is None else rate_m_s - sight_enu @ velocity

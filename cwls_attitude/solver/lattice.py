@@ -131,7 +131,7 @@ class _Tree:
         """Cut each interval to the two stretches where the line of two planes meets the sphere."""
         points_m, step_m = self._points_m(), self.gains[2, :3]
         step_m2 = max(float(step_m @ step_m), 1e-18)
-        blur_m = np.sqrt(self.covariance[:3, :3].trace() * (gate - self.cost))
+        blur_m = np.sqrt(abs(self.covariance[:3, :3].trace()) * (gate - self.cost))
         along = points_m @ step_m / step_m2
         aside_m2 = dots(points_m, points_m) - along**2 * step_m2
         outer_m2 = (self.radii_m[1] + blur_m) ** 2 - aside_m2

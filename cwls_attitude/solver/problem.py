@@ -29,12 +29,12 @@ class Rows(NamedTuple):
     baseline: Ints
 
 
-def line_of(body_m: Floats) -> Floats | None:
+def line_of(body_m: Floats, tolerance_m: float = COLLINEAR_M) -> Floats | None:
     """Return the direction that the baselines (3, A) share, or None if they are not collinear."""
     squares_m2 = dots(body_m.T, body_m.T)
     longest = squares_m2.argmax()
     direction: Floats = body_m[:, longest] / squares_m2[longest] ** 0.5
-    if len(squares_m2) > 1 and (squares_m2 - (direction @ body_m) ** 2).max() > COLLINEAR_M**2:
+    if len(squares_m2) > 1 and (squares_m2 - (direction @ body_m) ** 2).max() > tolerance_m**2:
         return None
     return direction
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import re
 
 import numpy as np
 import pytest
@@ -200,10 +201,38 @@ def test_a_common_clock_uses_single_differences_and_line_biases():
     assert not solve((0, 0, 0), common_clock=True).fixed
 
 
-@pytest.mark.parametrize("bias_m", [0.03, 0.06, 0.1, 0.17])
-def test_a_wrong_line_bias_gives_no_wrong_fix(bias_m):
+@pytest.mark.parametrize("bias_m", [0.02, 0.04, 0.05, 0.1, 0.17])
+def test_a_wrong_line_bias_does_not_pass_for_tilt(bias_m):
     clocks = Clocks(common=True, line_biases_m=(0, bias_m))
-    assert run(PAIR, options={"common_clock": True}, clocks=clocks, duration_s=5).wrong == 0
+    score = run(PAIR, options={"common_clock": True}, clocks=clocks, duration_s=12)
+    assert score.fixed == 0
+    if bias_m < 0.06:
+        measured_m = re.search(r"antenna1 is measured (\S+) m", score.solutions[-1].reason)[1]
+        assert float(measured_m) == pytest.approx(bias_m, abs=0.005)
+
+
+@pytest.mark.parametrize("aside_m", [0.003, 0.01])
+def test_antennas_nearly_in_a_line_are_not_turned_over_by_noise(aside_m):
+    bar = [[0, -0.5, 0], [0, 0, 0], [0, 0.5, 0]]
+    score = run(bar, [bar[0], [aside_m, 0, 0], bar[2]], motion=Motion((0, 0, 30)))
+    for solution in score.solutions:
+        assert solution.attitude.heading_deg == pytest.approx(60, abs=0.5)
+        assert solution.attitude.roll_pitch_yaw_sigma_rad[1] > 1.5
+
+
+def test_without_doppler_a_gap_leaves_no_stale_velocity():
+    faults, clocks = Faults(outages=(Outage(3, 13),)), Clocks((0, 0.005), steered=False)
+    score = run(PAIR, duration_s=15, doppler=False, faults=faults, clocks=clocks)
+    statuses = [str(each.status) for each in score.solutions]
+    assert statuses == ["no_velocity", "fixed", "fixed", "no_velocity", "fixed"]
+
+
+@pytest.mark.parametrize(("wrong_m", "epochs"), [(0.972, 1), (0.968, 1), (1.12, 30)])
+def test_a_doubt_about_the_length_ends_with_its_cause(wrong_m, epochs):
+    sky = {"rate_hz": 0.05, "duration_s": 20 * (epochs + 5)}
+    moved = list(Simulator([[0, 0, 0], [wrong_m, 0, 0]], Scenario(**sky)).epochs())
+    score = run(PAIR, change=lambda i, *pair: moved[i].observations if i < epochs else pair, **sky)
+    assert all(each.fixed for each in score.solutions[-3:])
 
 
 def test_a_wrong_shape_with_right_lengths_is_measured():
