@@ -30,6 +30,7 @@ _FLAGS = {
     "--single-epoch": ("single_epoch", None),
     "--accept-all": ("accept_all", None),
 }
+_FIRST_YEAR, _LAST_YEAR = 1981, 2170  # Within GPS weeks 1 to 9999, which messages can hold.
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
@@ -136,4 +137,8 @@ def _parse_date(text: str) -> GpsTime:
         day = datetime.date.fromisoformat(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"expected YYYY-MM-DD, got {text!r}") from None
+    if not _FIRST_YEAR <= day.year <= _LAST_YEAR:
+        raise argparse.ArgumentTypeError(
+            f"expected a year from {_FIRST_YEAR} to {_LAST_YEAR}, got {text!r}"
+        )
     return GpsTime.from_calendar(day.year, day.month, day.day, 12)

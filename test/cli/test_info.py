@@ -84,6 +84,13 @@ def test_antennas_gaps_and_damage(mosaic, info, tmp_path):
         assert part in text
 
 
+@pytest.mark.parametrize("day", ["0022-12-13", "9999-12-31"])
+def test_a_date_outside_gps_time_is_refused(day, capsys):
+    with pytest.raises(SystemExit):
+        main(["info", "log", "--date", day])
+    assert "--date: expected a year from 1981 to 2170" in capsys.readouterr().err
+
+
 def test_rtcm_is_dated_by_either_option(mosaic, pairs, info, tmp_path, capsys):
     pytest.importorskip("pyrtcm")
     first = str(mosaic[0][0].time)
