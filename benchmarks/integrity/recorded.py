@@ -115,10 +115,11 @@ def _from_starts(job: tuple[Path, str, int, int | None, dict[str, Any]]) -> Scor
 
 def with_faults(pair: RealPair, turn: int, code_m: float, phase_cycles: float) -> list[Epoch]:
     """Return the epochs with every ninth satellite, from number `turn`, faulty at antenna b."""
-    ids = {each for epoch in pair.epochs for each in epoch[1].satellite_id.tolist()}
+    both = [(a, b) for a, b in pair.epochs if a is not None and b is not None]
+    ids = {each for _, b in both for each in b.satellite_id.tolist()}
     names = [satellite_name(each >> 8, each & 0xFF) for each in sorted(ids)]
     faulty = [name for name in names if name[0] in USED_SYSTEMS][turn::9]
-    return [(a, inject_faults(b, faulty, code_m, phase_cycles)) for a, b in pair.epochs]
+    return [(a, inject_faults(b, faulty, code_m, phase_cycles)) for a, b in both]
 
 
 def faults(data: Path, _: argparse.Namespace) -> Iterator[str]:

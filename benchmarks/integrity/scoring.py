@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -74,7 +75,7 @@ class RealPair:
         return float(np.linalg.norm(self.baseline_enu_m))
 
     def score(
-        self, epochs: Iterable[Epoch] | None = None, too_long_m: float = 0.0, **settings: object
+        self, epochs: Iterable[Epoch] | None = None, too_long_m: float = 0.0, **settings: Any
     ) -> Score:
         """Solve some epochs, by default all. The error is that of the direction, at true length."""
         chosen = Settings.for_baseline(self.length_m + too_long_m, **settings)
@@ -96,9 +97,11 @@ def real_pair(data: Path, name: str) -> RealPair:
     )
 
 
-def rig_settings(positions_body_m: Floats, **settings: object) -> Settings:
+def rig_settings(positions_body_m: Floats, **settings: Any) -> Settings:
     """Return settings for antennas named by their numbers."""
-    antennas = (Antenna(f"antenna{index}", place) for index, place in enumerate(positions_body_m))
+    antennas = (
+        Antenna(f"antenna{index}", tuple(place)) for index, place in enumerate(positions_body_m)
+    )
     return Settings(tuple(antennas), **settings)
 
 
