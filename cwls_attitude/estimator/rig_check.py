@@ -44,12 +44,13 @@ class RigCheck:
     """Surveys the baselines until they are confirmed, and again whenever nothing fits.
 
     A fix's baselines, freed from the rig's shape, show the smaller errors. `mismatch` is the reason
-    why no fix may be trusted, or empty. `doubt` is the probability that a length is wrong.
+    why no fix may be trusted, or empty. `doubt` is the probability that a length is wrong, and
+    `confirmed` tells that the data rule out a gross error of any.
     """
 
     def __init__(self, start_sigma_m: float) -> None:
         self.mismatch = ""
-        self.doubt = 0.0
+        self.doubt, self.confirmed = 0.0, False
         self.warnings: tuple[str, ...] = ()
         self._start_sigma_m = start_sigma_m
         self._distances: dict[frozenset[int], _Distance] = {}
@@ -61,9 +62,8 @@ class RigCheck:
         """Take in an epoch. A candidate with the probability `sure` is taken as right."""
         trial = resolution.trial
         pairs = [frozenset((rig.reference, each)) for each in trial.model.singles.antennas]
-        confirmed = all(pair in self._surveys and self._surveys[pair].measured for pair in pairs)
-        self._unsurveyed_s += interval_s
-        trouble = self.mismatch or not confirmed or trial.fit_odds < 100 or self.doubt > 0.5
+        self._unsurveyed_s += interval_s if all(map(self._surveys.get, pairs)) else math.inf
+        trouble = self.mismatch or trial.fit_odds < 100 or not all(map(self._is_settled, pairs))
         if trouble and self._unsurveyed_s >= _SURVEY_INTERVAL_S:
             self._survey(resolution, rig)
             self._conclude(rig)
@@ -72,9 +72,14 @@ class RigCheck:
             self._measure_fix(trial, rig, novelty(self._unmeasured_s))
             self._unmeasured_s = 0.0
             self._conclude(rig)
-        self.doubt = max(
-            self._surveys[pair].doubt if pair in self._surveys else 0 for pair in pairs
-        )
+        self.doubt = max(self._surveys[pair].doubt for pair in pairs)
+        self.confirmed = all(self._surveys[pair].confirmed for pair in pairs)
+
+    def _is_settled(self, pair: frozenset[int]) -> bool:
+        survey = self._surveys.get(pair)
+        if survey is None or survey.measured is None:
+            return False
+        return survey.doubt < 0.5 and survey.confirmed
 
     def _measure_fix(self, trial: Trial, rig: Rig, weight: float) -> None:
         problem = trial.model.problem
@@ -99,7 +104,7 @@ class RigCheck:
             self._distances[pair] = old.including(new, weight) if old else new
 
     def _survey(self, resolution: Resolution, rig: Rig) -> None:
-        weight = novelty(self._unsurveyed_s) if self._surveys else 0.0
+        weight = novelty(self._unsurveyed_s) if self._unsurveyed_s < math.inf else 0.0
         self._unsurveyed_s = 0.0
         self._distances.clear()
         self._unmeasured_s = math.inf

@@ -11,7 +11,7 @@ import numpy as np
 from cwls_attitude.estimator.model import Model, Rig
 from cwls_attitude.estimator.noise import SIGMAS_M, cautious_sigmas
 from cwls_attitude.gnss.arrays import Floats
-from cwls_attitude.gnss.differences import SingleDifferences
+from cwls_attitude.gnss.differences import SingleDifferences, unpack_keys
 from cwls_attitude.solver.arrays import dots, quadratic
 from cwls_attitude.solver.effort import Effort
 from cwls_attitude.solver.sphere import free_minima
@@ -25,7 +25,11 @@ _MAX_CANDIDATES = 100
 _STEP_M = 0.005
 _PEAK_M = 0.025
 _LUCK = 0.03  # The chance that an epoch's phases fit no baseline at all.
-_WRONG_CHANCE = 0.1  # That the configured length is wrong, before any data.
+_GROSS_M = 0.06  # A length this far off leads to other integers.
+# The doubt of such an error at which a length is confirmed, and at which it no longer is. With one
+# spare satellite, wrong integers fit nearly any length, on all its bands alike.
+_CONFIRMING_DOUBT, _CONFIRMING_DOUBT_OF_FEW, _UNCONFIRMING_DOUBT = 0.02, 0.0003, 0.1
+_WRONG_CHANCE, _WRONG_SCALE_M = 0.3, 0.12  # That the configured length is wrong, and by how much.
 _MEMORY_SAMPLES = 20.0
 
 
@@ -48,24 +52,25 @@ class FreeBaseline:
 class LengthSurvey:
     """The likelihood of each length and noise, over epochs. Only the true length keeps coming up.
 
-    `doubt` is the probability that the configured length is wrong. `measured` is the length and its
-    sigma in metres once they are sure, else None.
+    `doubt` is the probability that the configured length is wrong; `confirmed` tells that a gross
+    error is ruled out. `measured` is the length and its sigma in metres once sure, else None.
     """
 
     def __init__(self, configured_m: float, start_sigma_m: float) -> None:
-        self.doubt = _WRONG_CHANCE
+        self.doubt, self.confirmed = _WRONG_CHANCE, False
         self.measured: tuple[float, float] | None = None
         self._sigmas = cautious_sigmas(start_sigma_m)
         self._sigma_m = 1.5 * start_sigma_m
         self._reach_m = min(max(configured_m, 0.5), 2.0)
         shortest_m = max(configured_m - self._reach_m, 0.0)
         self._lengths_m = np.arange(shortest_m, configured_m + self._reach_m, _STEP_M)
-        self._right = np.abs(self._lengths_m - configured_m) <= MISMATCH_M
-        chance = np.where(
-            self._right, (1 - _WRONG_CHANCE) / self._right.sum(), _WRONG_CHANCE / len(self._right)
-        )
+        error_m = np.abs(self._lengths_m - configured_m)
+        self._right, self._gross = error_m <= MISMATCH_M, error_m > _GROSS_M
+        wrong = ~self._right / (1 + (error_m / _WRONG_SCALE_M) ** 2)
+        chance = (1 - _WRONG_CHANCE) * self._right / self._right.sum()
+        chance += _WRONG_CHANCE * wrong / wrong.sum()
         self._log_prior = np.log(np.outer(chance, self._sigmas))
-        self._history = np.zeros_like(self._log_prior)
+        self._history = self._latest = np.zeros_like(self._log_prior)
         relative = np.maximum(self._lengths_m, _PEAK_M) / configured_m
         bell = np.exp(-0.5 * np.minimum(relative, 4.0) ** 2)
         self._length_density = math.sqrt(2 / math.pi) * relative**2 * bell / configured_m
@@ -73,7 +78,7 @@ class LengthSurvey:
     def add(
         self, rows: SingleDifferences, rig: Rig, code_sigma_m: float, weight: float
     ) -> FreeBaseline | None:
-        """Take in an epoch's rows as `weight` of a new sample. Return its candidates, if any."""
+        """Take in an epoch's rows, `weight` of a sample after the last. Return its candidates."""
         free = self._search(rows, dataclasses.replace(rig, line_bias_m=None), code_sigma_m)
         if free is None:
             return None
@@ -83,10 +88,10 @@ class LengthSurvey:
         bells = np.exp(np.maximum(-0.5 * apart_m**2 / variance_m2, -200.0)) / np.sqrt(
             2 * np.pi * variance_m2
         )
-        now = np.log(bells @ free.odds / self._length_density[:, None] + free.rest)
-        self._conclude(self._log_prior + self._history + now)
-        self._history = self._history * (1 - weight / _MEMORY_SAMPLES) + weight * now
-        self._history = np.maximum(self._history - self._history.max(), -_MAX_LOG_ODDS)
+        history = self._history * (1 - weight / _MEMORY_SAMPLES) + weight * self._latest
+        self._history = np.maximum(history - history.max(), -_MAX_LOG_ODDS)
+        self._latest = np.log(bells @ free.odds / self._length_density[:, None] + free.rest)
+        self._conclude(self._log_prior + self._history + self._latest, _spare_satellites(rows))
         return free
 
     def _search(
@@ -125,13 +130,22 @@ class LengthSurvey:
             bool(masses.max() > 0.999 * (masses.sum() + luck)),
         )
 
-    def _conclude(self, log_posterior: Floats) -> None:
+    def _conclude(self, log_posterior: Floats, spare_satellites: int) -> None:
         joint = np.exp(log_posterior - log_posterior.max())
         posterior = joint.sum(axis=1) / joint.sum()
         self.doubt = float(posterior[~self._right].sum())
+        limit = _CONFIRMING_DOUBT if spare_satellites > 1 else _CONFIRMING_DOUBT_OF_FEW
+        limit = _UNCONFIRMING_DOUBT if self.confirmed else limit
+        self.confirmed = bool(posterior[self._gross].sum() <= limit)
         near = np.abs(self._lengths_m - self._lengths_m[posterior.argmax()]) <= _PEAK_M
         self.measured = None
         if posterior[near].sum() >= 0.998:
             lengths_m, posterior = self._lengths_m[near], posterior[near] / posterior[near].sum()
             mean_m = float(posterior @ lengths_m)
             self.measured = mean_m, max(math.sqrt(posterior @ (lengths_m - mean_m) ** 2), 0.002)
+
+
+def _spare_satellites(rows: SingleDifferences) -> int:
+    """Count the satellites beyond a pivot for each system and three for the baseline."""
+    _, system, prn, _, _ = unpack_keys(rows.key)
+    return len(set((system << 8 | prn).tolist())) - len(set(system.tolist())) - 3

@@ -58,6 +58,12 @@ def objection(trial: Trial, rig: RigCheck, settings: Settings) -> NoFix | None:
             Status.AMBIGUOUS,
             "other sets of integers may be the right one: wait, or use more systems and bands",
         )
+    if not rig.confirmed:
+        return NoFix(
+            Status.AMBIGUOUS,
+            "the data have not yet confirmed the antennas' distances, and a wrong one would lead "
+            "to other integers: wait, or use more systems and bands",
+        )
     if not _is_precise(trial, settings.max_baseline_sigma_m):
         return NoFix(
             Status.IMPRECISE,

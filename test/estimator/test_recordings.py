@@ -76,6 +76,21 @@ def test_a_length_12_cm_too_long_is_measured_and_never_fixed(data, name, setting
     assert measured_m == pytest.approx(pair.length_m, abs=0.01)
 
 
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("mosaic", {"systems": "E", "bands": ("L5",)}),
+        ("mosaic", {"systems": "E", "elevation_mask_deg": 30}),
+        ("mosaic", {"systems": "E", "elevation_mask_deg": 40}),
+        ("mosaic", {"systems": "G", "elevation_mask_deg": 30}),
+        ("wettzell", {"systems": "E", "bands": ("L1",)}),
+    ],
+)
+def test_a_weak_sky_that_fits_the_wrong_length_is_not_fixed(data, name, settings):
+    pair = real_pair(data, name)
+    assert pair.score(pair.epochs[:60], too_long_m=0.12, **settings).fixed == 0
+
+
 def test_a_length_2_cm_off_is_fixed_with_a_warning(mosaic):
     score = mosaic.score(mosaic.epochs[:20], too_long_m=-0.02)
     assert score.fixed == 20 and score.wrong == 0
