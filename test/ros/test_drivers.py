@@ -1,8 +1,12 @@
-"""A real pair as each driver's own messages, over DDS, where that driver's package is installed."""
+"""A simulated pair as each driver's own messages, over DDS, where its package is installed.
+
+test/formats has the same adapters on real recordings, which needs no such package.
+"""
 
 import os
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,12 +14,22 @@ from support import rtcm, sbf, ubx
 
 from cwls_attitude.formats import messages
 from cwls_attitude.formats.rinex import write_ephemerides
+from cwls_attitude.sim import MOTIONS, Scenario, Simulator
 
 pytest.importorskip("rclpy", reason="no ROS 2 here; tools/test provides one")
 
 from cwls_attitude.ros.interfaces import make, message_class
 
 TWO_TOPICS = "rear.topic: raw_a\nfront.topic: raw_b\n"
+
+
+@pytest.fixture(scope="module")
+def pair():
+    scenario = Scenario(duration_s=20, systems="GE", motion=MOTIONS["turning"])
+    simulator = Simulator([[0, 0, 0], [1, 0, 0]], scenario)
+    streams = list(zip(*(epoch.observations for epoch in simulator.epochs()), strict=True))
+    latest = {each.satellite_id: each for each in simulator.ephemerides}
+    return SimpleNamespace(streams=streams, ephemerides=list(latest.values()))
 
 
 def need(package):
@@ -45,9 +59,9 @@ def send(publishers, topics, *names):
         time.sleep(0.002)
 
 
-def start(bench, mosaic, extra, logs):
+def start(bench, pair, extra, logs):
     """Start the node, and return the words with which `solve` reads the same data as logs."""
-    settings = bench.settings(extra, rear=[0, 0, 0], front=[mosaic.pair.length_m, 0, 0])
+    settings = bench.settings(extra, rear=[0, 0, 0], front=[1, 0, 0])
     bench.start_node(settings)
     paths = [bench.folder / f"log{index}" for index in range(len(logs))]
     for path, log in zip(paths, logs, strict=True):
@@ -56,13 +70,13 @@ def start(bench, mosaic, extra, logs):
 
 
 @pytest.mark.parametrize("package", ubx.DRIVERS)
-def test_ublox_with_orbits_from_two_topics(bench, mosaic, solve, package):
+def test_ublox_with_orbits_from_two_topics(bench, pair, solve, package):
     need(package)
-    a, b = mosaic.streams
-    logs = [ubx.encode(a, mosaic.ephemerides), ubx.encode(b)]
-    words = start(bench, mosaic, TWO_TOPICS + "ephemeris_topic: [bits_a, bits_b]", logs)
+    a, b = pair.streams
+    logs = [ubx.encode(a, pair.ephemerides), ubx.encode(b)]
+    words = start(bench, pair, TWO_TOPICS + "ephemeris_topic: [bits_a, bits_b]", logs)
     parts = {"raw_a": (a,), "raw_b": (b,)}
-    parts |= {"bits_a": ([], mosaic.ephemerides[::2]), "bits_b": ([], mosaic.ephemerides[1::2])}
+    parts |= {"bits_a": ([], pair.ephemerides[::2]), "bits_b": ([], pair.ephemerides[1::2])}
     topics = {
         topic: [m for _, m in ubx.driver_messages(ubx.encode(*part), package, driver_make)]
         for topic, part in parts.items()
@@ -70,7 +84,7 @@ def test_ublox_with_orbits_from_two_topics(bench, mosaic, solve, package):
     publishers = connect(bench, topics)
     send(publishers, topics, "bits_a")
     send(publishers, topics, "bits_b")
-    bench.until_held(len(mosaic.ephemerides))
+    bench.until_held(len(pair.ephemerides))
     sent_s = time.time()
     send(publishers, topics, "raw_a", "raw_b")
     np.testing.assert_allclose(bench.quaternions(len(a)), solve(*words), atol=1e-6)
@@ -82,12 +96,12 @@ def test_ublox_with_orbits_from_two_topics(bench, mosaic, solve, package):
         assert stamp_s == pytest.approx(a[0].time.to_unix_ns() / 1e9, abs=0.01)
 
 
-def test_septentrio_feeds_two_antennas_from_one_topic(bench, mosaic, solve):
+def test_septentrio_feeds_two_antennas_from_one_topic(bench, pair, solve):
     need("septentrio_gnss_driver")
-    epochs = list(zip(*mosaic.streams, strict=True))
-    write_ephemerides(bench.folder / "nav.rnx", mosaic.ephemerides)
+    epochs = list(zip(*pair.streams, strict=True))
+    write_ephemerides(bench.folder / "nav.rnx", pair.ephemerides)
     extra = "rear.topic: measepoch\nfront.topic: measepoch\nnav_file: nav.rnx"
-    words = start(bench, mosaic, extra, [sbf.encode(epochs)])
+    words = start(bench, pair, extra, [sbf.encode(epochs)])
 
     class Store:
         types = {name: message_class(name) for name in sbf.DEFINITIONS}  # noqa: RUF012
@@ -100,13 +114,13 @@ def test_septentrio_feeds_two_antennas_from_one_topic(bench, mosaic, solve):
 
 
 @pytest.mark.parametrize("orbits", ["own topic", "nav_file"])
-def test_rtcm_gets_its_week_from_the_orbits(bench, mosaic, solve, orbits):
+def test_rtcm_gets_its_week_from_the_orbits(bench, pair, solve, orbits):
     need("rtcm_msgs")
-    a, b = mosaic.streams
-    write_ephemerides(bench.folder / "nav.rnx", mosaic.ephemerides)
-    own = mosaic.ephemerides if orbits == "own topic" else []
+    a, b = pair.streams
+    write_ephemerides(bench.folder / "nav.rnx", pair.ephemerides)
+    own = pair.ephemerides if orbits == "own topic" else []
     extra = TWO_TOPICS + ("" if own else "nav_file: nav.rnx")
-    words = start(bench, mosaic, extra, [rtcm.encode(a, own), rtcm.encode(b)])
+    words = start(bench, pair, extra, [rtcm.encode(a, own), rtcm.encode(b)])
     topics = {
         topic: [driver_make(rtcm.MESSAGE, message=m.message) for m in rtcm.messages(*part)]
         for topic, part in {"raw_a": (a, own), "raw_b": (b,)}.items()
