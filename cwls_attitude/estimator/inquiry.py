@@ -25,8 +25,6 @@ from cwls_attitude.solver.search import lowest_minima, minima_within_gate, refin
 
 SEARCH_MARGIN = 16.0  # At the high end of the noise; dearer minima enter the evidence as a lump.
 _UNRIVALLED_LOG_ODDS = 70.0
-_GOOD_ODDS = 100.0  # A poorer fit makes it worth looking for faults.
-_MANY_ROWS = 20  # Among so many, a fault cannot hide in the attitude: it shows in its residual.
 _PLAIN_CYCLES = 0.17
 _SAME_ATTITUDE_M = 0.04
 
@@ -112,15 +110,16 @@ class Inquiry:
 
 
 def _is_plainly_sound(trial: Trial) -> bool:
-    phase = trial.model.problem.phase
-    if trial.fit_odds < _GOOD_ODDS or np.bincount(phase.baseline).min() < _MANY_ROWS:
+    """Among many phases a fault cannot hide in the attitude: it shows in its residual."""
+    if not trial.fits_well or not trial.model.problem.self_correcting:
         return False
+    phase = trial.model.problem.phase
     residual = phase.cycles - phase.design @ trial.point_m
     return bool(np.abs(residual - np.rint(residual)).max() < _PLAIN_CYCLES)
 
 
 def _any_good(trials: list[Trial]) -> bool:
-    return any(trial.fit_odds >= _GOOD_ODDS for trial in trials)
+    return any(trial.fits_well for trial in trials)
 
 
 def _likeliest(trials: list[Trial]) -> Trial:

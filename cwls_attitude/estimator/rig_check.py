@@ -63,7 +63,7 @@ class RigCheck:
         trial = resolution.trial
         pairs = [frozenset((rig.reference, each)) for each in trial.model.singles.antennas]
         self._unsurveyed_s += interval_s if all(map(self._surveys.get, pairs)) else math.inf
-        trouble = self.mismatch or trial.fit_odds < 100 or not all(map(self._is_settled, pairs))
+        trouble = self.mismatch or not trial.fits_well or not all(map(self._is_settled, pairs))
         if trouble and self._unsurveyed_s >= _SURVEY_INTERVAL_S:
             self._survey(resolution, rig)
             self._conclude(rig)

@@ -16,6 +16,7 @@ from cwls_attitude.estimator.tracker import Prior
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.minima import Minima
 
+_GOOD_ODDS = 100.0
 _EQUALLY_GOOD = 5.0
 _WORTH_OF_A_SIGNAL = 30.0  # About the most by which one phase multiplies a likelihood.
 _MAX_FAULTY_FIT = 100.0
@@ -94,6 +95,11 @@ class Trial:
     def fit_odds(self) -> float:
         """The odds that the truth is on the list at all."""
         return float(self._masses.sum()) / self._chance
+
+    @property
+    def fits_well(self) -> bool:
+        """Whether the fit is too good to be worth a look for faults or a wrong rig."""
+        return self.fit_odds >= _GOOD_ODDS
 
     @property
     def log_mass(self) -> float:
