@@ -79,7 +79,7 @@ class Estimator:
         if trial.found:
             integers = trial.minima.candidates.integers[trial.best]
             ambiguities = model.ambiguities(measured.reference, trial.point_m, integers)
-        no_fix = objection(trial, self._rig_check, self.settings)
+        no_fix = objection(resolution, self._rig_check, self.settings)
         attitude, sees_all = (None, True) if no_fix else attitude_of(trial, self.settings)
         lost = () if sees_all or self._rig_is_line else (_LOST_AXIS,)
         return Solution(

@@ -12,12 +12,16 @@ import numpy as np
 from cwls_attitude.estimator.model import Model, Rig
 from cwls_attitude.estimator.screening import Screened, Test, screen, wrapped_residual_cycles
 from cwls_attitude.gnss.arrays import Bools, Floats, Ints
-from cwls_attitude.gnss.differences import SingleDifferences
+from cwls_attitude.gnss.differences import SingleDifferences, unpack_keys
 from cwls_attitude.solver.effort import Effort
 from cwls_attitude.solver.sphere import sphere_minima
 
-_FAULT_CHANCE = 0.15  # That some phase is faulty, with nothing else to show for it.
+FAULT_CHANCE = 0.15  # That some phase is faulty, with nothing else to show for it.
+
 _NEXT_FAULT_CHANCE = 0.4
+_ODD_PATTERN_CHANCE = (
+    0.1  # That a satellite is faulty on other bands at one antenna than at another.
+)
 _CODE_SIGMAS = 5.0
 _MIN_CODE_FAULT_M = 2.0
 _PHASE_SIGMAS = 4.5
@@ -51,24 +55,47 @@ class Sifted:
 
 @dataclass(frozen=True, eq=False)
 class Faults:
-    """Keys of rows left out to make the rest fit, and each baseline's log prior of such faults."""
+    """Keys of rows left out to make the rest fit, and the log prior of such faults.
+
+    `log_chances` has that of each baseline taken alone.
+    """
 
     keys: Ints
+    log_chance: float
     log_chances: tuple[float, ...]
 
     @classmethod
-    def of(cls, singles: SingleDifferences, keep: Bools) -> Faults:
-        """Weigh the rows not kept. One fault makes further ones likely."""
-        log_chances = []
-        for antenna in singles.antennas:
-            mine = keep[singles.antenna == antenna]
-            count = len(mine) - np.count_nonzero(mine)
-            chance = _FAULT_CHANCE * _NEXT_FAULT_CHANCE ** (count - 1) if count else 1.0
-            log_chances.append(math.log(chance) - math.log(math.comb(len(mine), count)))
-        return cls(singles.key[~keep], tuple(log_chances))
+    def of(cls, singles: SingleDifferences, keep: Bools, chance: float = FAULT_CHANCE) -> Faults:
+        """Weigh the rows not kept. `chance` is that of any fault at all."""
+        mine = (singles.antenna == antenna for antenna in singles.antennas)
+        each = tuple(_log_chance(singles.select(rows), keep[rows], chance) for rows in mine)
+        return cls(singles.key[~keep], _log_chance(singles, keep, chance), each)
 
 
-NO_FAULTS = Faults(np.zeros(0, dtype=np.int64), ())
+NO_FAULTS = Faults(np.zeros(0, dtype=np.int64), 0.0, ())
+
+
+def _log_chance(singles: SingleDifferences, keep: Bools, chance: float) -> float:
+    """Return the log prior that just the rows not kept are faulty.
+
+    A fault strikes a satellite at one antenna, on all bands or on one; that of the reference
+    antenna is in every baseline. One faulty satellite makes further ones likely.
+    """
+    faulty = set(singles.satellite_id[~keep].tolist())
+    if not faulty:
+        return 0.0
+    chance *= _NEXT_FAULT_CHANCE ** (len(faulty) - 1)
+    chance /= math.comb(len(set(singles.satellite_id.tolist())), len(faulty))
+    for satellite in faulty:
+        rows = singles.satellite_id == satellite
+        antennas, bands, hit = singles.antenna[rows], unpack_keys(singles.key[rows])[3], ~keep[rows]
+        for names in (antennas, bands):
+            count, struck = len(set(names.tolist())), len(set(names[hit].tolist()))
+            if count > 1:
+                chance *= 0.5 if struck == count else 0.5 / math.comb(count, struck) / struck
+        if not np.array_equal(hit, np.isin(antennas, antennas[hit]) & np.isin(bands, bands[hit])):
+            chance *= _ODD_PATTERN_CHANCE
+    return math.log(chance)
 
 
 def sift_code(singles: SingleDifferences, rig: Rig, sigma_m: float, suspects: Ints) -> Sifted:

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cwls_attitude.estimator import faults
+from cwls_attitude.estimator.audit import Audit, is_beyond_luck, is_searchable
 from cwls_attitude.estimator.evidence import weigh
-from cwls_attitude.estimator.frontend import MIN_DOUBLES
 from cwls_attitude.estimator.model import Model, Rig
 from cwls_attitude.estimator.noise import SIGMAS_M, CodeNoise, PhaseNoise
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.tilt import tilt_odds
-from cwls_attitude.estimator.tracker import Tracker
+from cwls_attitude.estimator.tracker import Prior, Tracker
 from cwls_attitude.estimator.trial import Trial
 from cwls_attitude.gnss.arrays import Bools, Floats, Ints
 from cwls_attitude.gnss.differences import SingleDifferences
@@ -26,7 +26,7 @@ from cwls_attitude.solver.search import lowest_minima, minima_within_gate, refin
 SEARCH_MARGIN = 16.0  # At the high end of the noise; dearer minima enter the evidence as a lump.
 _UNRIVALLED_LOG_ODDS = 70.0
 _PLAIN_CYCLES = 0.17
-_SAME_ATTITUDE_M = 0.04
+_AS_WELL_LOG_ODDS = math.log(5.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +68,34 @@ class Inquiry:
             trials += self._sifted(first, found_m) if found_m else []
         return _likeliest(trials) if self.effort.complete else trials[-1]
 
+    def audited(self, trial: Trial, singles: SingleDifferences) -> Trial:
+        """Set a trial that would give a fix against accounts that have a faulty satellite."""
+        sure = self.settings.min_probability
+        if trial.probability < sure or trial.history.audited == trial.best:
+            return trial
+        if not is_beyond_luck(trial):
+            leads = Audit(trial, singles, self.rig, self.code_noise).leads(self.settings.work_limit)
+            others = [self._rival(trial, singles, keep) for keep in leads]
+            trial = _likeliest([trial, *others])
+        if trial.probability < sure:
+            return trial
+        history = dataclasses.replace(trial.history, audited=trial.best)
+        return dataclasses.replace(trial, history=history)
+
+    def _rival(self, held: Trial, singles: SingleDifferences, keep: Bools) -> Trial:
+        """Search the rows to keep, and weigh them against the trial that is held.
+
+        An attitude that fits about as well would have done so all along, had a lasting fault not
+        kept it off the lists. So it has the same history, and past fits do not speak against it.
+        """
+        rival, chance = self.plain(singles.select(keep)), held.fault_chance
+        if rival.found and rival.log_fit > held.log_fit - _AS_WELL_LOG_ODDS:
+            listed = rival.history.listed.copy()
+            listed[rival.best] = max(listed[rival.best], held.history.listed[held.best])
+            rival = dataclasses.replace(rival, history=Prior(listed, rival.history.unlisted))
+            chance = faults.FAULT_CHANCE
+        return dataclasses.replace(rival, faults=faults.Faults.of(singles, keep, chance))
+
     def _held(self, model: Model) -> Trial | None:
         """Spare the search if the one set held fits so many phases that it can have no rival."""
         problem = model.problem
@@ -101,9 +129,11 @@ class Inquiry:
     def _without(self, first: Trial, keep: Bools, sigma_m: float) -> list[Trial]:
         singles = first.model.singles
         rest = singles.select(keep)
-        counts = [rows.double_count for rows in rest.baselines().values()]
-        if keep.all() or rest.antennas != singles.antennas or min(counts) < MIN_DOUBLES:
+        if keep.all() or not is_searchable(rest, singles):
             return []
+        blameless = singles.select(~np.isin(singles.satellite_id, singles.satellite_id[~keep]))
+        if blameless.spare_satellites < 0:
+            return []  # With so few, picking among the other satellites' bands fits anything.
         return [
             dataclasses.replace(self.plain(rest, sigma_m), faults=faults.Faults.of(singles, keep))
         ]
@@ -125,11 +155,8 @@ def _any_good(trials: list[Trial]) -> bool:
 def _likeliest(trials: list[Trial]) -> Trial:
     """Return the trial with the most mass. Those that end elsewhere count against it."""
     best = max(trials, key=lambda trial: trial.log_mass)
-    rivals = [
-        trial.log_mass
-        for trial in trials
-        if trial.found
-        and best.found
-        and np.abs(trial.point_m - best.point_m).max() > _SAME_ATTITUDE_M
-    ]
-    return dataclasses.replace(best, log_rivals=max(rivals)) if rivals else best
+    if not best.found:
+        return best
+    rivals = [each.log_mass_beside(best.point_m) for each in trials if each is not best]
+    log_rivals = max([best.log_rivals, *rivals])
+    return dataclasses.replace(best, log_rivals=log_rivals) if log_rivals > -math.inf else best

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from cwls_attitude.gnss.doubles import (
     single_differences,
 )
 from cwls_attitude.solver.problem import Problem, Rows, stacked_design
+
+_MANY_SATELLITES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,13 +87,17 @@ class Model:
         log_size = factors.log_determinant + len(whole) * math.log(2 * math.pi * phase_sigma_m**2)
         return cls(singles, combination, whole, problem, phase_sigma_m, -log_size / 2)
 
-    @property
+    @cached_property
     def satellite_count(self) -> int:
         """How many satellites the problem's phases come from."""
         rows, pivots = self.combination.rows, self.combination.pivots
         used = rows if pivots is None else np.append(rows, pivots)
-        _, system, prn, _, _ = unpack_keys(self.singles.key[used])
-        return len(set((system << 8 | prn).tolist()))
+        return len(set(self.singles.satellite_id[used].tolist()))
+
+    @property
+    def has_many_satellites(self) -> bool:
+        """Whether there are so many that no one of them can move the attitude and stay unseen."""
+        return self.problem.self_correcting and self.satellite_count >= _MANY_SATELLITES
 
     def row_integers(self, integers: Floats) -> Floats:
         """Spread the problem's integers (n, M) over the rows; pivots get 0."""

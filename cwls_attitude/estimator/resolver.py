@@ -68,7 +68,7 @@ class Resolver:
         inquiry = Inquiry(self.settings, rig, self.phase_noise, code_noise, self._tracker, effort)
         trial = inquiry.plain(trusted)
         if not rig_is_wrong:
-            trial = inquiry.without_faults(trial, self._bad_phase)
+            trial = inquiry.audited(inquiry.without_faults(trial, self._bad_phase), trusted)
         if not trial.found and self.settings.accept_all:
             trial = inquiry.whatever_the_fit(trial)
         self._bad_phase = trial.faults.keys

@@ -79,11 +79,13 @@ def screen(
     return Screened(keep, clean, solution[:3], residual_m, error_sigma_m, misfit, freedom)
 
 
-def wrapped_residual_cycles(rows: SingleDifferences, baselines_enu_m: Floats) -> Floats:
-    """Return the phase residuals (..., rows) about each group's circular mean, wrapped."""
+def wrapped_residual_cycles(
+    rows: SingleDifferences, baselines_enu_m: Floats, trusted: Bools | bool = True
+) -> Floats:
+    """Return the phase residuals (..., rows), wrapped about the mean of a group's trusted rows."""
     residual = rows.residual_cycles(baselines_enu_m)
     residual -= np.rint(residual)
     starts = rows.group.searchsorted(np.arange(rows.group[-1] + 1))
-    pointers = np.add.reduceat(np.exp(2j * np.pi * residual), starts, axis=-1)
+    pointers = np.add.reduceat(trusted * np.exp(2j * np.pi * residual), starts, axis=-1)
     residual -= np.angle(pointers)[..., rows.group] / (2 * np.pi)
     return np.asarray(residual - np.rint(residual))

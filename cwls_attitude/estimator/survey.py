@@ -11,7 +11,7 @@ import numpy as np
 from cwls_attitude.estimator.model import Model, Rig
 from cwls_attitude.estimator.noise import SIGMAS_M, cautious_sigmas
 from cwls_attitude.gnss.arrays import Floats
-from cwls_attitude.gnss.differences import SingleDifferences, unpack_keys
+from cwls_attitude.gnss.differences import SingleDifferences
 from cwls_attitude.solver.arrays import dots, quadratic
 from cwls_attitude.solver.effort import Effort
 from cwls_attitude.solver.sphere import free_minima
@@ -91,7 +91,7 @@ class LengthSurvey:
         history = self._history * (1 - weight / _MEMORY_SAMPLES) + weight * self._latest
         self._history = np.maximum(history - history.max(), -_MAX_LOG_ODDS)
         self._latest = np.log(bells @ free.odds / self._length_density[:, None] + free.rest)
-        self._conclude(self._log_prior + self._history + self._latest, _spare_satellites(rows))
+        self._conclude(self._log_prior + self._history + self._latest, rows.spare_satellites)
         return free
 
     def _search(
@@ -143,9 +143,3 @@ class LengthSurvey:
             lengths_m, posterior = self._lengths_m[near], posterior[near] / posterior[near].sum()
             mean_m = float(posterior @ lengths_m)
             self.measured = mean_m, max(math.sqrt(posterior @ (lengths_m - mean_m) ** 2), 0.002)
-
-
-def _spare_satellites(rows: SingleDifferences) -> int:
-    """Count the satellites beyond a pivot for each system and three for the baseline."""
-    _, system, prn, _, _ = unpack_keys(rows.key)
-    return len(set((system << 8 | prn).tolist())) - len(set(system.tolist())) - 3

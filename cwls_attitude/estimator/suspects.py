@@ -6,12 +6,14 @@ import numpy as np
 
 from cwls_attitude.estimator.screening import wrapped_residual_cycles
 from cwls_attitude.gnss.arrays import Bools, Floats, Ints
-from cwls_attitude.gnss.differences import SingleDifferences
+from cwls_attitude.gnss.differences import SingleDifferences, satellite_ids
 
 NO_KEYS: Ints = np.zeros(0, dtype=np.int64)
 
 _HEALED_CYCLES = 0.1
-_PAROLE_S = 60.0  # A suspect that no fix could check for this long is readmitted.
+# A suspect that no fix could check for this long is readmitted. One satellite is easily spared;
+# several may be what prevents a fix.
+_PAROLE_OF_ONE_S, _PAROLE_OF_SEVERAL_S = 300.0, 60.0
 
 
 class Suspects:
@@ -26,8 +28,12 @@ class Suspects:
 
     def age(self, interval_s: float) -> None:
         """Let time pass."""
+        if not self._ages_s:
+            return
+        satellites = satellite_ids(np.array(list(self._ages_s)))
+        parole_s = _PAROLE_OF_ONE_S if np.ptp(satellites) == 0 else _PAROLE_OF_SEVERAL_S
         aged = ((key, age_s + interval_s) for key, age_s in self._ages_s.items())
-        self._ages_s = {key: age_s for key, age_s in aged if age_s <= _PAROLE_S}
+        self._ages_s = {key: age_s for key, age_s in aged if age_s <= parole_s}
 
     def among(self, singles: SingleDifferences) -> Bools:
         """Tell which rows are suspect."""

@@ -21,10 +21,14 @@ _MIN_ODDS = 1e-7  # However long a set has been held, the data can overturn it.
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """How much likelier than without history each listed candidate is, and any other."""
+    """How much likelier than without history each listed candidate is, and any other.
+
+    `audited` is the index of the candidate whose integers have all passed an audit, if one's have.
+    """
 
     listed: Floats
     unlisted: float = 1.0
+    audited: int | None = None
 
 
 class Tracker:
@@ -39,6 +43,7 @@ class Tracker:
         self._integers: Floats = np.zeros((0, 0))
         self._probability: Floats = np.zeros(0)
         self._unlisted = 1.0
+        self._audited: int | None = None
 
     def keep_only(self, keys: Ints) -> None:
         """Forget the integers of all rows but these."""
@@ -73,12 +78,16 @@ class Tracker:
         listed = held[identity[len(old) :]]
         held[identity[len(old) :]] = 0.0
         unlisted = self._unlisted + float(held.sum())  # What fell off the list may be anywhere.
-        return Prior(np.maximum(listed * cells, unlisted), unlisted)
+        audited = None
+        if self._audited is not None and doubles.sum() == model.singles.double_count:
+            same = np.flatnonzero(marks[len(old) :] == marks[self._audited])
+            audited = int(same[0]) if len(same) else None
+        return Prior(np.maximum(listed * cells, unlisted), unlisted, audited)
 
     def remember(self, model: Model, integers: Floats, odds: Prior, cells: float) -> None:
         """Hold these candidates, with odds that need not be normalised."""
         cells = max(cells, len(integers))
         total = odds.listed.sum() + (cells - len(integers)) * odds.unlisted
         self._keys, self._integers = model.singles.key, model.row_integers(integers)
-        self._probability = odds.listed / total
+        self._probability, self._audited = odds.listed / total, odds.audited
         self._unlisted = min(max(odds.unlisted * cells / total, _MIN_ODDS), 1.0)

@@ -9,18 +9,21 @@ from functools import cached_property
 import numpy as np
 
 from cwls_attitude.estimator.evidence import Evidence, lucky_baselines
-from cwls_attitude.estimator.faults import NO_FAULTS, Faults
+from cwls_attitude.estimator.faults import FAULT_CHANCE, NO_FAULTS, Faults
 from cwls_attitude.estimator.model import Model
 from cwls_attitude.estimator.noise import SIGMAS_M, Belief
 from cwls_attitude.estimator.tracker import Prior
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.minima import Minima
 
+SAME_ATTITUDE_M = 0.04
+
 _GOOD_ODDS = 100.0
 _EQUALLY_GOOD = 5.0
 _WORTH_OF_A_SIGNAL = 30.0  # About the most by which one phase multiplies a likelihood.
 _MAX_FAULTY_FIT = 100.0
 _FAULTY_VOID = 0.15
+_FAULTS_A_VOID = 5.0  # Faults that are found do not count as void, so there are more of them.
 _LONE_VOID = 0.01  # The chance that one antenna's phases are void while the others' are good.
 
 
@@ -50,15 +53,22 @@ class Trial:
     def _masses(self) -> Floats:
         return self._fits * self.history.listed * self.tilt
 
+    @property
+    def _void(self) -> float:
+        """Among all the ways to leave rows out, chance finds a fit as it does with none out."""
+        return max(self.noise.void, _FAULTY_VOID) if len(self.faults.keys) else self.noise.void
+
+    @property
+    def fault_chance(self) -> float:
+        """The prior of a fault that this account does not know of. It falls as epochs fit."""
+        return min(_FAULTS_A_VOID * self._void, FAULT_CHANCE)
+
     @cached_property
     def _chance(self) -> float:
         """The mass of all that is not on the list."""
         unlisted = self.history.unlisted * float(self.evidence.unlisted @ self.noise.sigmas)
-        # Among all the ways to leave rows out, chance finds a fit as it does with none left out.
-        void = max(self.noise.void, _FAULTY_VOID) if len(self.faults.keys) else self.noise.void
-        log_others = float(np.logaddexp(math.log(void), self.log_rivals)) - sum(
-            self.faults.log_chances
-        )
+        log_others = float(np.logaddexp(math.log(self._void), self.log_rivals))
+        log_others -= self.faults.log_chance
         return unlisted + math.exp(min(log_others - self.evidence.log_unit, 500.0)) + 1e-300
 
     @property
@@ -107,14 +117,24 @@ class Trial:
         return (
             math.log(float(self._masses.sum()) + 1e-300)
             + self.evidence.log_unit
-            + sum(self.faults.log_chances)
+            + self.faults.log_chance
         )
+
+    @property
+    def log_fit(self) -> float:
+        """The log likelihood of the likeliest candidate in this epoch alone, against chance."""
+        return math.log(self._fits[self.best] + 1e-300) + self.evidence.log_unit
+
+    @cached_property
+    def sigma_posterior(self) -> Floats:
+        """This epoch's probability of each of `SIGMAS_M`, if the likeliest candidate is right."""
+        posterior = self.evidence.listed[self.best] * self.noise.sigmas + 1e-300
+        return np.asarray(posterior / posterior.sum())
 
     @cached_property
     def phase_sigma_m(self) -> float:
         """This epoch's noise, if the likeliest candidate is right."""
-        posterior = self.evidence.listed[self.best] * self.noise.sigmas + 1e-300
-        return math.sqrt(posterior @ SIGMAS_M**2 / posterior.sum())
+        return math.sqrt(self.sigma_posterior @ SIGMAS_M**2)
 
     @property
     def point_covariance_m2(self) -> Floats:
@@ -127,6 +147,12 @@ class Trial:
         """The likelihood of each sigma, over all candidates."""
         listed = (self.history.listed * self.tilt) @ self.evidence.listed
         return listed + self.history.unlisted * self.evidence.unlisted
+
+    def log_mass_beside(self, point_m: Floats) -> float:
+        """Return the `log_mass` of the candidates that are another attitude than this point."""
+        elsewhere = np.abs(self.minima.candidates.points_m - point_m).max(axis=1) > SAME_ATTITUDE_M
+        share = self._masses[elsewhere].sum() / (self._masses.sum() + 1e-300)
+        return self.log_mass + math.log(share) if share else -math.inf
 
     def history_after(self, weight: float) -> Prior:
         """Return the history with this epoch counted as `weight` of a new sample."""
@@ -142,4 +168,5 @@ class Trial:
         return Prior(
             self.history.listed * (listed / top) ** weight,
             self.history.unlisted * (chance / top) ** weight,
+            self.history.audited,
         )

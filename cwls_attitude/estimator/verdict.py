@@ -9,6 +9,8 @@ import numpy as np
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.estimator.bias_check import bias_mismatch
 from cwls_attitude.estimator.errors import NoFix
+from cwls_attitude.estimator.protection import shift_risk
+from cwls_attitude.estimator.resolver import Resolution
 from cwls_attitude.estimator.rig_check import RigCheck
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import Status
@@ -22,12 +24,14 @@ from cwls_attitude.solver.rotations import level_rotations, rotations_of
 # Phase centres wander with the sky by about this much, however many signals are averaged.
 _PHASE_CENTRE_SIGMA_M = 0.001
 _MAX_RIG_DOUBT = 0.7
+_LIMIT_SIGMAS = 3.7  # Of max_baseline_sigma_m: 5 cm by default.
 _NEARLY_COLLINEAR_M = 0.015  # The positions themselves are off by a few millimetres.
 _MAX_SEEN_SIGMA_RAD = 0.3
 
 
-def objection(trial: Trial, rig: RigCheck, settings: Settings) -> NoFix | None:
+def objection(resolution: Resolution, rig: RigCheck, settings: Settings) -> NoFix | None:
     """Return what speaks against a fix, or None."""
+    trial = resolution.trial
     if not trial.minima.complete:
         return NoFix(
             Status.SEARCH_LIMIT,
@@ -69,6 +73,13 @@ def objection(trial: Trial, rig: RigCheck, settings: Settings) -> NoFix | None:
             Status.IMPRECISE,
             "the integers are sure, but a baseline is less precise than max_baseline_sigma_m: "
             "lower the elevation mask, or use more systems",
+        )
+    limit_m = _LIMIT_SIGMAS * settings.max_baseline_sigma_m
+    if shift_risk(trial, limit_m, resolution.exclusions) > 1 - settings.min_probability:
+        return NoFix(
+            Status.IMPRECISE,
+            "the integers are sure, but the other satellites cannot rule out that an error of one "
+            f"moves a baseline by {limit_m:.2f} m: lower the elevation mask, or use more systems",
         )
     return None
 

@@ -69,6 +69,17 @@ class SingleDifferences:
         """Each row's group, numbered from 0."""
         return groups_of(self.key)
 
+    @cached_property
+    def satellite_id(self) -> Ints:
+        """Each row's satellite."""
+        return satellite_ids(self.key)
+
+    @property
+    def spare_satellites(self) -> int:
+        """How many satellites there are beyond a pivot for each system and three for a baseline."""
+        satellites = set(self.satellite_id.tolist())
+        return len(satellites) - len({each >> 8 for each in satellites}) - 3
+
     @property
     def double_count(self) -> int:
         """How many double differences the rows give."""
@@ -106,6 +117,11 @@ def find_keys(wanted: Ints, among: Ints) -> tuple[Ints, Ints]:
     places = among.searchsorted(wanted)
     found = (among.take(places, mode="clip") == wanted).nonzero()[0]
     return found, places[found]
+
+
+def satellite_ids(keys: Ints) -> Ints:
+    """Return each key's system and PRN as one number."""
+    return keys >> 24 & 0xFF00 | keys & 0xFF
 
 
 def unpack_keys(keys: Ints) -> tuple[Ints, Ints, Ints, Ints, Ints]:

@@ -111,13 +111,13 @@ def weakened(slip_cycles=0):
 
 
 @pytest.mark.parametrize("motion", ["rest", "turning"])
-def test_tracking_holds_a_fix_that_one_epoch_cannot_find(motion):
+def test_tracking_holds_integers_that_one_epoch_cannot_find(motion):
     slow = Motion((0, 0, 40), (0, 0, 0.5 * (motion == "turning")))
     jump = Clocks(jumps=(ClockJump(230, 1),))
     held = run(PAIR, motion=slow, clocks=jump, **weakened())
     alone = run(PAIR, motion=slow, options={"single_epoch": True}, **weakened())
-    assert sum(each.fixed for each in held.solutions[40:]) >= 11 and held.wrong == 0
-    assert sum(each.fixed for each in alone.solutions[40:]) <= 3
+    assert sum(each.probability > 0.999 for each in held.solutions[40:]) >= 11 and held.wrong == 0
+    assert sum(each.probability > 0.999 for each in alone.solutions[40:]) <= 3
 
 
 @pytest.mark.parametrize("cycles", [1, -1, 2, 0.5, 0.25])
