@@ -1,6 +1,6 @@
 """Counts right and wrong fixes on the real pairs: weak skies, a wrong length, faults, motion.
 
-Run: python -m benchmarks.integrity.recorded [PART...] [--data FOLDER] [--starts 6] [--jobs 2]
+Run: python -m benchmarks.integrity.recorded [PART...] [--data FOLDER] [--step 1] [--jobs 2]
 """
 
 from __future__ import annotations
@@ -9,16 +9,13 @@ import argparse
 import itertools
 import math
 import os
-import sys
 from collections.abc import Iterator
-from multiprocessing import Pool
 from pathlib import Path
 from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from tqdm import tqdm
 
 from benchmarks.integrity.scoring import (
     DEFAULT_DATA,
@@ -29,6 +26,7 @@ from benchmarks.integrity.scoring import (
     rig_settings,
     score_simulated,
 )
+from benchmarks.integrity.weak_skies import hidden, starts, sweep
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.signals import USED_SYSTEMS, satellite_name
@@ -40,12 +38,6 @@ GPS_L1: dict[str, Any] = {"systems": "G", "bands": ("L1",)}
 TRIANGLE_M = np.array([[0.0, 0.0, 0.0], [1.0, 0.1, 0.0], [0.3, 0.8, 0.2]])
 TUMBLING = Motion((10, -20, 30), (17, 11, -23), (24, -18, 0))
 AT_REST = Motion((10, -20, 30))
-_SIGNALS = [
-    {"systems": system, "bands": bands}
-    for system in ("G", "E", "C", "J", USED_SYSTEMS)
-    for bands in (("L1",), ("L2",), ("L5",), ("L1", "L2", "L5", "L6"))
-] + [{"bands": ("L6",)}]
-_EPOCHS_A_START = 40
 
 
 def headline(data: Path, _: argparse.Namespace) -> Iterator[str]:
@@ -73,44 +65,6 @@ def heading_error_and_sigma_deg(pair: RealPair, score: Score) -> tuple[float, fl
     sigmas = [fix.roll_pitch_yaw_sigma_rad[2] for fix in fixes]
     root = math.sqrt(max(len(fixes), 1))
     return math.degrees(math.hypot(*errors)) / root, math.degrees(math.hypot(*sigmas)) / root
-
-
-def sweep(data: Path, arguments: argparse.Namespace) -> Iterator[str]:
-    """Every mask from 10° to 40° with every system and band, alone and together."""
-    yield f"{HEADER.splitlines()[0]} Largest error |\n|---|---|---|---|---|"
-    modes = {
-        "tracking": {},
-        "each epoch alone": {"single_epoch": True},
-        "12 cm too long": {"too_long_m": 0.12},
-    }
-    for name, (label, mode) in itertools.product(arguments.pairs, modes.items()):
-        # Tracking has a history to start anywhere in; the other modes take 120 epochs in a row.
-        starts, most = (arguments.starts, None) if label == "tracking" else (1, 120)
-        jobs = [
-            (data, name, starts, most, signals | mode | {"elevation_mask_deg": mask_deg})
-            for mask_deg, signals in itertools.product(range(10, 41, 5), _SIGNALS)
-        ]
-        with Pool(arguments.jobs) as pool:
-            scores = tqdm(pool.imap_unordered(_from_starts, jobs), total=len(jobs), disable=None)
-            total = sum(scores, Score())
-        largest = f"{1e3 * max(total.errors_m):.0f} mm" if total.fixed else ""
-        yield f"{total.row(f'{name}, {label}')} {largest} |"
-
-
-def _from_starts(job: tuple[Path, str, int, int | None, dict[str, Any]]) -> Score:
-    """Run the recording from its start, and short stretches from cold starts spread over it."""
-    data, name, starts, most, settings = job
-    pair, total = real_pair(data, name), Score()
-    shift = int(settings["elevation_mask_deg"])  # Each mask starts at other epochs.
-    for index in range(starts):
-        first = (index * len(pair.epochs) // starts + shift) % len(pair.epochs) if index else 0
-        score = pair.score(pair.epochs[first:][: _EPOCHS_A_START if index else most], **settings)
-        if score.wrong:
-            worst = f"{max(score.errors_m):.3f} m"
-            where = f"{name} from {first}, {settings}"
-            print(f"{score.wrong} wrong, up to {worst}: {where}", file=sys.stderr, flush=True)
-        total += score
-    return total
 
 
 def with_faults(pair: RealPair, turn: int, code_m: float, phase_cycles: float) -> list[Epoch]:
@@ -167,16 +121,18 @@ def motion(data: Path, _: argparse.Namespace) -> Iterator[str]:
 
 def main() -> None:
     """Print the tables asked for, by default all."""
-    parts = {part.__name__: part for part in (headline, sweep, faults, motion)}
+    parts = {part.__name__: part for part in (headline, sweep, starts, faults, hidden, motion)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--data", type=Path, default=DEFAULT_DATA)
-    parser.add_argument("--starts", type=int, default=6, help="cold starts for each setting")
-    parser.add_argument("--pairs", nargs="+", choices=PAIRS, default=PAIRS, help="for sweep")
+    parser.add_argument("--step", type=int, default=1, help="epochs from one start to the next")
+    parser.add_argument("--pairs", nargs="+", choices=PAIRS, default=PAIRS, help="for weak skies")
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
     if not set(arguments.parts) <= set(parts):
         parser.error(f"PART: expected {', '.join(parts)}")
+    if arguments.step < 1:
+        parser.error(f"--step: expected 1 or more, got {arguments.step}")
     if not (arguments.data / "pairs" / "truth.csv").is_file():
         parser.error(f"--data: {arguments.data} has no pairs/truth.csv")
     for name in arguments.parts or parts:

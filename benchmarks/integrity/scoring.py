@@ -75,13 +75,20 @@ class RealPair:
         return float(np.linalg.norm(self.baseline_enu_m))
 
     def score(
-        self, epochs: Iterable[Epoch] | None = None, too_long_m: float = 0.0, **settings: Any
+        self,
+        epochs: Iterable[Epoch] | None = None,
+        too_long_m: float = 0.0,
+        enough: int | None = None,
+        **settings: Any,
     ) -> Score:
-        """Solve some epochs, by default all. The error is that of the direction, at true length."""
+        """Solve some epochs, by default all, or until there are `enough` fixes.
+
+        The error is that of the direction, at true length.
+        """
         chosen = Settings.for_baseline(self.length_m + too_long_m, **settings)
         body_m = np.array([[self.length_m, 0.0, 0.0]])
         cases = ((epoch, self.baseline_enu_m) for epoch in epochs or self.epochs)
-        return _score(Estimator(chosen, self.orbits), body_m, cases)
+        return _score(Estimator(chosen, self.orbits), body_m, cases, enough)
 
 
 @functools.cache
@@ -112,7 +119,12 @@ def score_simulated(epochs: Iterable[SimulatedEpoch], orbits: Orbits, settings: 
     return _score(Estimator(settings, orbits), body_m, cases)
 
 
-def _score(estimator: Estimator, body_m: Floats, cases: Iterable[tuple[Epoch, Floats]]) -> Score:
+def _score(
+    estimator: Estimator,
+    body_m: Floats,
+    cases: Iterable[tuple[Epoch, Floats]],
+    enough: int | None = None,
+) -> Score:
     score = Score()
     for epoch, true_enu_m in cases:
         if not any(each is not None for each in epoch):
@@ -126,4 +138,6 @@ def _score(estimator: Estimator, body_m: Floats, cases: Iterable[tuple[Epoch, Fl
             )
             used_m = apart_m[list(solution.antennas)]
             score.errors_m.append(float(np.linalg.norm(used_m - used_m[0], axis=1).max()))
+        if score.fixed == enough:
+            break
     return score
