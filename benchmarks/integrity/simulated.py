@@ -1,6 +1,6 @@
 """Counts wrong fixes in simulated runs of mixed rigs, skies, motions and faults.
 
-Run: python -m benchmarks.integrity.simulated [--runs 700] [--jobs 2]
+Run: python -m benchmarks.integrity.simulated [--runs 1400] [--jobs 2]
 """
 
 from __future__ import annotations
@@ -111,8 +111,8 @@ def _counts(seed: int) -> tuple[int, Score]:
 def main() -> int:
     """Print the table. Fail if more than one fix in 10,000 is wrong."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=700)
-    parser.add_argument("--first-seed", type=int, default=100_000)
+    parser.add_argument("--runs", type=int, default=1400)
+    parser.add_argument("--first-seed", type=int, default=500_000)
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.runs)

@@ -68,19 +68,26 @@ class Inquiry:
             trials += self._sifted(first, found_m) if found_m else []
         return _likeliest(trials) if self.effort.complete else trials[-1]
 
-    def audited(self, trial: Trial, singles: SingleDifferences) -> Trial:
-        """Set a trial that would give a fix against accounts that have a faulty satellite."""
+    def audited(
+        self, trial: Trial, singles: SingleDifferences, log_doubt: float
+    ) -> tuple[Trial, float]:
+        """Set a trial that would give a fix against accounts that have a faulty satellite.
+
+        `log_doubt` is the log odds of the rivals that earlier audits found. It counts, so that a
+        wrong attitude cannot pass by one lucky epoch, and is returned with this audit's added.
+        """
         sure = self.settings.min_probability
         if trial.probability < sure or trial.history.audited == trial.best:
-            return trial
+            return trial, log_doubt
         if not is_beyond_luck(trial):
             leads = Audit(trial, singles, self.rig, self.code_noise).leads(self.settings.work_limit)
-            others = [self._rival(trial, singles, keep) for keep in leads]
-            trial = _likeliest([trial, *others])
-        if trial.probability < sure:
-            return trial
-        history = dataclasses.replace(trial.history, audited=trial.best)
-        return dataclasses.replace(trial, history=history)
+            trial = _likeliest([trial, *(self._rival(trial, singles, keep) for keep in leads)])
+            log_doubt = max(log_doubt, trial.log_rivals - trial.log_mass)
+            trial = dataclasses.replace(trial, log_rivals=trial.log_mass + log_doubt)
+        if trial.probability >= sure:
+            history = dataclasses.replace(trial.history, audited=trial.best)
+            trial = dataclasses.replace(trial, history=history)
+        return trial, log_doubt
 
     def _rival(self, held: Trial, singles: SingleDifferences, keep: Bools) -> Trial:
         """Search the rows to keep, and weigh them against the trial that is held.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,7 @@ from cwls_attitude.solver.effort import Effort
 
 _MAX_GAP_S = 120.0
 _MAX_MISFITS = 3  # So many epochs in a row without any fit end a hold.
+_LOG_DOUBT_A_SAMPLE = math.log(100.0)  # How fast the doubt that an audit raised fades.
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +70,9 @@ class Resolver:
         inquiry = Inquiry(self.settings, rig, self.phase_noise, code_noise, self._tracker, effort)
         trial = inquiry.plain(trusted)
         if not rig_is_wrong:
-            trial = inquiry.audited(inquiry.without_faults(trial, self._bad_phase), trusted)
+            trial = inquiry.without_faults(trial, self._bad_phase)
+            log_doubt = self._log_doubt - _LOG_DOUBT_A_SAMPLE * novelty(interval_s)
+            trial, self._log_doubt = inquiry.audited(trial, trusted, log_doubt)
         if not trial.found and self.settings.accept_all:
             trial = inquiry.whatever_the_fit(trial)
         self._bad_phase = trial.faults.keys
@@ -84,7 +88,7 @@ class Resolver:
     def _forget(self) -> None:
         self._tracker, self._continuity, self._suspects = Tracker(), Continuity(), Suspects()
         self._bad_code = self._bad_phase = NO_KEYS
-        self._misfits = 0
+        self._misfits, self._log_doubt = 0, -math.inf
 
     def _follow(self, singles: SingleDifferences, rig: Rig, interval_s: float) -> None:
         """Drop from the history whatever a gap, a slip or a new reference antenna has voided."""
