@@ -1,4 +1,4 @@
-"""A look for attitudes that fit all phases but one satellite's, before a fix is first trusted.
+"""Before a set of integers is first trusted, it must beat the accounts with a faulty satellite.
 
 A fault keeps the true attitude off the list of candidates, and the best of the wrong ones may fit
 well enough. The truth is then on the list of a search that leaves the faulty satellite out.
@@ -6,119 +6,72 @@ well enough. The truth is then on the list of a search that leaves the faulty sa
 
 from __future__ import annotations
 
+import dataclasses
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
 
-import numpy as np
-
-from cwls_attitude.estimator.evidence import weigh
-from cwls_attitude.estimator.frontend import MIN_DOUBLES
-from cwls_attitude.estimator.model import Model, Rig
-from cwls_attitude.estimator.noise import SIGMAS_M, CodeNoise
-from cwls_attitude.estimator.screening import wrapped_residual_cycles
-from cwls_attitude.estimator.trial import SAME_ATTITUDE_M, Trial
-from cwls_attitude.gnss.arrays import Bools, Floats
+from cwls_attitude.estimator.faults import FAULT_CHANCE, Faults
+from cwls_attitude.estimator.inquiry import Inquiry
+from cwls_attitude.estimator.leads import LeadSearch
+from cwls_attitude.estimator.tracker import Prior
+from cwls_attitude.estimator.trial import Trial, likeliest
+from cwls_attitude.gnss.arrays import Bools
 from cwls_attitude.gnss.differences import SingleDifferences
-from cwls_attitude.solver.effort import Effort
-from cwls_attitude.solver.search import minima_within_gate
 
 _LUCKY_LOG_ODDS = math.log(1e5)
-_MARGIN = 6.0
-_ENOUGH_SPARE = 3  # So many spare satellites make a short list.
-_MOST_CANDIDATES = 60
-_MOST_LEADS = 2
-_FAULTY_DENSITY = 0.3  # A phase that fits worse than this, per cycle, is taken as faulty.
-_HOPELESS_LOG_ODDS = math.log(1e3)
+_AS_WELL_LOG_ODDS = math.log(5.0)
+_FADING_LOG_ODDS = math.log(100.0)  # With each new sample of the errors.
 
 
-class _Lead(NamedTuple):
-    """The rows that fit another attitude, and roughly its log likelihood."""
+class Auditor:
+    """Remembers the odds of the rivals that it found, so that no lucky epoch can pass instead."""
 
-    keep: Bools
-    log_fit: float
+    def __init__(self) -> None:
+        self._log_doubt = -math.inf
 
+    def age(self, weight: float) -> None:
+        """Let `weight` of a new sample pass."""
+        self._log_doubt -= _FADING_LOG_ODDS * weight
 
-@dataclass(frozen=True, eq=False)
-class Audit:
-    """The audit of a trial. `singles` has its rows, and those that it left out as faulty."""
+    def audited(self, trial: Trial, singles: SingleDifferences, inquiry: Inquiry) -> Trial:
+        """Return the trial, or a likelier account of the rows, with the others as its rivals.
 
-    trial: Trial
-    singles: SingleDifferences
-    rig: Rig
-    code_noise: CodeNoise
-
-    def leads(self, work_limit: int) -> list[Bools]:
-        """Return the rows to keep in each other account that is worth a search of its own."""
-        effort = Effort(work_limit, _MARGIN)
-        found = [lead for out in self._omissions() for lead in self._without(out, effort)]
-        leads: dict[bytes, Bools] = {}
-        for lead in sorted(found, key=lambda lead: -lead.log_fit):
-            leads.setdefault(lead.keep.tobytes(), lead.keep)
-        return list(leads.values())[:_MOST_LEADS]
-
-    def _omissions(self) -> Iterator[Bools]:
-        """Leave out every satellite once: one at a time if they are few, else several."""
-        satellites = np.unique(self.singles.satellite_id)
-        spare = min(rows.spare_satellites for rows in self.singles.baselines().values())
-        turns = max(math.ceil(len(satellites) / max(spare - _ENOUGH_SPARE, 1)), 2)
-        for turn in range(turns):
-            yield np.isin(self.singles.satellite_id, satellites[turn::turns])
-
-    def _without(self, out: Bools, effort: Effort) -> Iterator[_Lead]:
-        rest = self.singles.select(~out)
-        if not is_searchable(rest, self.singles):
-            return
-        model = Model.of(rest, self.rig, self.trial.model.phase_sigma_m, self.code_noise.sigma_m)
-        minima = minima_within_gate(model.problem, effort)
-        evidence = weigh(model, minima, self.code_noise.freedom)
-        by_sigma = evidence.listed * self.trial.noise.sigmas + 1e-300
-        best = (-by_sigma.sum(axis=1)).argsort()[:_MOST_CANDIDATES]
-        if not len(best):
-            return
-        points_m, fits = minima.candidates.points_m[best], by_sigma[best].sum(axis=1)
-        density = self._density(points_m, by_sigma[best] @ SIGMAS_M**2 / fits, out)
-        keep = ~out | (density > _FAULTY_DENSITY)
-        log_fits = np.log(fits) + evidence.log_unit
-        log_fits += np.log(np.maximum(density[:, out], _FAULTY_DENSITY)).sum(axis=1)
-        used = np.isin(self.singles.key, self.trial.model.singles.key)
-        elsewhere = np.abs(points_m - self.trial.point_m).max(axis=1) > SAME_ATTITUDE_M
-        news = elsewhere & (keep != used).any(axis=1)
-        for index in np.flatnonzero(news & (log_fits > _log_odds(self.trial) - _HOPELESS_LOG_ODDS)):
-            yield _Lead(keep[index], float(log_fits[index]))
-
-    def _density(self, points_m: Floats, sigmas_m2: Floats, out: Bools) -> Floats:
-        """Return the density (points, rows) of each phase, as the rows not `out` predict it."""
-        singles = self.singles
-        ends_m = points_m.reshape(len(points_m), -1, 3).swapaxes(0, 1)
-        residual = np.hstack(
-            [
-                wrapped_residual_cycles(rows, end_m, ~out[singles.antenna == antenna])
-                for (antenna, rows), end_m in zip(singles.baselines().items(), ends_m, strict=True)
-            ]
-        )
-        variance = 4 * np.outer(sigmas_m2, singles.variance_factor / singles.wavelength_m**2)
-        return np.asarray(np.exp(-0.5 * residual**2 / variance) / np.sqrt(2 * np.pi * variance))
+        Only a trial that would give a fix, on integers that have not passed before, is audited.
+        """
+        sure = inquiry.settings.min_probability
+        if trial.probability < sure or trial.history.audited == trial.best:
+            return trial
+        if not _is_beyond_luck(trial):
+            search = LeadSearch(trial, singles, inquiry.rig, inquiry.code_noise)
+            leads = search.leads(inquiry.settings.work_limit)
+            trial = likeliest([trial, *(_rival(trial, singles, keep, inquiry) for keep in leads)])
+            self._log_doubt = max(self._log_doubt, trial.log_rivals - trial.log_mass)
+            trial = dataclasses.replace(trial, log_rivals=trial.log_mass + self._log_doubt)
+        if trial.probability < sure:
+            return trial
+        history = dataclasses.replace(trial.history, audited=trial.best)
+        return dataclasses.replace(trial, history=history)
 
 
-def is_beyond_luck(trial: Trial) -> bool:
+def _is_beyond_luck(trial: Trial) -> bool:
     """Tell whether the fit is too good for a wrong candidate to reach by chance.
 
     A satellite's further bands and baselines share its geometry, so one luck may serve them all.
     """
     model = trial.model
     repeats = len(model.singles) / model.satellite_count
-    return model.has_many_satellites or _log_odds(trial) > repeats * _LUCKY_LOG_ODDS
+    return model.has_many_satellites or trial.log_odds > repeats * _LUCKY_LOG_ODDS
 
 
-def _log_odds(trial: Trial) -> float:
-    """Return the log of the best candidate's fit, less what its leaving out of rows costs."""
-    return trial.log_fit + trial.faults.log_chance
+def _rival(held: Trial, singles: SingleDifferences, keep: Bools, inquiry: Inquiry) -> Trial:
+    """Search the rows to keep, and weigh them against the trial that is held.
 
-
-def is_searchable(rest: SingleDifferences, whole: SingleDifferences) -> bool:
-    """Tell whether some of the rows are still enough for each of the baselines."""
-    return rest.antennas == whole.antennas and all(
-        rows.double_count >= MIN_DOUBLES for rows in rest.baselines().values()
-    )
+    An attitude that fits about as well would have done so all along, had a lasting fault not kept
+    it off the lists. So it has the same history, and past fits do not speak against the fault.
+    """
+    rival, chance = inquiry.plain(singles.select(keep)), held.fault_chance
+    if rival.found and rival.log_fit > held.log_fit - _AS_WELL_LOG_ODDS:
+        listed = rival.history.listed.copy()
+        listed[rival.best] = max(listed[rival.best], held.history.listed[held.best])
+        rival = dataclasses.replace(rival, history=Prior(listed, rival.history.unlisted))
+        chance = FAULT_CHANCE
+    return dataclasses.replace(rival, faults=Faults.of(singles, keep, chance))

@@ -118,6 +118,13 @@ class Frontend:
         return None
 
 
+def is_searchable(rest: SingleDifferences, whole: SingleDifferences) -> bool:
+    """Tell whether some of the rows are still enough for each of the baselines."""
+    return rest.antennas == whole.antennas and all(
+        rows.double_count >= MIN_DOUBLES for rows in rest.baselines().values()
+    )
+
+
 def _reference(usable: dict[int, Observations]) -> int:
     """Return the first antenna, unless it sees far less than two others."""
     second_most = sorted(map(len, usable.values()))[-2]

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from cwls_attitude.estimator import faults
-from cwls_attitude.estimator.audit import Audit, is_beyond_luck, is_searchable
 from cwls_attitude.estimator.evidence import weigh
+from cwls_attitude.estimator.frontend import is_searchable
 from cwls_attitude.estimator.model import Model, Rig
 from cwls_attitude.estimator.noise import SIGMAS_M, CodeNoise, PhaseNoise
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.tilt import tilt_odds
-from cwls_attitude.estimator.tracker import Prior, Tracker
-from cwls_attitude.estimator.trial import Trial
+from cwls_attitude.estimator.tracker import Tracker
+from cwls_attitude.estimator.trial import Trial, likeliest
 from cwls_attitude.gnss.arrays import Bools, Floats, Ints
 from cwls_attitude.gnss.differences import SingleDifferences
 from cwls_attitude.solver.effort import Effort
@@ -26,7 +26,6 @@ from cwls_attitude.solver.search import lowest_minima, minima_within_gate, refin
 SEARCH_MARGIN = 16.0  # At the high end of the noise; dearer minima enter the evidence as a lump.
 _UNRIVALLED_LOG_ODDS = 70.0
 _PLAIN_CYCLES = 0.17
-_AS_WELL_LOG_ODDS = math.log(5.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,42 +65,7 @@ class Inquiry:
             sigma_m = max(self.phase_noise.typical_m, self.settings.phase_sigma_m)
             found_m = faults.robust_baselines(singles, self.rig, sigma_m, self.code_noise.sigma_m)
             trials += self._sifted(first, found_m) if found_m else []
-        return _likeliest(trials) if self.effort.complete else trials[-1]
-
-    def audited(
-        self, trial: Trial, singles: SingleDifferences, log_doubt: float
-    ) -> tuple[Trial, float]:
-        """Set a trial that would give a fix against accounts that have a faulty satellite.
-
-        `log_doubt` is the log odds of the rivals that earlier audits found. It counts, so that a
-        wrong attitude cannot pass by one lucky epoch, and is returned with this audit's added.
-        """
-        sure = self.settings.min_probability
-        if trial.probability < sure or trial.history.audited == trial.best:
-            return trial, log_doubt
-        if not is_beyond_luck(trial):
-            leads = Audit(trial, singles, self.rig, self.code_noise).leads(self.settings.work_limit)
-            trial = _likeliest([trial, *(self._rival(trial, singles, keep) for keep in leads)])
-            log_doubt = max(log_doubt, trial.log_rivals - trial.log_mass)
-            trial = dataclasses.replace(trial, log_rivals=trial.log_mass + log_doubt)
-        if trial.probability >= sure:
-            history = dataclasses.replace(trial.history, audited=trial.best)
-            trial = dataclasses.replace(trial, history=history)
-        return trial, log_doubt
-
-    def _rival(self, held: Trial, singles: SingleDifferences, keep: Bools) -> Trial:
-        """Search the rows to keep, and weigh them against the trial that is held.
-
-        An attitude that fits about as well would have done so all along, had a lasting fault not
-        kept it off the lists. So it has the same history, and past fits do not speak against it.
-        """
-        rival, chance = self.plain(singles.select(keep)), held.fault_chance
-        if rival.found and rival.log_fit > held.log_fit - _AS_WELL_LOG_ODDS:
-            listed = rival.history.listed.copy()
-            listed[rival.best] = max(listed[rival.best], held.history.listed[held.best])
-            rival = dataclasses.replace(rival, history=Prior(listed, rival.history.unlisted))
-            chance = faults.FAULT_CHANCE
-        return dataclasses.replace(rival, faults=faults.Faults.of(singles, keep, chance))
+        return likeliest(trials) if self.effort.complete else trials[-1]
 
     def _held(self, model: Model) -> Trial | None:
         """Spare the search if the one set held fits so many phases that it can have no rival."""
@@ -157,13 +121,3 @@ def _is_plainly_sound(trial: Trial) -> bool:
 
 def _any_good(trials: list[Trial]) -> bool:
     return any(trial.fits_well for trial in trials)
-
-
-def _likeliest(trials: list[Trial]) -> Trial:
-    """Return the trial with the most mass. Those that end elsewhere count against it."""
-    best = max(trials, key=lambda trial: trial.log_mass)
-    if not best.found:
-        return best
-    rivals = [each.log_mass_beside(best.point_m) for each in trials if each is not best]
-    log_rivals = max([best.log_rivals, *rivals])
-    return dataclasses.replace(best, log_rivals=log_rivals) if log_rivals > -math.inf else best

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from cwls_attitude.estimator import faults
+from cwls_attitude.estimator.audit import Auditor
 from cwls_attitude.estimator.continuity import Continuity
 from cwls_attitude.estimator.errors import NoFix
 from cwls_attitude.estimator.frontend import MIN_DOUBLES
@@ -25,7 +25,6 @@ from cwls_attitude.solver.effort import Effort
 
 _MAX_GAP_S = 120.0
 _MAX_MISFITS = 3  # So many epochs in a row without any fit end a hold.
-_LOG_DOUBT_A_SAMPLE = math.log(100.0)  # How fast the doubt that an audit raised fades.
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +70,7 @@ class Resolver:
         trial = inquiry.plain(trusted)
         if not rig_is_wrong:
             trial = inquiry.without_faults(trial, self._bad_phase)
-            log_doubt = self._log_doubt - _LOG_DOUBT_A_SAMPLE * novelty(interval_s)
-            trial, self._log_doubt = inquiry.audited(trial, trusted, log_doubt)
+            trial = self._auditor.audited(trial, trusted, inquiry)
         if not trial.found and self.settings.accept_all:
             trial = inquiry.whatever_the_fit(trial)
         self._bad_phase = trial.faults.keys
@@ -88,7 +86,7 @@ class Resolver:
     def _forget(self) -> None:
         self._tracker, self._continuity, self._suspects = Tracker(), Continuity(), Suspects()
         self._bad_code = self._bad_phase = NO_KEYS
-        self._misfits, self._log_doubt = 0, -math.inf
+        self._auditor, self._misfits = Auditor(), 0
 
     def _follow(self, singles: SingleDifferences, rig: Rig, interval_s: float) -> None:
         """Drop from the history whatever a gap, a slip or a new reference antenna has voided."""
@@ -99,6 +97,7 @@ class Resolver:
         if not alone:
             changes = self._continuity.advance(singles, rig, interval_s, self.phase_noise.typical_m)
             self._tracker.keep_only(changes.continuous)
+            self._auditor.age(novelty(interval_s))
             self._suspects.age(interval_s)
             self._suspects.add(changes.torn)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -125,6 +126,11 @@ class Trial:
         """The log likelihood of the likeliest candidate in this epoch alone, against chance."""
         return math.log(self._fits[self.best] + 1e-300) + self.evidence.log_unit
 
+    @property
+    def log_odds(self) -> float:
+        """`log_fit`, less what it costs to have left faulty rows out."""
+        return self.log_fit + self.faults.log_chance
+
     @cached_property
     def sigma_posterior(self) -> Floats:
         """This epoch's probability of each of `SIGMAS_M`, if the likeliest candidate is right."""
@@ -170,3 +176,13 @@ class Trial:
             self.history.unlisted * (chance / top) ** weight,
             self.history.audited,
         )
+
+
+def likeliest(trials: list[Trial]) -> Trial:
+    """Return the trial with the most mass. The others' candidates elsewhere count against it."""
+    best = max(trials, key=lambda trial: trial.log_mass)
+    if not best.found:
+        return best
+    rivals = [each.log_mass_beside(best.point_m) for each in trials if each is not best]
+    log_rivals = max([best.log_rivals, *rivals])
+    return dataclasses.replace(best, log_rivals=log_rivals) if log_rivals > -math.inf else best
