@@ -19,9 +19,7 @@ from cwls_attitude.solver.sphere import sphere_minima
 FAULT_CHANCE = 0.15  # That some phase is faulty, with nothing else to show for it.
 
 _NEXT_FAULT_CHANCE = 0.4
-_ODD_PATTERN_CHANCE = (
-    0.1  # That a satellite is faulty on other bands at one antenna than at another.
-)
+_ODD_PATTERN_CHANCE = 0.1  # That a satellite's faulty bands differ between the antennas.
 _CODE_SIGMAS = 5.0
 _MIN_CODE_FAULT_M = 2.0
 _PHASE_SIGMAS = 4.5
