@@ -44,6 +44,14 @@ def data():
 
 
 @pytest.fixture(scope="session")
+def cases(data):
+    """Small inputs that a release got wrong. They lie beside the recordings."""
+    if not (data.parent / "cases").is_dir():
+        pytest.skip(f"no cases at {data.parent / 'cases'}")
+    return data.parent / "cases"
+
+
+@pytest.fixture(scope="session")
 def pairs(data):
     with open(data / "pairs" / "truth.csv", newline="") as table:
         return {

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cwls_attitude.estimator.pairing import MAX_TAG_DIFFERENCE_S, PairingCounts
+from cwls_attitude.estimator.pairing import MAX_LAG_S, PairingCounts
 from cwls_attitude.gnss.time import GpsTime
 
 _REACH_H = 6  # No system's ephemeris is used further from its time than this.
@@ -65,13 +65,13 @@ class Coverage:
         lasts = [span.last for span in self._spans if span.last]
         if len(firsts) < len(self._spans):
             return f"an antenna has no observations:{spans}"
-        if max(firsts) - min(lasts) > MAX_TAG_DIFFERENCE_S:
+        if max(firsts) - min(lasts) > MAX_LAG_S:
             return f"the inputs are of different days or times and do not overlap:{spans}"
         offset_s = counts[lonely].offset_s
-        apart = f", but lie {abs(offset_s):.3f} s apart" if offset_s else ""
+        apart = f", but do so {abs(offset_s):.3f} s apart" if offset_s else ""
         return (
-            f"{self._names[lonely]} has no epoch in common with another input: its tags must agree "
-            f"within {MAX_TAG_DIFFERENCE_S} s{apart}:{spans}"
+            f"{self._names[lonely]} has no epoch in common with another input: the receivers must "
+            f"sample within {MAX_LAG_S} s of each other{apart}:{spans}"
         )
 
 

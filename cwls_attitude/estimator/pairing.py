@@ -1,4 +1,4 @@
-"""Gather the antennas' observations into epochs, by GNSS time alone."""
+"""Gather the antennas' observations into epochs, by the instants at which they were sampled."""
 
 from __future__ import annotations
 
@@ -6,22 +6,20 @@ import dataclasses
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
-from cwls_attitude.estimator.antenna_queue import (
-    MAX_TAG_DIFFERENCE_S,
-    AntennaQueue,
-    Entry,
-    PairingCounts,
-)
+from cwls_attitude.estimator.measurements.antenna_queue import AntennaQueue, Entry, PairingCounts
 from cwls_attitude.gnss.observations import Epoch, Observations
 from cwls_attitude.gnss.time import WEEK_S
 
-__all__ = ["MAX_QUEUE", "MAX_TAG_DIFFERENCE_S", "Pairer", "PairingCounts", "pair_streams"]
+__all__ = ["MAX_LAG_S", "MAX_QUEUE", "Pairer", "PairingCounts", "pair_streams"]
 
+MAX_LAG_S = 0.05  # Between the instants of one epoch: what the single differences can bridge.
 MAX_QUEUE = 2048  # Epochs of one antenna.
 SILENCE_S = 2.0  # On the clock of arrivals: an antenna so long quiet is not waited for.
 MAX_LEAD_S, MAX_LEAD_EPOCHS = 60.0, 32  # Nor is one that is behind by more than both of these.
 
 _SURELY_TOGETHER_S = 0.005  # Half a period at 100 Hz.
+_TIE_S = 0.0005  # Beyond half a period, so that instants just half a period apart pair steadily.
+_UNSEEN_JUMPS_S = 0.02  # How far a clock may have jumped since it was last compared.
 _REORDER_EPOCHS = 3  # An epoch that is due counts as lost once so many later ones have come.
 _RESTART_EPOCHS = 3  # So many old tags in a row mean that time went back.
 _MISSES_FOR_OFFSET = 3
@@ -31,15 +29,21 @@ class Pairer:
     """Takes observations as they arrive, and gives epochs in order of time.
 
     An epoch is given as soon as every antenna has it, has passed it, or is silent. It has None for
-    the antennas that lack it; an observation with no partner is an epoch too. Tags pair within
-    `MAX_TAG_DIFFERENCE_S`, or about half a period if that is less. When all streams go back in
-    time, pairing starts anew. A `patient` pairer, for recordings, waits until its queue is full.
+    the antennas that lack it; an observation with no partner is an epoch too. When all streams go
+    back in time, pairing starts anew. A `patient` pairer, for recordings, waits until its queue is
+    full.
+
+    Observations pair if they were sampled within `MAX_LAG_S`, or half the shortest period if that
+    is less. A time tag is a reading of the receiver's own clock, so the tags are first corrected by
+    the difference of the clocks, which the pseudoranges of common satellites give at every epoch.
+    Where they do not, the last difference serves, which at first is zero.
     """
 
     def __init__(self, antenna_count: int, patient: bool = False) -> None:
         self._queues = [AntennaQueue() for _ in range(antenna_count)]
         self._patient = patient
         self._given_s = -math.inf  # The instant of the last epoch given out.
+        self._compared_s: list[float] = []  # The tags at which the clocks were last compared.
         self._clock_s = 0.0
         self._last_arrival_s: float | None = None
 
@@ -66,7 +70,7 @@ class Pairer:
         for other in self._queues:
             other.others_heard += other is not queue
         is_news = queue.add(entry, self._given_s + _SURELY_TOGETHER_S)
-        if is_news and entry.tag_s > self._given_s - MAX_LEAD_S / 2:
+        if is_news and entry.tag_s - queue.clock_bias_s > self._given_s - MAX_LEAD_S / 2:
             queue.counts.silent = False
         return self._settled()
 
@@ -105,15 +109,27 @@ class Pairer:
 
     def _oldest_group(self) -> list[AntennaQueue]:
         """Return the queues whose first epoch belongs to the oldest instant, the earliest first."""
-        queues = sorted((queue for queue in self._queues if queue.waiting), key=_first_tag_s)
-        if not queues:
-            return []
-        # A little over half a period, so that tags just half a period apart pair steadily.
-        reach_s = max(_SURELY_TOGETHER_S, 0.55 * (queues[0].period_s or math.inf))
-        last_s = _first_tag_s(queues[0]) + min(reach_s, MAX_TAG_DIFFERENCE_S)
-        return [queue for queue in queues if _first_tag_s(queue) <= last_s]
+        queues = [queue for queue in self._queues if queue.waiting]
+        if len(queues) < 2:
+            return queues
+        self._compare_clocks(queues)
+        queues.sort(key=AntennaQueue.first_instant_s)
+        last_s = queues[0].first_instant_s() + _reach_s(queues)
+        return [queue for queue in queues if queue.first_instant_s() <= last_s]
+
+    def _compare_clocks(self, queues: list[AntennaQueue]) -> None:
+        """Set each clock against that of the oldest epoch, as the others may have wild tags."""
+        tags_s = [queue.waiting[0].tag_s for queue in queues]
+        if tags_s != self._compared_s:
+            self._compared_s = tags_s
+            oldest = min(queues, key=AntennaQueue.first_instant_s)
+            for queue in queues:
+                if queue is not oldest:
+                    queue.compare_clock(oldest)
 
     def _is_settled(self, group: list[AntennaQueue]) -> bool:
+        if len(group) == len(self._queues) and not self._is_early(group):
+            return True
         awaited = [queue for queue in self._queues if self._may_join(queue, group)]
         if any(len(queue.waiting) >= MAX_QUEUE for queue in self._queues):
             absent = [queue for queue in awaited if not queue.waiting]
@@ -128,14 +144,17 @@ class Pairer:
     def _may_join(self, queue: AntennaQueue, group: list[AntennaQueue]) -> bool:
         if queue in group or queue.ended:
             return False
-        is_due = self._patient or queue.is_due(_first_tag_s(group[0]))
         if queue.waiting:
-            return is_due and len(queue.waiting) < _REORDER_EPOCHS
+            return len(queue.waiting) < _REORDER_EPOCHS and self._is_due(queue, group)
         if len(group) > 1:
-            return is_due and not queue.counts.silent
+            return not queue.counts.silent and self._is_due(queue, group)
         # A lone observation loses nothing by waiting, if that holds up no other pair.
-        others = [each for each in self._queues if each is not group[0]]
+        others = (each for each in self._queues if each is not group[0])
         return not queue.counts.silent or all(each.counts.silent for each in others)
+
+    def _is_due(self, queue: AntennaQueue, group: list[AntennaQueue]) -> bool:
+        instant_s = group[0].first_instant_s()
+        return self._patient or queue.is_due(instant_s, _reach_s(group) + _UNSEEN_JUMPS_S)
 
     def _has_stopped(self, queue: AntennaQueue, group: list[AntennaQueue]) -> bool:
         if self._patient:
@@ -153,11 +172,11 @@ class Pairer:
         if first.ended or max(len(queue.waiting) for queue in group) >= _REORDER_EPOCHS:
             return False
         if first.period_s is None:
-            return _first_tag_s(group[-1]) - _first_tag_s(first) > _SURELY_TOGETHER_S
-        return 1.5 * first.period_s < _first_tag_s(first) - self._given_s < math.inf
+            return group[-1].first_instant_s() - first.first_instant_s() > _SURELY_TOGETHER_S
+        return 1.5 * first.period_s < first.first_instant_s() - self._given_s < math.inf
 
     def _give(self, group: list[AntennaQueue]) -> Epoch:
-        self._given_s = _first_tag_s(group[0])
+        self._given_s = group[0].first_instant_s()
         paired = len(group) > 1
         return tuple(queue.pop(paired) if queue in group else None for queue in self._queues)
 
@@ -184,8 +203,9 @@ class Pairer:
     def _offset_s(self, queue: AntennaQueue) -> float | None:
         if min(queue.misses, queue.others_heard) < _MISSES_FOR_OFFSET or not queue.recent_s:
             return None
-        theirs_s = [tag_s for each in self._queues if each is not queue for tag_s in each.recent_s]
-        offsets_s = (queue.used_s - tag_s for tag_s in theirs_s)
+        others = [each for each in self._queues if each is not queue]
+        theirs_s = [tag_s - each.clock_bias_s for each in others for tag_s in each.recent_s]
+        offsets_s = (queue.used_s - queue.clock_bias_s - instant_s for instant_s in theirs_s)
         offset_s = min(offsets_s, key=abs, default=math.inf)
         return offset_s if math.isfinite(offset_s) else None
 
@@ -195,8 +215,10 @@ def pair_streams(streams: Sequence[Iterable[Observations]]) -> Iterator[Epoch]:
     return Pairer(len(streams), patient=True).pair(streams)
 
 
-def _first_tag_s(queue: AntennaQueue) -> float:
-    return queue.waiting[0].tag_s
+def _reach_s(queues: list[AntennaQueue]) -> float:
+    """Return how far apart instants may lie, with no other epoch of these antennas nearer."""
+    period_s = min([queue.period_s or math.inf for queue in queues])
+    return min(max(period_s / 2 + _TIE_S, _SURELY_TOGETHER_S), MAX_LAG_S)
 
 
 def _has_rewound(queue: AntennaQueue) -> bool:

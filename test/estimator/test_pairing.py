@@ -1,14 +1,20 @@
 """Pairing under the ways in which messages really arrive."""
 
+import dataclasses
 import itertools
 import random
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cwls_attitude.cli.main import main
 from cwls_attitude.estimator.pairing import MAX_QUEUE, Pairer, pair_streams
+from cwls_attitude.formats.inputs import read_observations
+from cwls_attitude.formats.results import read_results
 from cwls_attitude.gnss.observations import Observations
+from cwls_attitude.gnss.signals import SPEED_OF_LIGHT_M_S
 from cwls_attitude.gnss.time import GpsTime
 
 START = GpsTime(2300, 604_795.0)  # The week ends five seconds in.
@@ -50,7 +56,15 @@ def test_an_epoch_is_given_as_soon_as_it_is_whole():
 
 @pytest.mark.parametrize(
     ("period", "offset", "expected"),
-    [(1, 0.01, 0.01), (0.1, -0.01, -0.01), (0.01, 0.004, 0.004), (0.01, 0.007, -0.003)],
+    [
+        (1, 0.049, 0.049),
+        (0.1, -0.024, -0.024),
+        (0.1, 0.052, -0.048),
+        (0.05, 0.026, -0.024),
+        (0.02, 0.013, -0.007),
+        (0.01, 0.004, 0.004),
+        (0.01, 0.007, -0.003),
+    ],
 )
 def test_the_nearest_tags_pair(period, offset, expected):
     streams = [[at(k * period + shift) for k in range(50)] for shift in (0, offset)]
@@ -186,3 +200,121 @@ def test_tags_that_never_pair_show_their_offset():
     assert [counts.offset_s for counts in pairer.counts] == pytest.approx([-0.2, 0.2], abs=1e-5)
     feed(pairer, in_step(range(10, 20)))
     assert [counts.offset_s for counts in pairer.counts] == [None, None]
+
+
+def sampled(instant_s, clock_s, prns=range(1, 7)):
+    """What a receiver whose clock is `clock_s` ahead measures. `cn0_dbhz` carries the instant."""
+    prn = np.array(prns)
+    code_m = 2e7 + 5e5 * prn + 200 * (prn - 4) * instant_s + SPEED_OF_LIGHT_M_S * clock_s
+    ones = np.ones(len(prn))
+    columns = 71 * ones, prn, ones, 67 * ones, code_m, ones, ones, instant_s * ones, 0 * ones
+    return Observations(START + instant_s + clock_s, *columns)
+
+
+def instants(epochs):
+    return [tuple(None if o is None else round(o.cn0_dbhz[0], 4) for o in e) for e in epochs]
+
+
+def from_files_and_live(streams):
+    """The epochs' instants, which must be the same both ways."""
+    arrivals = [(o.cn0_dbhz[0], index, o) for index, stream in enumerate(streams) for o in stream]
+    pairer = Pairer(len(streams))
+    epochs = [e for when, i, o in sorted(arrivals) for e in pairer.add(i, o, when)]
+    assert instants(epochs + pairer.flush()) == instants(pair_streams(streams))
+    return instants(pair_streams(streams))
+
+
+@pytest.mark.parametrize("rate_hz", [1, 10, 20, 50, 100])
+@pytest.mark.parametrize("clocks_s", [(-0.009, 0.004), (0.007, -0.017, 0), (-0.01, 0.01), (0, 0.3)])
+def test_epochs_of_one_instant_pair_whatever_the_clocks(rate_hz, clocks_s):
+    def instant(k, antenna):  # Each antenna loses some epochs.
+        return None if k % 9 == 4 + antenna else round(k / rate_hz, 4)
+
+    expected = [tuple(instant(k, antenna) for antenna in range(len(clocks_s))) for k in range(40)]
+    streams = [
+        [sampled(when, clock_s) for when in own if when is not None]
+        for own, clock_s in zip(zip(*expected, strict=True), clocks_s, strict=True)
+    ]
+    assert from_files_and_live(streams) == expected
+
+
+def test_an_epoch_is_given_at_once_although_the_clocks_differ():
+    pairer = Pairer(2)
+    for k in range(20):
+        assert pairer.add(0, sampled(k / 100, 0.007)) == []
+        assert instants(pairer.add(1, sampled(k / 100, -0.017))) == [(k / 100, k / 100)]
+
+
+@pytest.mark.parametrize("rate_hz", [1, 10, 20, 50, 100])
+@pytest.mark.parametrize("step_s", [0.001, -0.001, -0.003, 0.02])
+@pytest.mark.parametrize("antenna", [0, 1])
+def test_clocks_may_jump(rate_hz, step_s, antenna):
+    clocks_s = np.tile([-0.009, 0.004], (60, 1))
+    clocks_s[:, antenna] += step_s * (np.arange(60) // 7)
+    streams = [[sampled(k / rate_hz, clocks_s[k, i]) for k in range(60)] for i in (0, 1)]
+    assert from_files_and_live(streams) == [(k / rate_hz, k / rate_hz) for k in range(60)]
+
+
+@pytest.mark.parametrize("rate_hz", [10, 20, 50, 100])
+def test_a_receiver_that_samples_by_its_jumping_clock_keeps_the_nearest_partner(rate_hz):
+    clocks_s = [0.0002 + 0.001 * (k // 4) for k in range(100)]
+    jumping = [sampled(k / rate_hz - clock_s, clock_s) for k, clock_s in enumerate(clocks_s)]
+    steady = [sampled(k / rate_hz, 0) for k in range(100)]
+    pairs = whole(from_files_and_live([steady, jumping]))
+    assert len(pairs) >= 95
+    assert max(abs(b - a) for a, b in pairs) <= 0.5 / rate_hz + 0.0005
+
+
+def test_equal_tags_of_different_instants_do_not_pair():
+    pairer = Pairer(2)
+    streams = [[sampled(k - clock_s, clock_s) for k in range(10)] for clock_s in (0, 0.06)]
+    assert not whole(instants(pairer.pair(streams)))
+    assert [counts.offset_s for counts in pairer.counts] == pytest.approx([0.06, -0.06], abs=1e-5)
+
+
+def test_a_slow_antenna_takes_no_epoch_from_its_nearer_partner():
+    slow = [sampled(k / 10 - 0.001, 0.004) for k in range(4)]
+    lossy = [sampled(k / 100, -0.017) for k in range(40) if k != 20]
+    epochs = instants(pair_streams([slow, lossy, [sampled(k / 100, 0) for k in range(40)]]))
+    assert epochs[20:22] == [(0.199, None, 0.2), (None, 0.21, 0.21)]
+
+
+def test_a_slow_antenna_with_another_clock_is_waited_for_at_its_instants():
+    pairer, epochs = Pairer(3), []
+    for k in range(200):
+        for antenna, clock_s in enumerate((0, 0.007, -0.1)[: 2 if k % 10 else 3]):
+            epochs += pairer.add(antenna, sampled(k / 10, clock_s), k / 10)
+    assert whole(instants(epochs)) == [(k, k, k) for k in range(20)]
+
+
+@pytest.mark.parametrize(
+    "errors_m",
+    [[3e6, 0, 0, 0, 0, 0], [np.nan, np.inf, 0, -6e6, 0, 0], [np.nan] * 6, np.arange(1, 7) * 3e6],
+)
+def test_faulty_pseudoranges_move_no_epoch(errors_m):
+    streams = [[sampled(k / 100, clock_s) for k in range(30)] for clock_s in (-0.009, 0.004)]
+    streams[1][10:20] = [
+        dataclasses.replace(o, pseudorange_m=o.pseudorange_m + errors_m) for o in streams[1][10:20]
+    ]
+    assert from_files_and_live(streams) == [(k / 100, k / 100) for k in range(30)]
+
+
+def test_without_common_satellites_the_last_clocks_serve():
+    first = [sampled(k / 100, -0.009, (1, 2, 3)) for k in range(30)]
+    second = [sampled(k / 100, 0.004, (4, 5) if k else (4, 3, 2)) for k in range(30)]
+    assert from_files_and_live([first, second]) == [(k / 100, k / 100) for k in range(30)]
+
+
+def test_ublox_logs_whose_clocks_lie_13_ms_apart_are_fixed(cases, tmp_path):
+    logs = [str(cases / name) for name in ("01-a-minus9ms.ubx", "01-b-plus4ms.ubx")]
+    assert main(["solve", *logs, "--baseline", "0.989", "-o", str(tmp_path / "out.csv")]) == 0
+    assert read_results(tmp_path / "out.csv").status == ("fixed",) * 4
+
+
+def test_a_real_pair_loses_only_the_seconds_that_one_file_lacks(data):
+    files = [data / "cheap" / "roof" / f"{name}.obs.gz" for name in "ab"]
+    streams = [list(itertools.islice(read_observations(file), 300)) for file in files]
+    first, second = ({round(o.time.tow_s) for o in stream} for stream in streams)
+    epochs = list(pair_streams(streams))
+    assert len(epochs) == len(first | second)
+    assert [round(a.time.tow_s) for a, _ in whole(epochs)] == sorted(first & second)

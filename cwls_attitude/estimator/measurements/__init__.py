@@ -1,0 +1,1 @@
+"""From the antennas' observations to weighted single differences."""
