@@ -85,7 +85,7 @@ def running_node(config: Config, core: int | None = None) -> Iterator[NodeProces
     pin = "" if core is None else f"import os; os.sched_setaffinity(0, [{core}]); "
     with tempfile.TemporaryDirectory() as folder, standalone_node("listener", namespace) as node:
         settings, log = Path(folder, "rig.yaml"), Path(folder, "log")
-        settings.write_text(format_config(config))
+        settings.write_text(format_config(config, folder))
         ros = ["--ros-args", "--params-file", str(settings), "-r", f"__ns:={namespace}"]
         command = [sys.executable, "-c", pin + _PROGRAM, *ros]
         with (

@@ -58,7 +58,8 @@ def run(arguments: argparse.Namespace) -> int:
             report = _report(calibration)
             measured = replace(config.estimator, antennas=calibration.settings.antennas)
             file.write("".join(f"# {printable(line)}\n" for line in report))
-            file.write(format_config(replace(config, estimator=measured)))
+            folder = options.folder_of_output(arguments.output)
+            file.write(format_config(replace(config, estimator=measured), folder))
     except KeyboardInterrupt:
         say("Interrupted. Nothing is written.")
         return INTERRUPTED

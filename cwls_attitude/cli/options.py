@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import datetime
+import os
 import sys
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
@@ -106,6 +107,12 @@ def text_output(name: str, inputs: Iterable[Path | None]) -> AbstractContextMana
     if sys.stdout is None:
         raise InputError("standard output is closed; name a file with -o")
     return nullcontext(sys.stdout)
+
+
+def folder_of_output(name: str) -> Path:
+    """Return where a `text_output` will lie. For a stream, the working folder is the best guess."""
+    is_stream = name in ("-", "/dev/stdout") or (os.path.exists(name) and not os.path.isfile(name))
+    return Path() if is_stream else Path(name).parent
 
 
 def bag_from(

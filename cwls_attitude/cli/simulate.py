@@ -109,9 +109,9 @@ def _write_folder(
     write_ephemerides(folder / "nav.rnx", simulator.ephemerides)
     with open_output(folder / "truth.csv") as file:
         file.writelines(_truth_lines(simulator))
-    config = replace(config, node=replace(config.node, nav_file="nav.rnx"))
+    config = replace(config, node=replace(config.node, nav_file=str(folder / "nav.rnx")))
     with open_output(folder / "rig.yaml") as file:
-        file.write(format_config(config))
+        file.write(format_config(config, folder))
     return names
 
 

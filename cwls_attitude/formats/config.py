@@ -28,12 +28,16 @@ _POSITION = Parameter(
 
 @dataclass(frozen=True)
 class Config:
-    """A whole settings file. `inputs` follows the antennas' order; `ros` holds ROS's own keys."""
+    """A whole settings file. `inputs` follows the antennas' order; `ros` holds ROS's own keys.
+
+    `stated` holds the keys that the user gave, with their values as given.
+    """
 
     estimator: Settings
     node: NodeSettings
     inputs: tuple[AntennaInput, ...]
     ros: Mapping[str, Any] = field(default_factory=dict)
+    stated: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         self.receivers()
@@ -57,7 +61,8 @@ class Config:
             antennas.append(Antenna(name, position, **_given(Antenna, values, f"{name}.")))
             inputs.append(AntennaInput(name, **_given(AntennaInput, values, f"{name}.")))
         estimator = Settings(tuple(antennas), **_given(Settings, values))
-        return cls(estimator, NodeSettings(**_given(NodeSettings, values)), tuple(inputs), ros)
+        node = NodeSettings(**_given(NodeSettings, values))
+        return cls(estimator, node, tuple(inputs), ros, dict(values))
 
     def entries(self) -> Iterator[tuple[Parameter, Any]]:
         """Yield every setting, named by its dotted key, with its value."""
@@ -96,6 +101,16 @@ class Config:
         """Return what `from_parameters` takes, with every setting in it."""
         return {**{about.name: value for about, value in self.entries()}, **self.ros}
 
+    def chosen_parameters(self) -> dict[str, Any]:
+        """Return the rig, the settings that were stated, and those that differ from the default."""
+        topics = {f"{each.name}.topic": AntennaInput(each.name).topic for each in self.inputs}
+        chosen = {
+            about.name: value
+            for about, value in self.entries()
+            if about.name in self.stated or value != topics.get(about.name, about.default)
+        }
+        return {**chosen, **self.ros}
+
 
 def load_config(path: str | os.PathLike[str], namespace: str = "") -> Config:
     """Read a settings file. InputError names the file and the line or key at fault.
@@ -109,16 +124,24 @@ def load_config(path: str | os.PathLike[str], namespace: str = "") -> Config:
     sections = read_sections(Path(path))
     try:
         values = _own_parameters(sections, "/".join(["", *filter(None, namespace.split("/"))]))
-        return Config.from_parameters(_locate_files(values, Path(path)))
+        return replace(Config.from_parameters(_locate_files(values, Path(path))), stated=values)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def format_config(config: Config) -> str:
-    """Return the text of a settings file with every setting in it, for a node of any name."""
+def format_config(config: Config, folder: str | os.PathLike[str] = os.curdir) -> str:
+    """Return the text of a settings file that will lie in `folder`, for a node of any name.
+
+    It holds only `chosen_parameters`, so that the others follow the defaults of later releases.
+    Files are named relative to `folder`, unless the user stated their full path.
+    """
     from cwls_attitude.formats.parameter_file import format_sections
 
-    return format_sections({"/**": config.to_parameters()})
+    values = config.chosen_parameters()
+    for key in _FILE_KEYS:
+        if path := values.get(key):
+            values[key] = _name_to_write(path, config.stated.get(key, ""), folder)
+    return format_sections({"/**": values})
 
 
 def receiver_settings(values: Mapping[str, Any]) -> ReceiverSettings:
@@ -153,6 +176,24 @@ def _locate_files(values: Mapping[str, Any], settings_path: Path) -> dict[str, A
             beside = settings_path.absolute().parent / name
             located[key] = name if key == "nav_file" and not os.path.exists(beside) else str(beside)
     return located
+
+
+def _name_to_write(path: str, stated: str, folder: str | os.PathLike[str]) -> str:
+    """Return a name that `_locate_files` leads back to `path`, from a settings file in `folder`."""
+    full = os.path.expanduser(stated)
+    if os.path.isabs(full) and Path(full) == Path(path):
+        return stated
+    if not os.path.isabs(path) and not os.path.exists(path):
+        return path  # It leads to no file yet, and will be sought in two places.
+    try:
+        name = os.path.relpath(path, folder)
+        if os.path.realpath(Path(folder, name)) == os.path.realpath(path):
+            return name
+        # A linked folder is in the way, from which ".." leads elsewhere.
+        real = Path(os.path.realpath(Path(path).parent), Path(path).name)
+        return os.path.relpath(real, os.path.realpath(folder))
+    except ValueError:  # No relative path leads to another of Windows's drives.
+        return path
 
 
 def _own_parameters(sections: dict[str, dict[str, Any]], namespace: str) -> dict[str, Any]:

@@ -98,6 +98,17 @@ def test_all_but_the_positions_is_kept(run, tmp_path):
     assert [each.name for each in rig.estimator.antennas] == ["no", "007", "größe\n# x: 1"]
 
 
+def test_only_what_was_measured_or_stated_is_written(run, folder, tmp_path):
+    more = "    nav_file: nav.rnx\n    ephemeris_cache: cache.rnx\n    stamp: input\n"
+    (folder / "files.yaml").write_text(ROUGH + more, encoding="utf-8")
+    assert run("calibrate a.obs b.obs c.obs --config files.yaml -o", tmp_path / "rig.yaml")[0] == 0
+    rough, rig = load_config("files.yaml"), load_config(tmp_path / "rig.yaml")
+    assert set(rig.stated) - {"position_sigma_m"} == set(rough.stated)
+    for key, name in ("nav_file", "nav.rnx"), ("ephemeris_cache", "cache.rnx"):
+        assert not os.path.isabs(rig.stated[key])
+        assert Path(getattr(rig.node, key)).resolve() == (folder / name).resolve()
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

@@ -45,6 +45,15 @@ def test_the_folder_holds_the_run_its_truth_and_its_settings(command, tmp_path):
     config = load_config(tmp_path / "run/rig.yaml")
     assert config.estimator.positions_body_m.tolist() == [[0, 0, 0], [2, 0, 0]]
     assert config.node.nav_file == str(tmp_path / "run/nav.rnx")
+    assert set(config.stated) == {"antennas", "rear.position", "front.position", "nav_file"}
+
+
+def test_the_settings_keep_what_was_stated_and_name_files_from_their_folder(command, tmp_path):
+    more = "    nav_file: nav.rnx\n    ephemeris_cache: cache.rnx\n    stamp: input\n"
+    (tmp_path / "rig.yaml").write_text(RIG + more)
+    assert command(f"simulate --config rig.yaml --duration 1 -o {tmp_path}/run").returncode == 0
+    expected = load_config(tmp_path / "rig.yaml").stated | {"ephemeris_cache": "../cache.rnx"}
+    assert load_config(tmp_path / "run/rig.yaml").stated == expected
 
 
 def test_solve_finds_the_truth_of_a_tumbling_rig(command, tmp_path):

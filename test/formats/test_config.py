@@ -1,6 +1,8 @@
 """The settings file: what it means, however it was saved, and what is said when it is wrong."""
 
 import codecs
+import dataclasses
+import os
 import re
 from pathlib import Path
 
@@ -9,6 +11,7 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cwls_attitude.estimator.parameters import parameters_of
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.formats.config import Config, format_config, load_config, text_for_ros
 from cwls_attitude.gnss.errors import InputError
@@ -125,6 +128,74 @@ def test_nav_file_is_found_beside_the_settings(load, tmp_path):
 def test_written_settings_read_back(load):
     config = Config.for_settings(Settings.for_baseline(1.25, systems="GE", single_epoch=True))
     assert load(format_config(config)) == config
+
+
+def written(config, *folder):
+    return yaml.safe_load(format_config(config, *folder))["/**"]["ros__parameters"]
+
+
+def test_no_default_is_written():
+    assert written(Config.for_settings(Settings.for_baseline(1.25))) == {
+        "antennas": ["rear", "front"],
+        "rear.position": [0, 0, 0],
+        "front.position": [1.25, 0, 0],
+    }
+
+
+@pytest.mark.parametrize(
+    "about", [about for about in parameters_of(Settings) if about.limits], ids=lambda a: a.name
+)
+def test_a_changed_setting_is_written(load, about):
+    value = next(limit for limit in about.limits if limit != about.default)
+    config = load(CLEAN)
+    estimator = dataclasses.replace(config.estimator, **{about.name: value})
+    changed = dataclasses.replace(config, estimator=estimator)
+    assert written(changed) == written(config) | {about.name: value}
+
+
+def test_a_stated_default_is_kept(load):
+    stated = {
+        "work_limit": Settings.work_limit,
+        "frame_id": "base_link",
+        "nav_file": "",
+        "front.line_bias_m": 0.0,
+        "use_sim_time": False,
+    }
+    more = "".join(f"    {key}: {value!r}\n" for key, value in stated.items())
+    config = load(CLEAN.replace("/gnss/a", "gnss/rear/observations") + more)
+    assert written(config) == written(load(CLEAN)) | stated | {
+        "rear.topic": "gnss/rear/observations"
+    }
+
+
+@pytest.mark.parametrize("key", ["nav_file", "ephemeris_cache"])
+@pytest.mark.parametrize(
+    ("folder", "expected"),
+    [(".", "day.rnx"), ("a/b", "../../day.rnx"), ("link", "../../day.rnx")],
+)
+def test_a_relative_file_is_named_from_the_new_folder(load, tmp_path, key, folder, expected):
+    (tmp_path / "a" / "b").mkdir(parents=True)
+    (tmp_path / "link").symlink_to("a/b")
+    (tmp_path / "day.rnx").touch()
+    config, output = load(f"{CLEAN}    {key}: day.rnx\n"), tmp_path / folder / "new.yaml"
+    assert written(config, output.parent)[key] == expected
+    output.write_text(format_config(config, output.parent))
+    assert os.path.samefile(getattr(load_config(output).node, key), tmp_path / "day.rnx")
+
+
+def test_a_nav_file_in_the_working_folder_is_still_found(load, tmp_path, monkeypatch):
+    (tmp_path / "work").mkdir()
+    monkeypatch.chdir(tmp_path / "work")
+    config = load(CLEAN + "    nav_file: day.rnx\n")
+    assert written(config, tmp_path)["nav_file"] == "day.rnx"
+    Path("day.rnx").touch()
+    assert written(config, tmp_path)["nav_file"] == "work/day.rnx"
+
+
+@pytest.mark.parametrize("key", ["nav_file", "ephemeris_cache"])
+@pytest.mark.parametrize("name", ["/var/orbits//day.rnx", "~/day.rnx"])
+def test_a_full_path_stays_as_it_was_given(load, tmp_path, key, name):
+    assert written(load(f"{CLEAN}    {key}: {name}\n"), tmp_path / "other")[key] == name
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("config/*_antennas.yaml")), ids=lambda p: p.name)
