@@ -29,6 +29,7 @@ setup(
         "pyserial",
         "pyyaml",
         "rosbags>=0.11.9",
+        "scipy>=1.8",
         "tqdm",
         "transforms3d>=0.3.1",
     ],
