@@ -1,16 +1,23 @@
 """Run `cwls-attitude solve` beside RTKLIB's `rnx2rtkp` on real pairs, as whole processes.
 
-The folder holds truth.csv (pair, east_m, north_m, up_m, length_m, epochs) and, for each pair, a
-folder with a.obs, b.obs and nav.rnx. Prints Markdown, and exits with 1 if the target is missed.
+A folder of data holds truth.csv (pair, east_m, north_m, up_m, length_m) and a folder for each pair.
+That holds a.obs, b.obs and nav.rnx, or a.ubx and b.ubx with the orbits inside; any may end in .gz.
+Both programs read the same plain RINEX, which is unpacked or made by RTKLIB's `convbin` beforehand.
+Prints Markdown, and exits with 1 if a target is missed.
+
+A fix is wrong if it is off, horizontally or vertically, by more than 5 cm and more than five of its
+own sigmas; or by more than 12.5 cm horizontally. The horizontal sigma is the root of the summed
+variances in east and north. The share fixed is of the epochs that either antenna has.
 
 Example:
-  python -m benchmarks.real_pairs --pairs mosaic --modes all --repeats 5
+  python -m benchmarks.real_pairs --pairs mosaic roof --modes continuous --repeats 5
 """
 
 from __future__ import annotations
 
 import argparse
 import csv
+import gzip
 import importlib.util
 import shutil
 import sys
@@ -20,6 +27,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from benchmarks.output import (
     CHECKOUT,
@@ -34,28 +42,35 @@ from benchmarks.output import (
 from benchmarks.processes import Usage, measure
 from benchmarks.rivals.model import Floats
 from cwls_attitude.cli.console import Progress, say
-from cwls_attitude.formats.results import read_results
+from cwls_attitude.formats.results import Results, read_results
 from cwls_attitude.gnss.errors import InputError
 
-WRONG_M = 0.05
+WRONG_M, WRONG_SIGMAS, ALWAYS_WRONG_M = 0.05, 5.0, 0.125
+# In the mode `continuous`: our time, at most, over that of rnx2rtkp.
+TIME_TARGETS = {"mosaic": 0.5, "roof": 2.0, "lake-1m": 4.0, "lake-2m": 4.0}
 _PROGRAMS = ("cwls-attitude", "rnx2rtkp")
 _RTKLIB_SYSTEMS = {"G": 1, "E": 8, "J": 16, "C": 32}
+_RINEX_FILES = ("a.obs", "b.obs", "nav.rnx")
 _HEADER = (
-    "Pair", "Program", "Right", "Wrong", "Heading RMS, °", "Wall, s", "CPU, s", "Peak memory, MB",
+    "Pair", "Program", "Right", "Wrong", "Fixed, %", "Heading RMS, °", "Wall, s", "CPU, s",
+    "Peak memory, MB",
 )  # fmt: skip
 
 
 class Mode(NamedTuple):
-    """Settings that both programs are given."""
+    """Settings that both programs are given; but with `our_defaults`, ours is given none."""
 
     title: str
     systems: str
     l1_only: bool
     single_epoch: bool
+    our_defaults: bool = False
 
 
+_ALL = "GPS, Galileo, BeiDou and QZSS, all bands"
 MODES = {
-    "all": Mode("GPS, Galileo, BeiDou and QZSS, all bands, each epoch alone", "GECJ", False, True),
+    "continuous": Mode(f"{_ALL}, continuous; ours with its defaults", "GECJ", False, False, True),
+    "all": Mode(f"{_ALL}, each epoch alone", "GECJ", False, True),
     "l1": Mode("GPS L1, each epoch alone", "G", True, True),
     "l1-continuous": Mode("GPS L1, continuous", "G", True, False),
 }
@@ -67,13 +82,21 @@ class Pair(NamedTuple):
     folder: Path
     baseline_enu_m: Floats
     length_m: float
-    epochs: int
+
+
+class Fixes(NamedTuple):
+    """The baselines (n, 3) that a program called fixed, and the sigmas (n,) that it gave them."""
+
+    enu_m: Floats
+    horizontal_sigma_m: Floats
+    vertical_sigma_m: Floats
 
 
 class Run(NamedTuple):
-    """The baselines (n, 3) that a program called fixed, and what it took."""
+    """What a program fixed, of how many epochs that it reported on, and what it took."""
 
-    fixed_enu_m: Floats
+    fixes: Fixes
+    epochs: int
     usage: Usage
 
 
@@ -85,21 +108,47 @@ def main(argv: Sequence[str] | None = None) -> int:
         raise InputError("rnx2rtkp is not installed: apt install rtklib")
     if options.python == sys.executable and importlib.util.find_spec("rclpy"):
         say("This interpreter has ROS, which may slow its start. Name a plain one with --python.")
-    print(f"15° mask; the median of {options.repeats} run(s), taken in turns; {machine()}.\n")
-    check = Check("At least 1.5 times as fast as rnx2rtkp on mosaic, all bands", "not run", None)
-    with tempfile.TemporaryDirectory() as scratch:  # Not timed: Python compiles its modules.
-        run_ours(pairs[0], MODES["l1"], options.python, Path(scratch))
-    for name in options.modes:
-        rows = []
-        for pair in pairs:
-            ours, theirs = runs = _race(pair, MODES[name], options.python, options.repeats)
-            rows += [_row(pair, *each) for each in zip(_PROGRAMS, runs, strict=True)]
-            if (pair.folder.name, name) == ("mosaic", "all"):
-                wall, cpu, _ = np.divide(theirs.usage, ours.usage)
-                measured = f"{cpu:.1f} times by CPU time, {wall:.1f} by wall time"
-                check = Check(check.target, measured, bool(min(cpu, wall) >= 1.5))
-        print_table(MODES[name].title, _HEADER, rows)
-    return print_checks([check])
+    print(
+        f"15° mask, unless ours has its defaults; the median of {options.repeats} run(s), taken in "
+        f"turns; {machine()}.\n"
+    )
+    ratios = {}
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        pairs = [as_rinex(pair, scratch) for pair in pairs]
+        run_ours(pairs[0], MODES["l1"], options.python, scratch)  # Python compiles its modules.
+        for mode in options.modes:
+            rows = []
+            for pair in pairs:
+                ours, theirs = runs = _race(pair, MODES[mode], options.python, options.repeats)
+                rows += [
+                    _row(pair, ours.epochs, *each) for each in zip(_PROGRAMS, runs, strict=True)
+                ]
+                if mode == "continuous":
+                    ratios[pair.folder.name] = Usage(*np.divide(ours.usage, theirs.usage))
+            print_table(MODES[mode].title, _HEADER, rows)
+    return print_checks([time_check(name, ratios.get(name)) for name in TIME_TARGETS])
+
+
+def as_rinex(pair: Pair, scratch: Path) -> Pair:
+    """Return a copy of the pair in the scratch folder, as plain RINEX."""
+    folder = scratch / "pairs" / pair.folder.name
+    folder.mkdir(parents=True, exist_ok=True)
+    is_raw = any(pair.folder.glob("a.ubx*")) and not any(pair.folder.glob("a.obs*"))
+    for name in ("a.ubx", "b.ubx") if is_raw else _RINEX_FILES:
+        packed = pair.folder / f"{name}.gz"
+        if packed.exists():
+            with gzip.open(packed) as source, open(folder / name, "wb") as copy:
+                shutil.copyfileobj(source, copy)
+        else:
+            shutil.copyfile(pair.folder / name, folder / name)
+    if is_raw:
+        if not shutil.which("convbin"):
+            raise InputError("convbin is not installed: apt install rtklib")
+        convert = ["convbin", "-r", "ubx", "-v", "3.03", "-od", "-os"]  # With Doppler and C/N0.
+        measure([*convert, "-o", "a.obs", "-n", "nav.rnx", "a.ubx"], folder)
+        measure([*convert, "-o", "b.obs", "b.ubx"], folder)
+    return pair._replace(folder=folder)
 
 
 def run_ours(pair: Pair, mode: Mode, python: str, scratch: Path) -> Run:
@@ -108,14 +157,23 @@ def run_ours(pair: Pair, mode: Mode, python: str, scratch: Path) -> Run:
     command = [python, "-m", "cwls_attitude.cli", "solve", "-o", str(output)]
     command += [str(pair.folder / "a.obs"), str(pair.folder / "b.obs")]
     command += ["--nav", str(pair.folder / "nav.rnx"), "--baseline", str(pair.length_m)]
-    command += ["--systems", mode.systems, "--elevation-mask", "15"]
-    usage = measure(
-        command + ["--bands", "L1"] * mode.l1_only + ["--single-epoch"] * mode.single_epoch
-    )
+    if not mode.our_defaults:
+        command += ["--systems", mode.systems, "--elevation-mask", "15"]
+        command += ["--bands", "L1"] * mode.l1_only + ["--single-epoch"] * mode.single_epoch
+    usage = measure(command)
     results = read_results(output)
-    x, y, z, w = (results[name][results.fixed] for name in ("qx", "qy", "qz", "qw"))
-    forward = np.column_stack([1 - 2 * (y * y + z * z), 2 * (x * y + z * w), 2 * (x * z - y * w)])
-    return Run(pair.length_m * forward, usage)
+    return Run(our_fixes(results, pair.length_m), len(results), usage)
+
+
+def our_fixes(results: Results, length_m: float) -> Fixes:
+    """Return the fixed rows of a result table as baselines along the body's x axis."""
+    pitch, yaw, pitch_sigma, yaw_sigma = (
+        np.radians(results[f"{name}_deg"][results.fixed])
+        for name in ("pitch", "yaw", "pitch_sigma", "yaw_sigma")
+    )
+    level_m, up_m = length_m * np.cos(pitch), -length_m * np.sin(pitch)
+    enu_m = np.column_stack([level_m * np.cos(yaw), level_m * np.sin(yaw), up_m])
+    return Fixes(enu_m, np.hypot(level_m * yaw_sigma, up_m * pitch_sigma), level_m * pitch_sigma)
 
 
 def run_rtklib(pair: Pair, mode: Mode, scratch: Path) -> Run:
@@ -127,22 +185,46 @@ def run_rtklib(pair: Pair, mode: Mode, scratch: Path) -> Run:
     command += ["-a", "-f", "1" if mode.l1_only else "3", *["-i"] * mode.single_epoch]
     usage = measure(command + [str(pair.folder / name) for name in ("b.obs", "a.obs", "nav.rnx")])
     rows = [line.split() for line in output.read_text().splitlines() if not line.startswith("%")]
-    fixed_m = np.array([row[2:5] for row in rows if row[5] == "1"], dtype=float)
-    return Run(fixed_m.reshape(-1, 3), usage)
+    return Run(rtklib_fixes(rows), len(rows), usage)
 
 
-def score(fixed_enu_m: Floats, truth_enu_m: Floats) -> tuple[int, int, float | None]:
+def rtklib_fixes(rows: Sequence[Sequence[str]]) -> Fixes:
+    """Return the fixed rows of a .pos file: week, second, e, n, u, Q, ns, sde, sdn, sdu, ..."""
+    fixed = np.array([row[2:10] for row in rows if row[5] == "1"], dtype=float).reshape(-1, 8)
+    return Fixes(fixed[:, :3], np.hypot(fixed[:, 5], fixed[:, 6]), fixed[:, 7])
+
+
+def is_wrong(fixes: Fixes, truth_enu_m: Floats) -> NDArray[np.bool_]:
+    """Tell which fixes are wrong, by the rule at the top of this file."""
+    east_m, north_m, up_m = (fixes.enu_m - truth_enu_m).T
+    horizontal_limit_m = np.clip(WRONG_SIGMAS * fixes.horizontal_sigma_m, WRONG_M, ALWAYS_WRONG_M)
+    vertical_limit_m = np.maximum(WRONG_SIGMAS * fixes.vertical_sigma_m, WRONG_M)
+    return ~((np.hypot(east_m, north_m) <= horizontal_limit_m) & (np.abs(up_m) <= vertical_limit_m))
+
+
+def score(fixes: Fixes, truth_enu_m: Floats) -> tuple[int, int, float | None]:
     """Return the numbers of right and wrong fixes, and the right ones' RMS heading error in °."""
-    right = fixed_enu_m[np.linalg.norm(fixed_enu_m - truth_enu_m, axis=1) <= WRONG_M]
+    right = fixes.enu_m[~is_wrong(fixes, truth_enu_m)]
     errors_deg = np.angle((right[:, 0] + 1j * right[:, 1]) / complex(*truth_enu_m[:2]), deg=True)
     rms_deg = float(np.sqrt(np.mean(errors_deg**2))) if len(right) else None
-    return len(right), len(fixed_enu_m) - len(right), rms_deg
+    return len(right), len(fixes.enu_m) - len(right), rms_deg
+
+
+def time_check(name: str, ratio: Usage | None) -> Check:
+    """Judge a pair by our usage over rnx2rtkp's, which is None if the pair was not run."""
+    limit = TIME_TARGETS[name]
+    target = f"At most {limit:g} times the time of rnx2rtkp on {name}, continuous"
+    if ratio is None:
+        return Check(target, "not run", None)
+    measured = f"{ratio.cpu_s:.2f} times by CPU time, {ratio.wall_s:.2f} by wall time"
+    return Check(target, measured, bool(max(ratio.cpu_s, ratio.wall_s) <= limit))
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = parser_for("real_pairs", __doc__)
-    add, data = parser.add_argument, CHECKOUT.parent / "shared" / "data" / "pairs"
-    add("--data", type=Path, default=data, metavar="FOLDER", help="(default: ../shared/data/pairs)")
+    add, data = parser.add_argument, CHECKOUT.parent / "shared" / "data"
+    folders, about = [data / "pairs", data / "cheap"], "(default: ../shared/data/pairs and cheap)"
+    add("--data", nargs="+", type=Path, default=folders, metavar="FOLDER", help=about)
     add("--pairs", nargs="+", metavar="NAME", help="(default: all)")
     add("--modes", nargs="+", choices=MODES, default=MODES, help="(default: every one)")
     add("--repeats", type=positive, default=3, help="runs of each program (default: 3)")
@@ -150,23 +232,31 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _read_pairs(folder: Path, wanted: Sequence[str] | None) -> list[Pair]:
+def _read_pairs(folders: Sequence[Path], wanted: Sequence[str] | None) -> list[Pair]:
+    pairs: dict[str, Pair] = {}
+    for folder in folders:
+        for name, pair in _read_truth(folder).items():
+            if pairs.setdefault(name, pair) is not pair:
+                raise InputError(f"{pair.folder} and {pairs[name].folder} have the same name")
+    if unknown := [name for name in wanted or () if name not in pairs]:
+        raise InputError(f"there is no pair {unknown[0]!r}; there are {', '.join(pairs)}")
+    return [pairs[name] for name in wanted or pairs]
+
+
+def _read_truth(folder: Path) -> dict[str, Pair]:
     path, pairs = folder / "truth.csv", {}
     with open(path, newline="", encoding="utf-8-sig", errors="replace") as file:
         reader = csv.DictReader(file, restval="")
         try:
             for row in reader:
                 enu_m = np.array([float(row[axis]) for axis in ("east_m", "north_m", "up_m")])
-                sizes = float(row["length_m"]), int(row["epochs"])
-                pairs[row["pair"]] = Pair(folder / row["pair"], enu_m, *sizes)
+                pairs[row["pair"]] = Pair(folder / row["pair"], enu_m, float(row["length_m"]))
         except (KeyError, ValueError, csv.Error) as error:
             where = f"{path}: line {reader.line_num}"
             raise InputError(f"{where}: a cell is missing or no number: {error}") from None
-    if unknown := [name for name in wanted or () if name not in pairs]:
-        raise InputError(f"{path} has no pair {unknown[0]!r}; it has {', '.join(pairs)}")
     if not pairs:
         raise InputError(f"{path} names no pair")
-    return [pairs[name] for name in wanted or pairs]
+    return pairs
 
 
 def _race(pair: Pair, mode: Mode, python: str, repeats: int) -> list[Run]:
@@ -177,16 +267,17 @@ def _race(pair: Pair, mode: Mode, python: str, repeats: int) -> list[Run]:
             ours = run_ours(pair, mode, python, Path(name))
             rounds.append((ours, run_rtklib(pair, mode, Path(name))))
     return [
-        Run(runs[0].fixed_enu_m, Usage(*np.median([run.usage for run in runs], axis=0)))
+        runs[0]._replace(usage=Usage(*np.median([run.usage for run in runs], axis=0)))
         for runs in zip(*rounds, strict=True)
     ]
 
 
-def _row(pair: Pair, program: str, run: Run) -> list[object]:
-    right, wrong, rms_deg = score(run.fixed_enu_m, pair.baseline_enu_m)
+def _row(pair: Pair, epochs: int, program: str, run: Run) -> list[object]:
+    right, wrong, rms_deg = score(run.fixes, pair.baseline_enu_m)
     heading = "none" if rms_deg is None else f"{rms_deg:.3f}"
     usage = f"{run.usage.wall_s:.2f}", f"{run.usage.cpu_s:.2f}", f"{run.usage.peak_mb:.0f}"
-    return [f"{pair.folder.name}, {pair.epochs} epochs", program, right, wrong, heading, *usage]
+    fixed = f"{100 * (right + wrong) / epochs:.1f}"
+    return [f"{pair.folder.name}, {epochs} epochs", program, right, wrong, fixed, heading, *usage]
 
 
 if __name__ == "__main__":

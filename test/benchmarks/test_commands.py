@@ -8,12 +8,13 @@ import pytest
 from scipy import stats
 
 from benchmarks import real_pairs, speed
-from benchmarks.processes import measure
+from benchmarks.processes import Usage, measure
 from benchmarks.table import __main__ as table
 from benchmarks.table.checks import all_checks
 from benchmarks.table.inference import Duel, interval_percent
 from benchmarks.table.paper import read_paper_rates
 from benchmarks.table.runs import SCENARIOS, Scenario, run_scenario
+from cwls_attitude.formats.results import Results
 from cwls_attitude.gnss.errors import InputError
 
 
@@ -113,14 +114,59 @@ def test_peak_memory_is_the_childs_own():
 
 def test_fixes_are_scored_across_the_wrap_of_the_angle():
     fixed_m = np.array([[-1, 0.01, 0], [-1, -0.01, 0], [-1, 0, 0.06]])
-    right, wrong, rms_deg = real_pairs.score(fixed_m, np.array([-1.0, 0, 0]))
+    fixes = real_pairs.Fixes(fixed_m, np.zeros(3), np.zeros(3))
+    right, wrong, rms_deg = real_pairs.score(fixes, np.array([-1.0, 0, 0]))
     assert (right, wrong, rms_deg) == (2, 1, pytest.approx(0.573, abs=1e-3))
 
 
+@pytest.mark.parametrize(
+    ("error_m", "sigmas_m", "wrong"),
+    [
+        ((0.03, 0.03, 0.049), (0.001, 0.001), False),
+        ((0.04, 0.04, 0), (0.011, 1), True),
+        ((0.04, 0.04, 0), (0.012, 0), False),
+        ((0, 0.126, 0), (1, 1), True),
+        ((0, 0, -0.3), (0, 0.061), False),
+        ((0, 0, -0.3), (1, 0.059), True),
+    ],
+)
+def test_a_fix_is_judged_with_its_own_sigmas(error_m, sigmas_m, wrong):
+    fixes = real_pairs.Fixes(np.array([error_m]), *np.array(sigmas_m)[:, None])
+    assert real_pairs.is_wrong(fixes, np.zeros(3)).tolist() == [wrong]
+
+
+def test_both_programs_sigmas_become_metres():
+    angles_deg = {"pitch": -30, "yaw": 90, "pitch_sigma": 2, "yaw_sigma": 1}
+    columns = {f"{name}_deg": np.array([np.nan, value]) for name, value in angles_deg.items()}
+    ours = real_pairs.our_fixes(Results(("ambiguous", "fixed"), columns), 2.0)
+    assert np.column_stack(ours)[0] == pytest.approx([0, 1.7321, 1, 0.0462, 0.0605], abs=1e-4)
+    rows = [f"2363 54454.0 1 2 3 {q} 12 0.003 0.004 0.012 0 0 0 0 22".split() for q in (2, 1)]
+    assert np.column_stack(real_pairs.rtklib_fixes(rows)).tolist() == [[1, 2, 3, 0.005, 0.012]]
+
+
+def test_a_time_target_must_hold_by_cpu_and_by_wall_time():
+    ratios = [Usage(1.9, 1.9, 9), Usage(2.1, 1.9, 1), Usage(1.9, 2.1, 1), None]
+    checks = [real_pairs.time_check("roof", ratio) for ratio in ratios]
+    assert [check.met for check in checks] == [True, False, False, None]
+
+
+def test_packed_rinex_is_unpacked(data, tmp_path):
+    pair = real_pairs.as_rinex(real_pairs.Pair(data / "cheap" / "lake-1m", None, 1), tmp_path)
+    for name in ("a.obs", "b.obs", "nav.rnx"):
+        assert b"RINEX VERSION" in (pair.folder / name).read_bytes()[:80]
+
+
 @pytest.mark.skipif(not shutil.which("rnx2rtkp"), reason="rnx2rtkp is not installed")
-def test_both_programs_fix_a_real_pair(data, capsys):
-    options = ["--pairs", "wettzell", "--modes", "l1-continuous", "--repeats", "1"]
-    assert real_pairs.main(["--data", str(data / "pairs"), *options]) == 0
-    rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines() if "120 ep" in line]
+@pytest.mark.parametrize(
+    ("folder", "pair", "mode", "epochs", "least"),
+    [("pairs", "wettzell", "l1-continuous", 120, 100), ("cheap", "roof-ubx", "continuous", 89, 85)],
+)
+def test_both_programs_fix_a_real_pair(data, capsys, folder, pair, mode, epochs, least):
+    options = ["--pairs", pair, "--modes", mode, "--repeats", "1"]
+    assert real_pairs.main(["--data", str(data / folder), *options]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    rows = [line.split(" | ") for line in lines if f"{pair}, {epochs} epochs" in line]
     assert [row[1] for row in rows] == ["cwls-attitude", "rnx2rtkp"]
-    assert all(int(row[2]) >= 100 and row[3] == "0" for row in rows)
+    for _, _, right, wrong, percent, *_ in rows:
+        assert int(right) >= least and wrong == "0"
+        assert float(percent) == pytest.approx(100 * int(right) / epochs, abs=0.06)
