@@ -22,7 +22,9 @@ from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.sim import SimulatedEpoch
 
-WRONG_M = 0.05
+# A fix is wrong if a baseline is off, horizontally or vertically, by more than both of the first
+# two, or horizontally by more than the third.
+WRONG_M, WRONG_SIGMAS, WRONG_HORIZONTAL_M = 0.05, 5.0, 0.125
 DEFAULT_DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 
 
@@ -32,10 +34,12 @@ class Score:
 
     statuses: Counter[str] = field(default_factory=Counter)
     errors_m: list[float] = field(default_factory=list)
+    wrong: int = 0
     solutions: list[Solution] = field(default_factory=list)
 
     def __add__(self, other: Score) -> Score:
-        return Score(self.statuses + other.statuses, self.errors_m + other.errors_m)
+        statuses, errors_m = self.statuses + other.statuses, self.errors_m + other.errors_m
+        return Score(statuses, errors_m, self.wrong + other.wrong)
 
     @property
     def epochs(self) -> int:
@@ -44,10 +48,6 @@ class Score:
     @property
     def fixed(self) -> int:
         return len(self.errors_m)
-
-    @property
-    def wrong(self) -> int:
-        return sum(error_m > WRONG_M for error_m in self.errors_m)
 
     @property
     def rms_m(self) -> float:
@@ -93,13 +93,15 @@ class RealPair:
 
 @functools.cache
 def real_pair(data: Path, name: str) -> RealPair:
-    """Read a folder of `data`/pairs, and its line of truth.csv."""
-    with open(data / "pairs" / "truth.csv", newline="") as table:
+    """Read a folder of `data`/pairs or `data`/cheap, and its line of truth.csv."""
+    group = data / ("pairs" if (data / "pairs" / name).is_dir() else "cheap")
+    with open(group / "truth.csv", newline="") as table:
         truth = next(row for row in csv.DictReader(table) if row["pair"] == name)
-    folder = data / "pairs" / name
+    logs = [next((group / name).glob(f"{antenna}.*")) for antenna in "ab"]
+    navs = list((group / name).glob("nav.*")) or logs
     return RealPair(
-        list(pair_streams([read_observations(folder / file) for file in ("a.obs", "b.obs")])),
-        Orbits(read_ephemerides(folder / "nav.rnx")),
+        list(pair_streams([read_observations(log) for log in logs])),
+        Orbits(each for nav in navs for each in read_ephemerides(nav)),
         np.array([float(truth[axis]) for axis in ("east_m", "north_m", "up_m")]),
     )
 
@@ -133,11 +135,28 @@ def _score(
         score.statuses[str(solution.status)] += 1
         score.solutions.append(solution)
         if solution.attitude is not None:
-            apart_m = np.vstack(
-                [np.zeros(3), body_m @ solution.attitude.enu_from_body.T - true_enu_m]
-            )
-            used_m = apart_m[list(solution.antennas)]
-            score.errors_m.append(float(np.linalg.norm(used_m - used_m[0], axis=1).max()))
+            placed_m = body_m @ solution.attitude.enu_from_body.T
+            ends_m = np.zeros((2, len(body_m) + 1, 3))
+            ends_m[0, 1:], ends_m[1, 1:] = placed_m, placed_m - true_enu_m
+            used_m = ends_m[:, list(solution.antennas)]
+            baselines_m, errors_m = used_m[:, 1:] - used_m[:, :1]
+            score.errors_m.append(float(np.linalg.norm(errors_m, axis=1).max()))
+            score.wrong += is_wrong(baselines_m, errors_m, solution.attitude.covariance_enu_rad2)
         if score.fixed == enough:
             break
     return score
+
+
+def is_wrong(baselines_m: Floats, errors_m: Floats, covariance_enu_rad2: Floats) -> bool:
+    """Judge the errors of baselines (A, 3) by the covariance that was published with them.
+
+    The horizontal sigma is that along the error, which is the strictest reading.
+    """
+    for baseline_m, error_m in zip(baselines_m, errors_m, strict=True):
+        for part_m in (error_m * [1, 1, 0], error_m * [0, 0, 1]):
+            size_m = float(np.linalg.norm(part_m))
+            if size_m > WRONG_M:
+                lever_m = np.cross(baseline_m, part_m / size_m)
+                if size_m**2 > WRONG_SIGMAS**2 * lever_m @ covariance_enu_rad2 @ lever_m:
+                    return True
+    return bool(np.linalg.norm(errors_m[:, :2], axis=1).max() > WRONG_HORIZONTAL_M)

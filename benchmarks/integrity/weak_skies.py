@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 from tqdm import tqdm
 
 from benchmarks.integrity.scoring import HEADER, RealPair, Score, real_pair
-from cwls_attitude.estimator.errors import NoFix
-from cwls_attitude.estimator.frontend import Frontend
+from cwls_attitude.estimator.measurements.frontend import Frontend
 from cwls_attitude.estimator.settings import Settings
+from cwls_attitude.estimator.solution import NoFix
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.signals import USED_SYSTEMS, satellite_name
 from cwls_attitude.sim.moving import inject_faults

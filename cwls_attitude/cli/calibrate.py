@@ -17,11 +17,11 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+from cwls_attitude.calibration import Calibration, Calibrator
 from cwls_attitude.cli import options
 from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, printable, say, warn
 from cwls_attitude.cli.recording import Recording
 from cwls_attitude.cli.sources import open_recording, recording_from
-from cwls_attitude.estimator.calibration import Calibration, Calibrator
 from cwls_attitude.estimator.settings import Antenna, Settings
 from cwls_attitude.formats.config import Config, format_config, load_config
 from cwls_attitude.formats.node_settings import AntennaInput

@@ -12,7 +12,7 @@ from transforms3d.euler import euler2quat, mat2euler
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.problem import UNKNOWN_ANGLE_VARIANCE_RAD2
 
-__all__ = ["UNKNOWN_ANGLE_VARIANCE_RAD2", "Attitude"]
+__all__ = ["UNKNOWN_ANGLE_VARIANCE_RAD2", "Attitude", "Turn"]
 
 _MIN_VARIANCE_RAD2 = 1e-12
 
@@ -62,3 +62,15 @@ class Attitude:
     def roll_pitch_yaw_sigma_rad(self) -> Floats:
         """The angles' standard deviations."""
         return np.sqrt(self.roll_pitch_yaw_covariance_rad2.diagonal())
+
+
+@dataclass(frozen=True, eq=False)
+class Turn:
+    """How the body has turned since the epoch before, as a gyro measures it.
+
+    `enu_from_body` now is that of the epoch before times `before_from_now` (3, 3).
+    `covariance_rad2` is that of a small error rotation about the body's axes.
+    """
+
+    before_from_now: Floats
+    covariance_rad2: Floats

@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
-from cwls_attitude.estimator.errors import NoFix
-from cwls_attitude.estimator.frontend import Frontend, Measurements
-from cwls_attitude.estimator.model import Rig
-from cwls_attitude.estimator.resolver import Resolution, Resolver
-from cwls_attitude.estimator.rig_check import RigCheck
+from cwls_attitude.estimator.ambiguities.expectation import Expectation
+from cwls_attitude.estimator.ambiguities.integers import (
+    ambiguities_of,
+    exclusions_of,
+    satellite_count,
+)
+from cwls_attitude.estimator.ambiguities.posterior import Posterior
+from cwls_attitude.estimator.ambiguities.tracker import Tracker
+from cwls_attitude.estimator.attitude import Attitude, Turn
+from cwls_attitude.estimator.integrity.rig_check import RigCheck
+from cwls_attitude.estimator.integrity.validation import validate
+from cwls_attitude.estimator.likelihood.noise import novelty
+from cwls_attitude.estimator.measurements.frontend import Frontend, Measurements
+from cwls_attitude.estimator.measurements.phases import Weighting
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.estimator.solution import Ambiguities, Solution, Status
-from cwls_attitude.estimator.verdict import attitude_of, is_line, objection
+from cwls_attitude.estimator.solution import NoFix, Solution, Status
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.time import GpsTime
 
 _LOST_AXIS = "the antennas in use are about in one line, so the turn about that line is unknown"
+# What was learned depends on these settings.
+_LASTING = ("antennas", "position_sigma_m", "common_clock", "phase_sigma_m", "code_sigma_m")
 
 
 class Estimator:
@@ -26,29 +36,34 @@ class Estimator:
         self._start(settings)
 
     def _start(self, settings: Settings) -> None:
+        self._settings = settings
         self._frontend = Frontend(settings, self.orbits)
-        self._resolver = Resolver(settings)
-        self._rig_check = RigCheck(settings.phase_sigma_m)
-        self._rigs = [Rig.of(settings, reference) for reference in range(len(settings.antennas))]
-        self._rig_is_line = is_line(self._rigs[0].baselines_body_m[1:].T)
+        self._weighting = Weighting(settings)
+        self._tracker = Tracker()
+        self._rig = RigCheck(settings)
+        self._rig_is_line = self._rig.shape(tuple(range(len(settings.antennas)))).line is not None
         self._time: GpsTime | None = None
 
     @property
     def settings(self) -> Settings:
         """The settings in force."""
-        return self._resolver.settings
+        return self._settings
 
     def reconfigure(self, settings: Settings) -> None:
         """Change the settings. What was learned stays, unless the rig or the noise is changed."""
-        lasting = ("antennas", "common_clock", "phase_sigma_m", "code_sigma_m")
-        if any(getattr(settings, name) != getattr(self.settings, name) for name in lasting):
+        if any(getattr(settings, name) != getattr(self.settings, name) for name in _LASTING):
             self._start(settings)
         else:
-            self._resolver.settings = settings
+            self._settings = settings
             self._frontend = Frontend(settings, self.orbits)
 
-    def process(self, epoch: Epoch) -> Solution:
+    def process(
+        self, epoch: Epoch, predicted: Attitude | None = None, turn: Turn | None = None
+    ) -> Solution:
         """Return an epoch's solution. No fix is a solution too, with its status and reason.
+
+        A `predicted` attitude and the `turn` since the epoch before help to choose the integers.
+        Neither enters the attitude itself, and clear data overrule both.
 
         Raises InputError if the epoch is empty or has the wrong number of antennas.
         """
@@ -57,43 +72,70 @@ class Estimator:
             measured = self._frontend.measure(epoch)
             interval_s = 0.0 if self._time is None else max(time - self._time, 0.0)
             self._time = time
-            rig = self._rigs[measured.reference]
-            wrong = bool(self._rig_check.mismatch) and not self.settings.accept_all
-            resolution = self._resolver.resolve(measured.singles, rig, interval_s, wrong)
+            posterior = self._resolve(measured, interval_s, predicted, turn)
         except NoFix as no_fix:
             return Solution(time, no_fix.status, no_fix.reason)
-        self._rig_check.observe(resolution, rig, interval_s, self.settings.min_probability)
-        return self._solution(time, measured, resolution)
+        return self._solution(time, measured, posterior)
+
+    def _resolve(
+        self,
+        measured: Measurements,
+        interval_s: float,
+        predicted: Attitude | None,
+        turn: Turn | None,
+    ) -> Posterior:
+        """One epoch, from single differences to the probability of each attitude."""
+        settings, antennas = self._settings, measured.antennas
+        if settings.single_epoch or self._rig.mismatch:
+            self._tracker.reset()
+            self._weighting.forget_outliers()
+        shape = self._rig.shape(antennas)
+        phases = self._weighting.weigh(measured, shape.lengths_m.max(), novelty(interval_s))
+        samples = self._tracker.advance(phases, shape, antennas, interval_s, turn)
+        expected = Expectation(settings.tilt_sigma_deg, predicted)
+        posterior = self._tracker.hypotheses.update(
+            phases, shape, expected, settings.min_probability, settings.work_limit
+        )
+        self._rig.observe(posterior, antennas, interval_s, samples, settings.work_limit)
+        if not (posterior.is_misfit or self._rig.mismatch or self._rig.doubt > 0.5):
+            self._weighting.learn(
+                phases,
+                posterior.fits,
+                posterior.probabilities,
+                posterior.probability * novelty(interval_s),
+            )
+        return posterior
 
     def _time_of(self, epoch: Epoch) -> GpsTime:
-        if len(epoch) != len(self._rigs):
-            raise InputError(f"epoch: expected {len(self._rigs)} antennas, got {len(epoch)}")
+        count = len(self._settings.antennas)
+        if len(epoch) != count:
+            raise InputError(f"epoch: expected {count} antennas, got {len(epoch)}")
         for observations in epoch:
             if observations is not None:
                 return observations.time
         raise InputError("epoch: expected the observations of at least one antenna, got none")
 
-    def _solution(self, time: GpsTime, measured: Measurements, resolution: Resolution) -> Solution:
-        trial, model = resolution.trial, resolution.trial.model
-        ambiguities = Ambiguities(measured.reference)
-        if trial.found:
-            integers = trial.minima.candidates.integers[trial.best]
-            ambiguities = model.ambiguities(measured.reference, trial.point_m, integers)
-        no_fix = objection(resolution, self._rig_check, self.settings)
-        attitude, sees_all = (None, True) if no_fix else attitude_of(trial, self.settings)
+    def _solution(self, time: GpsTime, measured: Measurements, posterior: Posterior) -> Solution:
+        status, reason, attitude, sees_all = Status.FIXED, "", None, True
+        try:
+            protection = validate(posterior, self._rig, self._settings)
+            attitude, sees_all = protection.attitude(self._settings.tilt_sigma_deg)
+        except NoFix as no_fix:
+            status, reason = no_fix.status, no_fix.reason
+        ambiguities = ambiguities_of(posterior, measured.reference)
         lost = () if sees_all or self._rig_is_line else (_LOST_AXIS,)
         return Solution(
             time=time,
-            status=no_fix.status if no_fix else Status.FIXED,
-            reason=no_fix.reason if no_fix else "",
+            status=status,
+            reason=reason,
             attitude=attitude,
-            probability=trial.probability,
-            satellites=model.satellite_count,
-            antennas=tuple(sorted((measured.reference, *model.singles.antennas))),
+            probability=posterior.probability,
+            satellites=satellite_count(ambiguities),
+            antennas=tuple(sorted(measured.antennas)),
             ambiguities=ambiguities,
             position_ecef_m=measured.sky.position_ecef_m,
-            exclusions=resolution.exclusions,
-            phase_sigma_m=self._resolver.phase_noise.typical_m,
-            code_sigma_m=self._resolver.code_noise.sigma_m,
-            warnings=measured.warnings + self._rig_check.warnings + lost,
+            exclusions=exclusions_of(posterior),
+            phase_sigma_m=self._weighting.phase_sigma_m(float(posterior.fit.scale)),
+            code_sigma_m=posterior.phases.code.sigma_m,
+            warnings=measured.warnings + self._rig.warnings + lost,
         )

@@ -56,7 +56,7 @@ class Settings:
         live=True,
     )
     elevation_mask_deg: float = parameter(
-        15.0, "Satellites below this elevation are left out.", (0.0, 89.0), live=True
+        10.0, "Satellites below this elevation are left out.", (0.0, 89.0), live=True
     )
     cn0_mask_dbhz: float = parameter(
         25.0, "Signals weaker than this are left out.", (0.0, 60.0), live=True
@@ -65,7 +65,7 @@ class Settings:
         0.999, "An attitude is published only at or above this probability.", (0.5, 1.0), live=True
     )
     max_baseline_sigma_m: float = parameter(
-        0.0135,
+        0.06,
         "An attitude is published only if it places every antenna to this sigma or better.",
         (0.001, 1.0),
         live=True,
@@ -101,6 +101,12 @@ class Settings:
     )
     accept_all: bool = parameter(
         False, "Call the best candidate fixed whatever its probability. For studies only."
+    )
+    position_sigma_m: float = parameter(
+        0.005,
+        "How well each antenna's position is known, on each axis. The default suits a tape "
+        "measure; calibrate writes what it achieved.",
+        (0.0002, 0.05),
     )
 
     def __post_init__(self) -> None:

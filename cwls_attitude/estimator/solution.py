@@ -32,6 +32,14 @@ class Status(str, enum.Enum):
         return self.value
 
 
+class NoFix(Exception):
+    """Carries a status and its reason to the epoch's solution. It never leaves the estimator."""
+
+    def __init__(self, status: Status, reason: str) -> None:
+        super().__init__(reason)
+        self.status, self.reason = status, reason
+
+
 def _no_bytes() -> Bytes:
     return np.zeros(0, dtype=np.uint8)
 

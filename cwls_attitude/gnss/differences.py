@@ -19,7 +19,6 @@ from cwls_attitude.gnss.velocity import velocity_enu_m_s
 
 _SAME_INSTANT_S = 20e-6  # 0.6 mm at 30 m/s.
 _STALE_S2 = 0.011  # Interval times lag: past it, a mean velocity costs over 16 mm at 3 m/s².
-_MIN_SINE = 0.05  # Weights stop falling at 3 degrees of elevation.
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +28,13 @@ class SingleDifferences:
     With x the baseline, `code_m` is `-sight_enu @ x` plus a clock term, and so is the phase in
     metres, up to whole cycles. `key` names a row and sorts them; its bytes, from the top, are:
     antenna, system, band, the two receivers' tracking codes, PRN. Rows that differ in PRN alone
-    form a *group*, with one clock term. One receiver's variance is `variance_factor` times sigma².
+    form a *group*, with one clock term. `cn0_dbhz` (rows, 2) is that of both antennas.
     """
 
     key: Ints
     sight_enu: Floats
     wavelength_m: Floats
-    variance_factor: Floats
+    cn0_dbhz: Floats
     phase_cycles: Floats
     code_m: Floats
     lock_lost: Bools
@@ -73,12 +72,6 @@ class SingleDifferences:
     def satellite_id(self) -> Ints:
         """Each row's satellite."""
         return satellite_ids(self.key)
-
-    @property
-    def spare_satellites(self) -> int:
-        """How many satellites there are beyond a pivot for each system and three for a baseline."""
-        satellites = set(self.satellite_id.tolist())
-        return len(satellites) - len({each >> 8 for each in satellites}) - 3
 
     @property
     def double_count(self) -> int:
@@ -182,7 +175,7 @@ def difference(
         key=antenna << 40 | ids[here] >> 8 << 24 | codes << 8 | ids[here] & 0xFF,
         sight_enu=sight_enu,
         wavelength_m=wavelengths_m,
-        variance_factor=1 + np.maximum(sight_enu[:, 2], _MIN_SINE) ** -2,
+        cn0_dbhz=np.array([reference.cn0_dbhz[there], other.cn0_dbhz[here]]).T,
         phase_cycles=other.phase_cycles[here]
         - reference.phase_cycles[there]
         - moved_m / wavelengths_m,

@@ -70,7 +70,9 @@ class Observations:
 
     def select(self, which: Bools | Ints) -> Observations:
         """Return the signals picked by a mask or by indices."""
-        return Observations(self.time, *(getattr(self, name)[which] for name in _COLUMNS))
+        picked = object.__new__(Observations)  # The columns need no second check.
+        vars(picked).update({name: vars(self)[name][which] for name in _COLUMNS}, time=self.time)
+        return picked
 
 
 # One instant's observations in the order of the antennas; None for an antenna that lacks it.

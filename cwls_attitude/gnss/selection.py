@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -37,23 +38,26 @@ def usable_signals(observations: Observations, masks: Masks) -> Observations:
     """
     code_m, phase = np.abs(observations.pseudorange_m), np.abs(observations.phase_cycles)
     cn0 = observations.cn0_dbhz
-    good = np.flatnonzero(
+    good = (
         masks.carriers[observations.system, observations.band]
-        & (code_m > 0)
+        & (np.minimum(code_m, phase) > 0)
         & (code_m < _MAX_PSEUDORANGE_M)
-        & (phase > 0)
         & (phase < _MAX_PHASE_CYCLES)
         & (observations.flags & HALF_CYCLE == 0)
         & ~((cn0 < masks.cn0_dbhz) & (cn0 != 0))
     )
-    ids = signal_ids(observations)[good]
-    codes = ids & ~0xFF | observations.attribute[good]
-    commonest = _is_commonest(codes)
-    good, ids = good[commonest], ids[commonest]
-    order = ids.argsort(kind="stable")
-    once = np.ones(len(ids), dtype=bool)
-    once[1:] = ids[order[1:]] != ids[order[:-1]]
-    return observations.select(good[order[once]])
+    labels = observations.system, observations.band, observations.prn, observations.attribute
+    return observations.select(_chosen(b"".join(each.tobytes() for each in (*labels, good))))
+
+
+@lru_cache(maxsize=64)  # The signals in view stay the same for many epochs.
+def _chosen(table: bytes) -> Ints:
+    """Return the indices to keep, given rows of system, band, PRN, tracking code and fitness."""
+    system, band, prn, attribute, fit = np.frombuffer(table, np.uint8).reshape(5, -1).astype(int)
+    good = np.flatnonzero(fit)
+    ids = (system << 16 | band << 8 | prn)[good]
+    commonest = _is_commonest(ids & ~0xFF | attribute[good])
+    return np.asarray(good[commonest][np.unique(ids[commonest], return_index=True)[1]])
 
 
 def _is_commonest(codes: Ints) -> Bools:

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cwls_attitude.gnss.arrays import Bools, Bytes, Floats
+from cwls_attitude.gnss.arrays import Bools, Bytes, Floats, Ints
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 
@@ -27,17 +27,24 @@ _CARRIERS = (
     ("C", 2, 1561.098, "L1"), ("C", 1, 1575.42, "L1"), ("C", 7, 1207.14, "L2"),
     ("C", 5, 1176.45, "L5"), ("C", 8, 1191.795, "L5"), ("C", 6, 1268.52, "L6"),
 )  # fmt: skip
+CARRIER_COUNT = len(_CARRIERS)
 BAND_NAMES = ("L1", "L2", "L5", "L6")
 
 
-def _wavelength_table() -> Floats:
-    table = np.full((256, 256), np.nan)
-    for letter, band, megahertz, _ in _CARRIERS:
-        table[ord(letter), band] = SPEED_OF_LIGHT_M_S / (megahertz * 1e6)
+def _index_table() -> Ints:
+    table = np.full((256, 256), CARRIER_COUNT)
+    for index, (letter, band, _, _) in enumerate(_CARRIERS):
+        table[ord(letter), band] = index
     return table
 
 
-_WAVELENGTH_M = _wavelength_table()
+_INDEX = _index_table()
+_WAVELENGTH_M = SPEED_OF_LIGHT_M_S / (np.array([*(c[2] for c in _CARRIERS), np.nan]) * 1e6)[_INDEX]
+
+
+def carrier_index(system: Ints, band: Ints) -> Ints:
+    """Number the carriers that are used from 0; any other gets `CARRIER_COUNT`."""
+    return _INDEX[system, band]
 
 
 def wavelength_m(system: Bytes, band: Bytes) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -27,6 +28,16 @@ def _dots(first: Floats, second: Floats) -> Floats:
 
 # The dot products of matching rows. NumPy 2 has a quicker way to them.
 dots: Callable[[Floats, Floats], Floats] = getattr(np, "vecdot", _dots)
+
+
+def sums(rows: Floats) -> Floats:
+    """Return the sum of each row; quicker than `sum(axis=1)` on short rows."""
+    return rows.dot(_ones(rows.shape[-1]))
+
+
+@functools.cache
+def _ones(count: int) -> Floats:
+    return np.ones(count)
 
 
 def inverse(matrix: Floats) -> Floats:

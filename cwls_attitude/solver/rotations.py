@@ -45,6 +45,16 @@ def triads(first: Floats, second: Floats) -> Floats:
     return np.stack([forward, cross(normal, forward), normal], axis=2)
 
 
+def best_rotations(source_m: Floats, target_m: Floats) -> Floats:
+    """Return the rotations (..., 3, 3) that best turn vectors (..., A, 3) onto others.
+
+    This is Wahba's problem for many sets at once; SciPy's `align_vectors` takes one at a time.
+    """
+    left, _, right = np.linalg.svd(np.swapaxes(target_m, -1, -2) @ source_m)
+    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
+    return np.asarray(left @ right)
+
+
 def level_rotations(line_body: Floats, lines: Floats) -> Floats:
     """Return the rotations closest to level that turn a body direction along each of `lines`."""
     x, y, z = np.concatenate([line_body[None], lines]).T

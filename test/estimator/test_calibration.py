@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist, squareform
 from scipy.spatial.transform import Rotation
 
+from cwls_attitude.calibration import CalibrationError, Calibrator
+from cwls_attitude.calibration.frame import rough_frame
+from cwls_attitude.calibration.samples import Sampler
+from cwls_attitude.calibration.shape import fit_shape
 from cwls_attitude.cli.sources import open_recording
-from cwls_attitude.estimator.calibration import CalibrationError, Calibrator
-from cwls_attitude.estimator.calibration.frame import rough_frame
-from cwls_attitude.estimator.calibration.samples import Sampler
-from cwls_attitude.estimator.calibration.shape import fit_shape
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.settings import Antenna, Settings
 from cwls_attitude.gnss.ephemeris import Ephemeris

@@ -4,17 +4,17 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
-
-from benchmarks.integrity import simulated
-from benchmarks.integrity.scoring import real_pair, rig_settings, score_simulated
 from cwls_attitude.estimator.faults import FAULT_CHANCE, Faults
 from cwls_attitude.estimator.frontend import Frontend
 from cwls_attitude.estimator.model import Rig
 from cwls_attitude.estimator.noise import SIGMAS_M
 from cwls_attitude.estimator.protection import shift_risk
 from cwls_attitude.estimator.resolver import Resolver
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from benchmarks.integrity import simulated
+from benchmarks.integrity.scoring import real_pair, rig_settings, score_simulated
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.sim import Motion, Scenario, Simulator
 from cwls_attitude.sim.moving import inject_faults

@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 import pytest
-
 from cwls_attitude.estimator.frontend import Frontend
-from cwls_attitude.estimator.settings import Antenna, Settings
 from cwls_attitude.gnss.doubles import cofactors, double_differences, single_differences
+
+from cwls_attitude.estimator.settings import Antenna, Settings
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.selection import Masks, usable_signals

@@ -1,0 +1,96 @@
+"""An epoch's candidates: the likelihood's maxima, each also with any one satellite faulty."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cwls_attitude.estimator.likelihood.mixture import Fits
+from cwls_attitude.estimator.likelihood.priors import Prior
+from cwls_attitude.estimator.measurements.phases import Phases
+from cwls_attitude.gnss.arrays import Floats, Ints
+from cwls_attitude.solver.arrays import dots
+
+SEARCH_BLURS_M = (0.025, 0.015, 0.007)  # From the error of a crossing down to none.
+TRACKING_BLURS_M = (0.015,)  # The error of a point that was carried over from the epoch before.
+
+_SAME_MAXIMUM_M = 0.012  # Closer, by `Geometry.separation_m`, two climbs have met.
+_MANY_SATELLITES = 16  # Among so many, a fault cannot hide in the attitude: its residual shows it.
+_HARMLESS_SLOPE_M = 0.01  # Shift for each sigma of a fault's test: 5 cm would show at five sigmas.
+_PROBES_M = (-0.16, -0.08, 0.08, 0.16)  # As far as half a cycle on two satellites moves a fit.
+_HIDDEN_FAULT_CHANCE = 0.01  # Of each satellite. Never learned lower, as good fits do not show it.
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """n maxima, followed in `fits` by their variants without one satellite.
+
+    `parent` is each fit's maximum. `log_tolerant` (n,) is a maximum's evidence without whichever
+    satellite suits it best: what still speaks for it if one satellite is faulty all along.
+    """
+
+    fits: Fits
+    parent: Ints
+    log_tolerant: Floats
+
+    @classmethod
+    def of(cls, fits: Fits) -> Candidates:
+        """Return maxima with no variants."""
+        return cls(fits, np.arange(len(fits.scale)), fits.log_evidence)
+
+
+def maxima(phases: Phases, prior: Prior, starts_m: Floats, blurs_m: tuple[float, ...]) -> Fits:
+    """Return the distinct maxima that these points climb to, the likeliest first."""
+    fits = phases.mixture.fit(prior, starts_m, blurs_m)
+    fits.log_evidence[:] += phases.code.log_likelihood(fits.points_m)
+    if len(starts_m) == 1:
+        return fits
+    order = (-fits.log_evidence).argsort()
+    near = phases.geometry.separation_m(fits.points_m[order], fits.points_m[order])
+    return fits.select(order[(near < _SAME_MAXIMUM_M).argmax(axis=0) == np.arange(len(order))])
+
+
+def can_hide_a_fault(phases: Phases, fit: Fits) -> bool:
+    """Tell whether one satellite's error could move a fit far, and leave its residuals small."""
+    geometry, member = phases.geometry, phases.geometry.by.satellite.member
+    weight = fit.sound / (fit.scale * phases.errors.variance_m2)
+    errors = geometry.less_clocks(weight, member)
+    weighted = errors.T * weight
+    pulls = weighted.dot(geometry.design)
+    shifts = pulls.dot(fit.covariance_m2)
+    information = dots(weighted, errors.T) - dots(shifts, pulls)
+    return bool(np.count_nonzero(dots(shifts, shifts) > _HARMLESS_SLOPE_M**2 * information + 1e-6))
+
+
+def probes_m(fit: Fits) -> Floats:
+    """Return steps along a fit's weakest axis: that way lie its maxima with other outliers."""
+    axis = np.linalg.eigh(fit.covariance_m2)[1][:, -1]
+    return np.outer(_PROBES_M, axis / np.linalg.norm(axis.reshape(-1, 3), axis=1).max())
+
+
+def with_hidden_faults(phases: Phases, prior: Prior, fits: Fits) -> Candidates:
+    """Add the variants of each maximum in which one satellite's error has moved it.
+
+    Among few satellites the attitude takes up most of such an error, so the climb does not see it.
+    """
+    own, member = np.arange(len(fits.scale)), phases.geometry.by.satellite.member
+    if member.shape[1] >= _MANY_SATELLITES:
+        return Candidates.of(fits)
+    mixture, errors = phases.mixture, phases.errors
+    variants = mixture.without(prior, fits, member.T > 0)
+    log_evidence = variants.log_evidence + phases.code.log_likelihood(variants.points_m)
+    log_tolerant = log_evidence.reshape(len(own), -1).max(axis=1)
+
+    # An error of range leaves a satellite's rows in agreement, so all but one keep their worth.
+    variance_m2 = fits.scale[:, None] * errors.variance_m2
+    checked = np.maximum(1 - phases.geometry.clock_shares(fits.sound / variance_m2), 1e-3)
+    density = np.maximum(mixture.log_density(fits.residual_m / checked, variance_m2 / checked), 0.0)
+    worth = (fits.sound * density) @ member * (1 - 1 / member.sum(axis=0))
+    # Where the maximum has left the satellite out already, the variant is nothing new.
+    new = (fits.sound @ member).clip(1e-12, 1.0)
+    log_chance = math.log(max(errors.usual_chance, _HIDDEN_FAULT_CHANCE))
+    variants.log_evidence[:] = log_evidence + (worth + np.log(new)).ravel() + log_chance
+    parent = np.concatenate([own, own.repeat(member.shape[1])])
+    return Candidates(fits.join(variants), parent, log_tolerant)

@@ -1,0 +1,146 @@
+"""Starting points for one baseline: where the circles of a few double differences cross.
+
+One double difference confines the baseline to a family of parallel planes, which cut its sphere in
+circles. Two families cross in the candidates of C-WLS; with the length unknown, three do. Several
+choices of double differences are tried, and each satellite is absent from one of them.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from cwls_attitude.estimator.measurements.phases import Phases
+from cwls_attitude.estimator.solution import NoFix, Status
+from cwls_attitude.gnss.arrays import Floats, Ints
+from cwls_attitude.solver.arrays import cross, dots, inverse, unit
+
+_CHOICES = 12  # With a third of the satellites faulty, all twelve are spoiled once in 100 epochs.
+_MIN_CHOICES = 3
+_ENOUGH_POINTS = 12_000  # Past this many, further choices cost more time than an epoch has.
+_CODE_SIGMAS = 4.0  # Circles further from the code's baseline are not drawn.
+_SLACK_M = 0.04  # Noise may put the right circle, or crossing, this far off the sphere.
+_SCORED_ROWS = 24  # On each baseline; so many tell the right crossing from all others.
+_CROSSING_ERROR_M = 0.02  # What the noise of its circles typically makes of a crossing.
+_CELL_M = 0.05  # Crossings in one cube of this size lead to the same maximum.
+
+
+def sphere_crossings(phases: Phases, length_m: float, work_limit: int) -> Floats:
+    """Return the crossings (n, 3) of two families. Raises NoFix if they exceed the limit."""
+    normals, offsets = _planes(phases, 2, length_m, work_limit // 2)
+    axis = unit(cross(normals[:, 0], normals[:, 1]))
+    corners = _corners(np.concatenate([normals, axis[:, None]], axis=1), offsets)
+    height_m2 = length_m**2 - (corners**2).sum(axis=2)
+    choice, index = np.nonzero(height_m2 > -2 * length_m * _SLACK_M)
+    rise_m = np.sqrt(np.maximum(height_m2[choice, index], 0.0))[:, None] * axis[choice]
+    feet_m = corners[choice, index]
+    return length_m * unit(np.concatenate([feet_m + rise_m, feet_m - rise_m]) + 1e-12)
+
+
+def free_crossings(phases: Phases, lengths_m: tuple[float, float], work_limit: int) -> Floats:
+    """Return the crossings (n, 3) of three families, with a length between these two."""
+    points_m = _corners(*_planes(phases, 3, lengths_m[1], work_limit)).reshape(-1, 3)
+    square_m2 = dots(points_m, points_m)
+    return points_m[(square_m2 >= lengths_m[0] ** 2) & (square_m2 <= lengths_m[1] ** 2)]
+
+
+def likeliest(phases: Phases, points_m: Floats, count: int) -> Floats:
+    """Return up to `count` distinct points that fit best, by a quick form of the likelihood.
+
+    Each row is taken as von Mises, which bounds the harm of an outlier. The sum over a clock's rows
+    is then the length of a sum of pointers, whatever the clock term is.
+    """
+    geometry, errors = phases.geometry, phases.errors
+    strength = (errors.span_m / math.tau) ** 2 / (errors.variance_m2 + _CROSSING_ERROR_M**2)
+    strength *= errors.sound_chance
+    rows = (-strength).argsort()[: _SCORED_ROWS * (points_m.shape[1] // 3)]
+    to_rad = math.tau / errors.span_m[rows]
+    single = np.float32  # Its sines are several times as quick.
+    angles = (phases.mixture.values_m[rows] * to_rad).astype(single)
+    angles = angles - points_m.astype(single) @ (geometry.design[rows].T * to_rad).astype(single)
+    if geometry.clocks.size:
+        weights = (strength[rows, None] * geometry.clocks[rows]).astype(single)
+        score = np.sqrt((np.cos(angles) @ weights) ** 2 + (np.sin(angles) @ weights) ** 2)
+        score = score @ np.ones(score.shape[1], single)
+    else:
+        score = np.cos(angles) @ strength[rows].astype(single)
+    score = score + phases.code.log_likelihood(points_m)
+    most = min(_CHOICES * count, len(score))
+    top = np.argpartition(-score, most - 1)[:most] if most else np.arange(0)
+    points_m = points_m[top[(-score[top]).argsort()]]
+    cells = np.rint(points_m / _CELL_M) @ np.sqrt(np.arange(2.0, 2 + points_m.shape[1]) + 0.1)
+    return points_m[np.sort(np.unique(cells, return_index=True)[1])[:count]]
+
+
+def _planes(
+    phases: Phases, families: int, radius_m: float, work_limit: int
+) -> tuple[Floats, Floats]:
+    """Return each choice's normals (C, F, 3) in cycles a metre, and offsets (C, n, F) in cycles.
+
+    A plane is `normal @ baseline = offset`. Offsets that pad the table are NaN.
+    """
+    normals, cycles = _chosen_differences(phases, families)
+    code = phases.code
+    centre = normals @ code.point_m
+    window = _CODE_SIGMAS * np.sqrt(((normals @ code.covariance_m2) * normals).sum(axis=2)) + 0.5
+    reach = np.linalg.norm(normals, axis=2) * (radius_m + _SLACK_M)
+    centre = centre.clip(-reach, reach)
+    low, high = np.maximum(centre - window, -reach), np.minimum(centre + window, reach)
+    first = cycles + np.ceil(low - cycles)
+    counts = np.maximum(np.floor(high - first) + 1, 1).astype(np.int64)
+    work = counts.prod(axis=1).cumsum()
+    fewest = min(_MIN_CHOICES, len(work))
+    if work[fewest - 1] > work_limit:
+        raise NoFix(
+            Status.SEARCH_LIMIT,
+            "the search would exceed work_limit before it had seen every candidate: use more "
+            "systems and bands or a shorter baseline, or raise the limit",
+        )
+    used = max(int(work.searchsorted(min(work_limit, _ENOUGH_POINTS * (families - 1)))), fewest)
+    offsets = np.full((used, counts[:used].prod(axis=1).max(), families), np.nan)
+    for own, start, count in zip(offsets, first, counts.tolist(), strict=False):
+        own[: math.prod(count)] = _lattice(tuple(count)) + start
+    return normals[:used], offsets
+
+
+@lru_cache(maxsize=256)
+def _lattice(counts: tuple[int, ...]) -> Floats:
+    return np.indices(counts, dtype=np.int16).reshape(len(counts), -1).T.copy()
+
+
+def _corners(normals: Floats, offsets: Floats) -> Floats:
+    """Return where three planes meet: (C, n, 3). A missing third offset is zero."""
+    solver = inverse(normals + 1e-9 * np.eye(3)).transpose(0, 2, 1)
+    return np.asarray(offsets @ solver[:, : offsets.shape[2]])
+
+
+def _chosen_differences(phases: Phases, families: int) -> tuple[Floats, Floats]:
+    """Choose double differences that are precise and point different ways, with some chance."""
+    rows, errors, by = phases.geometry.rows, phases.errors, phases.geometry.by
+    variance_m2 = errors.variance_m2 / errors.sound_chance**4
+    # The most precise satellites are the ones that every choice would otherwise use.
+    rank = (-(1 / variance_m2) @ by.satellite.member).argsort().argsort()[by.satellite.index]
+    absent = rank == np.arange(-1, _CHOICES - 1)[:, None]
+    variance_m2 = variance_m2 * _jitter(len(rows)) * np.where(absent, 1e6, 1.0)
+    pivots: Ints = np.where(by.clock.member.T > 0, variance_m2[:, None], np.inf).argmin(axis=2)
+    pivots = pivots[:, by.clock.index]
+    choice = np.arange(_CHOICES)
+    variance_m2 = variance_m2 + variance_m2[choice[:, None], pivots]
+    normals = (rows.sight_enu[pivots] - rows.sight_enu) / rows.wavelength_m[:, None]
+    rest, picked = normals, []
+    for _ in range(families):
+        picked.append(((rest**2).sum(axis=2) / variance_m2).argmax(axis=1))
+        direction = unit(rest[choice, picked[-1]] + 1e-12)[:, None]
+        rest = rest - (rest * direction).sum(axis=2, keepdims=True) * direction
+    index = choice[:, None], np.array(picked).T
+    return normals[index], (phases.cycles - phases.cycles[pivots])[index] % 1.0
+
+
+@lru_cache(maxsize=64)
+def _jitter(rows: int) -> Floats:
+    """Return fixed random factors on the variances, wide enough to change the rows' order."""
+    factors = np.exp(1.2 * np.random.default_rng(0).standard_normal((_CHOICES, rows)))
+    factors[0] = 1.0
+    return factors

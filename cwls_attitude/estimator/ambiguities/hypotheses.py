@@ -1,0 +1,158 @@
+"""The attitudes that remain possible, carried from epoch to epoch with the evidence for each."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cwls_attitude.estimator.ambiguities.candidates import (
+    SEARCH_BLURS_M,
+    TRACKING_BLURS_M,
+    Candidates,
+    can_hide_a_fault,
+    maxima,
+    probes_m,
+    with_hidden_faults,
+)
+from cwls_attitude.estimator.ambiguities.expectation import Expectation
+from cwls_attitude.estimator.ambiguities.posterior import Posterior
+from cwls_attitude.estimator.ambiguities.search import search
+from cwls_attitude.estimator.likelihood.priors import Shape
+from cwls_attitude.estimator.measurements.displacement import SAME_CANDIDATE_M
+from cwls_attitude.estimator.measurements.phases import Phases
+from cwls_attitude.gnss.arrays import Floats, Ints
+
+_MAX_HYPOTHESES = 24  # With more of a like weight, none is near being sure.
+_DECISIVE = 20.0  # Log odds past which a rival is dropped, and a leader needs no search.
+_MAX_HISTORY = 16.0  # However long a hypothesis has led, an epoch's data can overturn it.
+_EQUAL_FIT = math.log(5.0)  # Part of each error lasts for hours, so small leads must not add up.
+_MISFIT_CHANCE = 0.003  # That the phases are all random, or the search has missed the truth.
+_SEARCH_EVERY = 0.25  # Samples: how stale the evidence against the rivals may grow.
+
+
+class Hypotheses:
+    """Points, each with the log weight that the past gives it. All other attitudes share one.
+
+    The present epoch counts in full. The past counts by samples, each with the *gain* found by the
+    last search: how a hypothesis fitted without its worst satellite, against the best that did.
+    The last weight and gain are those of all other attitudes.
+    """
+
+    def __init__(self) -> None:
+        self.points_m: Floats = np.zeros((0, 0))  # The likeliest first.
+        self._log_weights, self._gains = np.zeros(1), np.zeros(1)
+        self._log_rivals = 0.0  # The evidence that the last search found for other attitudes.
+        self._unsearched = self._counted = 0.0  # Samples since that search: of time, and in all.
+        self._sure = False
+        self._probes_m: Floats = np.zeros(0)
+
+    def carry(self, points_m: Floats, risk: float, elapsed: float, turned: Floats) -> None:
+        """Move the hypotheses to these points, with the risk that this has lost the truth.
+
+        `elapsed` and `turned` are the samples that time and motion have brought since then; the
+        second for each hypothesis, and last for all other attitudes.
+        """
+        samples = np.minimum(elapsed + turned, 1.0 - self._counted)
+        self._counted += float(samples[-1])
+        self._unsearched += elapsed
+        log_weights = self._log_weights + samples * self._gains
+        log_weights -= max(log_weights.tolist())
+        log_weights[-1] = max(log_weights[-1], math.log(risk + math.exp(-_MAX_HISTORY)))
+        self.points_m, self._log_weights = points_m, log_weights
+
+    def update(
+        self, phases: Phases, shape: Shape, expected: Expectation, sure: float, work_limit: int
+    ) -> Posterior:
+        """Weigh the hypotheses by an epoch. Search for more unless one has the probability `sure`.
+
+        Raises NoFix if the search would exceed `work_limit`.
+        """
+        if self._sure:
+            candidates, source, posterior = self._track(phases, shape, expected)
+            fresh = self._unsearched < _SEARCH_EVERY or posterior.log_odds > _DECISIVE
+            if fresh and posterior.probability >= sure and not posterior.is_surprising:
+                self._keep(posterior, candidates, source, self._gains[np.append(source, -1)])
+                return posterior
+        posterior = self._search(phases, shape, expected, work_limit)
+        self._sure = posterior.probability >= sure and not posterior.is_surprising
+        return posterior
+
+    def _track(
+        self, phases: Phases, shape: Shape, expected: Expectation
+    ) -> tuple[Candidates, Ints, Posterior]:
+        """Refine the hypotheses alone. Other attitudes are taken to fit as at the last search."""
+        fits = maxima(phases, shape, self._starts_m(shape), TRACKING_BLURS_M)
+        source = self._sources(phases, fits.points_m)
+        candidates = Candidates.of(fits)
+        if len(source) > 1 or can_hide_a_fault(phases, fits.select(0)):
+            candidates = with_hidden_faults(phases, shape, fits)
+        log_prior = self._log_weights[source] + expected.log_odds(shape, fits.points_m)
+        log_others = self._log_rivals + self._log_weights[-1]
+        return candidates, source, Posterior.of(phases, shape, candidates, log_prior, log_others)
+
+    def _search(
+        self, phases: Phases, shape: Shape, expected: Expectation, work_limit: int
+    ) -> Posterior:
+        """Refine the hypotheses together with the circles' crossings, and renew the gains."""
+        starts_m = [
+            self._starts_m(shape),
+            expected.starts_m(shape),
+            search(phases, shape, work_limit),
+        ]
+        fits = maxima(phases, shape, np.concatenate(starts_m), SEARCH_BLURS_M)
+        source = self._sources(phases, fits.points_m)
+        log_prior = self._log_weights[source] + expected.log_odds(shape, fits.points_m)
+        log_mass = fits.log_evidence + log_prior
+        kept = (-log_mass).argsort()[:_MAX_HYPOTHESES]
+        kept = kept[log_mass[kept] > log_mass[kept[0]] - _DECISIVE]
+        candidates = with_hidden_faults(phases, shape, fits.select(kept))
+
+        # The maxima that were not climbed are taken to be as many again as the worse half.
+        log_chance = -phases.code.log_gain(shape.lengths_m, shape.angles)
+        log_dropped = np.delete(fits.log_evidence, kept)
+        log_unseen = min(np.median(fits.log_evidence) + math.log(len(source) / 2), log_chance)
+        log_unlisted = np.logaddexp(log_unseen, log_chance + math.log(_MISFIT_CHANCE))
+        log_others = np.logaddexp.reduce(
+            np.delete(log_mass, kept), initial=log_unlisted + self._log_weights[-1]
+        )
+        posterior = Posterior.of(phases, shape, candidates, log_prior[kept], float(log_others))
+
+        log_rivals = np.append(candidates.fits.log_evidence[~posterior.alike], log_dropped)
+        self._log_rivals = float(np.logaddexp.reduce(log_rivals, initial=log_chance))
+        log_fits = candidates.log_tolerant
+        log_fits = np.append(log_fits, np.median(np.append(log_fits, log_dropped + 3.0)))
+        gains = np.minimum(log_fits - log_fits[:-1].max() + _EQUAL_FIT, 0.0)
+        self._unsearched = self._counted = 0.0
+        self._keep(posterior, candidates, source[kept], gains)
+        return posterior
+
+    def _starts_m(self, shape: Shape) -> Floats:
+        if not len(self._probes_m):
+            return self.points_m.reshape(-1, shape.body_m.size)
+        return np.concatenate([self.points_m, self.points_m[0] + self._probes_m])
+
+    def _sources(self, phases: Phases, points_m: Floats) -> Ints:
+        """Return the weightiest hypothesis that each point is; one past the last if it is none."""
+        near = np.ones((len(points_m), len(self._log_weights)), dtype=bool)
+        if len(self.points_m):
+            near[:, :-1] = phases.geometry.separation_m(points_m, self.points_m) < SAME_CANDIDATE_M
+        return np.asarray(np.where(near, self._log_weights, -np.inf).argmax(axis=1))
+
+    def _keep(
+        self, posterior: Posterior, candidates: Candidates, source: Ints, gains: Floats
+    ) -> None:
+        """Hold each maximum at its likeliest variant, with the weight of its source."""
+        chosen = np.array([posterior.best])
+        if len(source) > 1:
+            ranked = (-posterior.probabilities).argsort()
+            chosen = ranked[np.sort(np.unique(candidates.parent[ranked], return_index=True)[1])]
+            chosen = chosen[
+                posterior.probabilities[chosen]
+                >= posterior.probabilities[chosen[0]] * math.exp(-_DECISIVE)
+            ]
+        own = candidates.parent[chosen].tolist()
+        is_weak = len(candidates.parent) > 1 and can_hide_a_fault(posterior.phases, posterior.fit)
+        self._probes_m = probes_m(posterior.fit) if is_weak else np.zeros(0)
+        self.points_m, self._gains = posterior.fits.points_m[chosen], gains[[*own, -1]]
+        self._log_weights = self._log_weights[[*source[own].tolist(), -1]]

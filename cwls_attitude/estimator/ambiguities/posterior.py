@@ -1,0 +1,76 @@
+"""The probability of each of an epoch's fits, and what that says about the likeliest."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from cwls_attitude.estimator.ambiguities.candidates import Candidates
+from cwls_attitude.estimator.likelihood.mixture import Fits
+from cwls_attitude.estimator.likelihood.priors import Shape
+from cwls_attitude.estimator.measurements.displacement import SAME_CANDIDATE_M
+from cwls_attitude.estimator.measurements.phases import Phases
+from cwls_attitude.gnss.arrays import Bools, Floats
+
+_MIN_SOUND_SHARE = 0.55  # Of a baseline's unsuspected rows. Chance alone lets about half fit.
+_SURPRISING_SCALE = 4.0  # A variance so many times the expected one may be a wrong attitude's.
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Fits with their `probabilities`. What these lack of 1 is that none of them is right.
+
+    `fit` is the likeliest, number `best`, with its arrays less their first axis. `alike` marks the
+    fits that are the same candidate, and `log_odds` is that candidate's against all else.
+    """
+
+    phases: Phases
+    shape: Shape
+    fits: Fits
+    probabilities: Floats
+    best: int
+    fit: Fits
+    alike: Bools
+    log_odds: float
+    is_misfit: bool
+
+    @classmethod
+    def of(
+        cls,
+        phases: Phases,
+        shape: Shape,
+        candidates: Candidates,
+        log_prior: Floats,
+        log_others: float,
+    ) -> Posterior:
+        """Weigh candidates by the prior of each maximum, against the mass of all that is unlisted."""
+        fits, parent = candidates.fits, candidates.parent
+        log_mass = fits.log_evidence + log_prior[parent]
+        log_total = np.logaddexp.reduce(log_mass, initial=log_others)
+        probabilities = np.exp(log_mass - log_total)
+        best, alike = 0, np.ones(len(parent), dtype=bool)
+        if len(parent) > 1:
+            likeliest = int(np.bincount(parent, probabilities).argmax())
+            best = int(np.where(parent == likeliest, log_mass, -np.inf).argmax())
+            apart_m = phases.geometry.separation_m(fits.points_m, fits.points_m[[best, likeliest]])
+            alike = apart_m.min(axis=1) < SAME_CANDIDATE_M
+            alike |= alike[parent]
+        log_rest = np.logaddexp.reduce(log_mass[~alike], initial=log_others)
+        log_odds = float(np.logaddexp.reduce(log_mass[alike]) - log_rest)
+        fit = fits.select(best)
+        expected = _MIN_SOUND_SHARE * phases.errors.sound_chance
+        lacking = (expected - fit.sound).dot(phases.geometry.by.baseline.member)
+        is_misfit = bool(log_others > log_total - np.log(2) or max(lacking.tolist()) > 0)
+        return cls(phases, shape, fits, probabilities, best, fit, alike, log_odds, is_misfit)
+
+    @property
+    def probability(self) -> float:
+        """That of the likeliest candidate."""
+        return float(expit(self.log_odds))
+
+    @property
+    def is_surprising(self) -> bool:
+        """Whether the best fit is clearly worse than the noise learned so far would have it."""
+        return self.is_misfit or bool(self.fit.scale > _SURPRISING_SCALE)

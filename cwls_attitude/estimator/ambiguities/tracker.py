@@ -1,0 +1,75 @@
+"""Carries the hypotheses over to the next epoch, by the carriers' change or by a given turn."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import chdtrc
+
+from cwls_attitude.estimator.ambiguities.hypotheses import Hypotheses
+from cwls_attitude.estimator.attitude import Turn
+from cwls_attitude.estimator.likelihood.noise import novelty
+from cwls_attitude.estimator.likelihood.priors import Shape
+from cwls_attitude.estimator.measurements.displacement import SAME_CANDIDATE_M, Odometer
+from cwls_attitude.estimator.measurements.phases import Phases
+from cwls_attitude.gnss.arrays import Floats
+
+_MAX_GAP_S = 120.0  # By then the sky has turned enough to move a rival to another's place.
+_TRAVEL_M = 1.0  # A baseline's end that has moved this far has put wrong integers to a new test.
+_STRETCH_M = 0.2  # So has a change of their length by a cycle.
+_TURN_FAILURE_CHANCE = 1e-4  # That a given turn is wrong, whatever its covariance says.
+
+
+class Tracker:
+    """Owns the hypotheses, and starts them anew when nothing ties an epoch to the one before."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all hypotheses."""
+        self.hypotheses, self._odometer = Hypotheses(), Odometer()
+        self._antennas: tuple[int, ...] = ()
+
+    def advance(
+        self,
+        phases: Phases,
+        shape: Shape,
+        antennas: tuple[int, ...],
+        interval_s: float,
+        turn: Turn | None,
+    ) -> float:
+        """Move on to an epoch. Return how much of a new sample time and motion make it."""
+        if antennas != self._antennas or not 0 < interval_s <= _MAX_GAP_S:
+            self.reset()
+        self._antennas = antennas
+        before_m = self.hypotheses.points_m
+        displacement = self._odometer.advance(phases, before_m[:1].ravel(), interval_s)
+        if displacement is None:
+            return novelty(interval_s)
+        points_m, risk = before_m + displacement.step_m, displacement.risk
+        if turn is not None and (turn_risk := _risk_of(turn, shape)) < risk:
+            points_m = shape.placed(shape.rotations(before_m) @ turn.before_from_now)
+            risk = turn_risk
+        turned = (1 - risk) * _new_tests(before_m, points_m[0] - before_m[0], shape)
+        self.hypotheses.carry(points_m, risk, novelty(interval_s), turned)
+        return novelty(interval_s) + float(turned[-1])
+
+
+def _new_tests(points_m: Floats, step_m: Floats, shape: Shape) -> Floats:
+    """Return how much of a sample a step is for each point, and last for any other attitude.
+
+    Wrong integers add a steady offset to the baselines, so a step along it changes their lengths.
+    A step across it, as that of a level turn is to a vertical offset, tests nothing.
+    """
+    stretch_m = np.abs((points_m - points_m[0]).dot(step_m)) / math.hypot(*shape.lengths_m)
+    travel = math.sqrt(step_m.dot(step_m) / len(shape.lengths_m)) / _TRAVEL_M
+    return np.minimum(np.append(stretch_m / _STRETCH_M, travel), travel)
+
+
+def _risk_of(turn: Turn, shape: Shape) -> float:
+    """Return the chance that a turn's error moves a baseline to another candidate."""
+    variance_m2 = np.linalg.eigvalsh(turn.covariance_rad2)[-1] * shape.lengths_m.max() ** 2
+    beyond = chdtrc(2, (2 * SAME_CANDIDATE_M) ** 2 / max(variance_m2, 1e-12))
+    return min(float(beyond) + _TURN_FAILURE_CHANCE, 1.0)

@@ -1,0 +1,1 @@
+"""Whether the likeliest attitude may be published, and with what covariance."""

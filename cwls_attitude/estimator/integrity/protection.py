@@ -1,0 +1,115 @@
+"""The attitude's covariance, honest in its tails, and the risk of a large error of heading."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from cwls_attitude.estimator.ambiguities.expectation import tilt_sigma_rad
+from cwls_attitude.estimator.ambiguities.posterior import Posterior
+from cwls_attitude.estimator.attitude import UNKNOWN_ANGLE_VARIANCE_RAD2, Attitude
+from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.solver.arrays import IDENTITY, inverse, skew
+from cwls_attitude.solver.rotations import level_rotations
+
+HORIZONTAL_LIMIT_M = 0.125  # A fix with a baseline further off is wrong, whatever its sigma.
+
+_SMALL_M, _SIGMAS = 0.05, 5.0  # So is one that is off by more than both of these.
+_TAIL_RISK = 2e-5  # Fits less likely than this do not widen the covariance.
+_TAIL_WEIGHT = 10.0
+_PHASE_CENTRE_SIGMA_M = 0.001  # Phase centres wander with the sky, however many signals there are.
+_MAX_SEEN_SIGMA_RAD = 0.3  # An angle less certain than this is reported as unseen.
+_SIGNAL_BYTES = 0xFFFF_00FF_FF  # Of a row's key: what names the reference antenna's measurement.
+
+
+class Protection:
+    """The errors of the likeliest candidate, over all its fits: each with other outliers."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self._posterior, shape = posterior, posterior.shape
+        fits, own = posterior.fits, posterior.alike & (posterior.probabilities > 1e-9)
+        own[posterior.best] = True
+        self._probability = posterior.probabilities[own] + 1e-30
+        self._probability /= self._probability.sum()
+        self._rotation = shape.rotations(posterior.fit.points_m[None])[0]
+        self._baselines_m = shape.body_m @ self._rotation.T
+        self._levers_m = -skew(self._baselines_m)
+        levers_m = self._levers_m.reshape(-1, 3)
+        # The damping only makes the turn about a line come out as zero.
+        self._to_angles = inverse(levers_m.T @ levers_m + 1e-9 * IDENTITY) @ levers_m.T
+        self._shifts_rad = (fits.points_m[own] - posterior.fit.points_m) @ self._to_angles.T
+        tails = 1 + _TAIL_WEIGHT * posterior.phases.errors.usual_chance
+        covariances_m2 = tails * fits.covariance_m2[own] + self._shared_errors_m2()
+        self._covariances_rad2 = self._to_angles @ covariances_m2 @ self._to_angles.T
+        shifts = self._shifts_rad
+        self._squares_rad2 = self._covariances_rad2 + shifts[:, :, None] * shifts[:, None]
+        # A bound on any fit's mean square error at any antenna, which spares most epochs the rest.
+        self._sizes_m2 = self._squares_rad2.trace(axis1=1, axis2=2) * max(shape.lengths_m) ** 2
+        self._largest_m2 = max(self._sizes_m2.tolist())
+
+    def horizontal_risk(self) -> float:
+        """Return the probability that a baseline is off horizontally by more than the limit."""
+        if self._largest_m2 < (HORIZONTAL_LIMIT_M / 8) ** 2:
+            return 0.0
+        levers_m = self._levers_m[:, :2]
+        shifts_m = np.linalg.norm(levers_m @ self._shifts_rad.T, axis=1)
+        spreads_m2 = np.einsum("aij,njk,aik->an", levers_m, self._covariances_rad2, levers_m)
+        beyond = (np.array([shifts_m, -shifts_m]) - HORIZONTAL_LIMIT_M) / np.sqrt(abs(spreads_m2))
+        return float(ndtr(beyond).sum(axis=0).max(axis=0) @ self._probability)
+
+    def is_within(self, sigma_m: float) -> bool:
+        """Tell whether every baseline's end is known to this sigma, in its worst direction."""
+        if self._largest_m2 < sigma_m**2:
+            return True
+        ends_m2 = self._levers_m @ self._covariance_rad2 @ self._levers_m.transpose(0, 2, 1)
+        return bool(np.linalg.eigvalsh(ends_m2).max() <= sigma_m**2)
+
+    def attitude(self, tilt_sigma_deg: float) -> tuple[Attitude, bool]:
+        """Return the attitude, and whether all three angles are seen.
+
+        Antennas in a line, or so nearly that noise would decide the turn about it, get the attitude
+        closest to level and a covariance that says so.
+        """
+        shape, covariance_rad2 = self._posterior.shape, self._covariance_rad2
+        longest = int(shape.lengths_m.argmax())
+        line, rotation = self._baselines_m[longest] / shape.lengths_m[longest], self._rotation
+        if shape.line is None:
+            if line @ covariance_rad2 @ line < _MAX_SEEN_SIGMA_RAD**2:
+                return Attitude(rotation, covariance_rad2), True
+            rotation = level_rotations(shape.body_m[longest], line[None])[0]
+        unseen_rad2 = UNKNOWN_ANGLE_VARIANCE_RAD2
+        if tilt_sigma_deg:
+            level_rad2 = tilt_sigma_rad(tilt_sigma_deg) ** 2 / max(1 - line[2] ** 2, 1e-9)
+            unseen_rad2 = min(unseen_rad2, level_rad2)
+        along = line[:, None] * line
+        across = IDENTITY - along
+        return Attitude(rotation, across @ covariance_rad2 @ across + unseen_rad2 * along), False
+
+    @cached_property
+    def _covariance_rad2(self) -> Floats:
+        """The mean square error, widened until five sigmas cover each fit that is not remote."""
+        covariance = self._probability.dot(self._squares_rad2.reshape(-1, 9)).reshape(3, 3)
+        wide = (self._probability > _TAIL_RISK) & (8 * self._sizes_m2 > _SMALL_M**2)
+        # (shift + 2 sigmas)² is at most twice the sum of their squares.
+        for reach in 2 * (self._squares_rad2[wide] + 3 * self._covariances_rad2[wide]):
+            excess, axes = np.linalg.eigh(reach / _SIGMAS**2 - covariance)
+            covariance = covariance + (axes * np.maximum(excess, 0.0)) @ axes.T
+        return np.asarray(covariance)
+
+    def _shared_errors_m2(self) -> Floats:
+        """Return what the fit leaves out: phase centres, and the reference antenna's errors.
+
+        Those are in every baseline, and make rows of one signal correlate by a half.
+        """
+        phases, fit = self._posterior.phases, self._posterior.fit
+        added_m2 = _PHASE_CENTRE_SIGMA_M**2 * np.eye(len(fit.points_m))
+        if len(fit.points_m) == 3:
+            return added_m2
+        weight = fit.sound / (fit.scale * phases.errors.variance_m2)
+        design = phases.geometry.less_clocks(weight, phases.geometry.design)
+        gain = np.sqrt(weight)[:, None] * design @ fit.covariance_m2
+        signal = phases.geometry.rows.key & _SIGNAL_BYTES
+        correlation = ((signal[:, None] == signal) - np.eye(len(signal))) / 2
+        return np.asarray(added_m2 + gain.T @ correlation @ gain)

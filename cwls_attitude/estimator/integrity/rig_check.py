@@ -1,0 +1,163 @@
+"""Checks the configured rig against the data, and gives the shape that the search should use."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import math
+
+import numpy as np
+
+from cwls_attitude.estimator.ambiguities.circles import free_crossings, likeliest
+from cwls_attitude.estimator.ambiguities.posterior import Posterior
+from cwls_attitude.estimator.ambiguities.search import start_count
+from cwls_attitude.estimator.integrity.distance import Distance
+from cwls_attitude.estimator.integrity.survey import STEP_M, Survey
+from cwls_attitude.estimator.likelihood.priors import Shape
+from cwls_attitude.estimator.measurements.phases import Phases
+from cwls_attitude.estimator.settings import Settings
+from cwls_attitude.estimator.solution import NoFix
+from cwls_attitude.gnss.arrays import Floats
+
+_SETTLED_DOUBT = 1e-4  # Below it, no other length is searched for until a fit is surprising.
+_NEAR_M = 0.3  # Lengths this close to the configured one are searched whatever the code says.
+_MIN_INTERVAL_S = 0.99  # A free search is dear, and tells nothing new much sooner.
+_WARNING_M, _WARNING_SIGMAS = 0.015, 3.0  # An error beyond both is worth the user's attention.
+_REMEDY = "correct the positions, or let `cwls-attitude calibrate` measure them"
+
+
+class RigCheck:
+    """Surveys the distances between the antennas.
+
+    `mismatch` is the reason why no fix may be trusted, or empty. `doubt` is the probability that a
+    baseline in use is so far from its configured length that other integers fit.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._names = [antenna.name for antenna in settings.antennas]
+        self._positions_m = settings.positions_body_m
+        self._sigma_m = math.sqrt(2) * settings.position_sigma_m
+        self._distances = {
+            (a, b): Distance(math.dist(self._positions_m[a], self._positions_m[b]), self._sigma_m)
+            for a, b in itertools.combinations(range(len(self._names)), 2)
+        }
+        self._shapes: dict[tuple[int, ...], Shape] = {}
+        self._mirrored = False
+        self._unsurveyed_s, self._weight = math.inf, 0.0
+        self.mismatch, self.doubt = "", 1.0
+        self.warnings: tuple[str, ...] = ()
+
+    def shape(self, antennas: tuple[int, ...]) -> Shape:
+        """Return the baselines from the first of these antennas to the others.
+
+        A single one has the length that is known by now. Several are as configured, with as much
+        play as the measured distances show that they need.
+        """
+        if antennas not in self._shapes:
+            body_m = self._positions_m[list(antennas[1:])] - self._positions_m[antennas[0]]
+            distances = [self._distance(*pair) for pair in itertools.combinations(antennas, 2)]
+            sigma_m = distances[0].sigma_m
+            if len(distances) == 1:
+                body_m *= distances[0].length_m / distances[0].configured_m
+            else:
+                errors_m = (abs(each.length_m - each.configured_m) for each in distances)
+                sigma_m = max(*errors_m, *(each.sigma_m for each in distances))
+            self._shapes[antennas] = Shape(body_m, sigma_m)
+        return self._shapes[antennas]
+
+    def observe(
+        self,
+        posterior: Posterior,
+        antennas: tuple[int, ...],
+        interval_s: float,
+        weight: float,
+        work_limit: int,
+    ) -> None:
+        """Take in an epoch of these antennas, which is `weight` of a sample after the last."""
+        distances = [self._distance(antennas[0], other) for other in antennas[1:]]
+        self._unsurveyed_s += interval_s
+        self._weight = min(self._weight + weight, 1.0)
+        doubt = sum(each.doubt for each in distances)
+        urgent = posterior.is_surprising or self.mismatch or doubt > _SETTLED_DOUBT
+        unsettled = any(each.lasting_doubt > _SETTLED_DOUBT for each in distances)
+        due = self._weight >= (0.25 if unsettled else 1.0)
+        if (urgent or due) and self._unsurveyed_s >= _MIN_INTERVAL_S:
+            points_m = posterior.fit.points_m.reshape(-1, 1, 3)
+            surveys = [
+                _survey(phases, distance, point_m, posterior.is_surprising, work_limit)
+                for phases, distance, point_m in zip(
+                    posterior.phases.baselines(own_clocks=True), distances, points_m, strict=True
+                )
+            ]
+            self._take(surveys, distances, antennas)
+            self._conclude()
+            self._unsurveyed_s = self._weight = 0.0
+        self.doubt = min(sum(each.doubt for each in distances), 1.0)
+
+    def _distance(self, one: int, other: int) -> Distance:
+        return self._distances[min(one, other), max(one, other)]
+
+    def _take(
+        self, surveys: list[Survey], distances: list[Distance], antennas: tuple[int, ...]
+    ) -> None:
+        for survey, distance in zip(surveys, distances, strict=True):
+            lengths_m = distance.lengths_m
+            likelihoods = (
+                survey.log_likelihood(lengths_m),
+                survey.log_tolerant_likelihood(lengths_m),
+            )
+            distance.add(*likelihoods, self._weight)
+        if len(surveys) < 2:
+            return
+        sure = {a: each.fit for a, each in zip(antennas[1:], surveys, strict=True) if each.is_sure}
+        for one, other in itertools.combinations(sure, 2):
+            distance = self._distance(one, other)
+            apart_m = sure[one].points_m - sure[other].points_m
+            length_m = max(float(np.linalg.norm(apart_m)), STEP_M)
+            covariance_m2 = sure[one].covariance_m2 + sure[other].covariance_m2
+            variance_m2 = apart_m @ covariance_m2 @ apart_m / length_m**2 + STEP_M**2 / 4
+            log_bell = np.maximum(-0.5 * (distance.lengths_m - length_m) ** 2 / variance_m2, -25.0)
+            distance.add(log_bell, log_bell, self._weight)
+        body_m = self._positions_m[list(sure)] - self._positions_m[antennas[0]]
+        measured_m = np.array([fit.points_m for fit in sure.values()])
+        self._mirrored = _is_mirrored(measured_m, body_m, distances[0].tolerance_m)
+
+    def _conclude(self) -> None:
+        self._shapes.clear()
+        mismatches: list[str] = []
+        warnings: list[str] = []
+        for (one, other), distance in self._distances.items():
+            if distance.measured_m is None:
+                continue
+            error_m = abs(distance.measured_m - distance.configured_m)
+            if error_m > max(_WARNING_M, _WARNING_SIGMAS * distance.measured_sigma_m):
+                (mismatches if error_m > distance.tolerance_m else warnings).append(
+                    f"the baseline from {self._names[one]} to {self._names[other]} has a measured "
+                    f"length of {distance.measured_m:.3f} m, but {distance.configured_m:.3f} m is "
+                    "configured"
+                )
+        if self._mirrored:
+            mismatches.append("the rig is the mirror image of the configured one (y is left, z up)")
+        self.mismatch = f"{'; '.join(mismatches)}: {_REMEDY}" if mismatches else ""
+        self.warnings = tuple(f"{warning}: {_REMEDY}" for warning in warnings)
+
+
+def _survey(
+    phases: Phases, distance: Distance, point_m: Floats, surprised: bool, work_limit: int
+) -> Survey:
+    """Measure from the attitude's own baseline, and from any other that may still be the truth."""
+    starts_m = [point_m]
+    if surprised or max(distance.doubt, distance.lasting_doubt) > _SETTLED_DOUBT:
+        ends_m = distance.configured_m, phases.code.length_m(distance.configured_m)
+        lengths_m = max(min(ends_m) - _NEAR_M, 0.0), max(ends_m) + _NEAR_M
+        with contextlib.suppress(NoFix):  # Other lengths keep the evidence that chance gives them.
+            crossings_m = free_crossings(phases, lengths_m, work_limit)
+            starts_m.append(likeliest(phases, crossings_m, start_count(phases)))
+    return Survey.of(phases, np.concatenate(starts_m))
+
+
+def _is_mirrored(measured_m: Floats, configured_m: Floats, tolerance_m: float) -> bool:
+    """Tell whether baselines (A, 3) that do not lie in a plane have the wrong handedness."""
+    if len(measured_m) < 3 or np.linalg.svd(configured_m, compute_uv=False)[-1] < tolerance_m:
+        return False
+    return bool(np.linalg.det(measured_m.T @ configured_m) < 0)

@@ -1,0 +1,64 @@
+"""Whether an epoch's likeliest candidate may be published."""
+
+from __future__ import annotations
+
+from cwls_attitude.estimator.ambiguities.posterior import Posterior
+from cwls_attitude.estimator.integrity.line_bias import bias_mismatch
+from cwls_attitude.estimator.integrity.protection import HORIZONTAL_LIMIT_M, Protection
+from cwls_attitude.estimator.integrity.rig_check import RigCheck
+from cwls_attitude.estimator.settings import Settings
+from cwls_attitude.estimator.solution import NoFix, Status
+
+
+def validate(posterior: Posterior, rig: RigCheck, settings: Settings) -> Protection:
+    """Return the errors of the likeliest candidate, or raise NoFix with what speaks against it."""
+    if settings.accept_all:
+        return Protection(posterior)
+    _check_fit(posterior, rig, settings)
+    allowed = 1 - settings.min_probability
+    if posterior.probability < settings.min_probability:
+        raise NoFix(
+            Status.AMBIGUOUS,
+            "other sets of integers may be the right one: wait, or use more systems and bands",
+        )
+    if rig.doubt > allowed:
+        raise NoFix(
+            Status.AMBIGUOUS,
+            "the data have not yet confirmed the antennas' distances, and a wrong one would lead "
+            "to other integers: wait, use more systems and bands, or calibrate the rig",
+        )
+    protection = Protection(posterior)
+    if not protection.is_within(settings.max_baseline_sigma_m):
+        raise NoFix(
+            Status.IMPRECISE,
+            "the integers are sure, but a baseline is less precise than max_baseline_sigma_m: "
+            "lower the elevation mask, or use more systems",
+        )
+    if protection.horizontal_risk() > allowed:
+        raise NoFix(
+            Status.IMPRECISE,
+            "the integers are sure, but noise or one satellite's error may have moved a baseline "
+            f"sideways by {HORIZONTAL_LIMIT_M} m: lower the elevation mask, or use more systems",
+        )
+    return protection
+
+
+def _check_fit(posterior: Posterior, rig: RigCheck, settings: Settings) -> None:
+    if rig.mismatch:
+        raise NoFix(Status.RIG_MISMATCH, rig.mismatch)
+    if settings.common_clock and posterior.probability > 0.5:
+        if mismatch := bias_mismatch(posterior, settings):
+            raise NoFix(Status.RIG_MISMATCH, mismatch)
+    if posterior.is_misfit:
+        bias = ", their line biases" if settings.common_clock else ""
+        raise NoFix(
+            Status.MISFIT,
+            f"no attitude fits the phases better than chance: check the antennas' positions{bias} "
+            "and order, and move away from reflectors",
+        )
+    if rig.doubt > 0.5:
+        raise NoFix(
+            Status.MISFIT,
+            "another length of a baseline fits the phases better than the configured one: check "
+            "the antennas' positions",
+        )

@@ -1,0 +1,132 @@
+"""The design matrix of single differences, and their weighted normal equations."""
+
+from __future__ import annotations
+
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from cwls_attitude.gnss.arrays import Floats, Ints
+from cwls_attitude.gnss.differences import SingleDifferences, groups_of, satellite_ids
+
+
+class Partition(NamedTuple):
+    """Rows sorted into sets: each row's set, each set's first row, and a matrix (rows, sets)."""
+
+    index: Ints
+    first: Ints
+    member: Floats
+
+    @classmethod
+    def of(cls, labels: Ints) -> Partition:
+        """Put the rows with equal labels together."""
+        _, first, index = np.unique(labels, return_index=True, return_inverse=True)
+        return cls(index, first, np.eye(len(first))[index])
+
+
+class Partitions(NamedTuple):
+    """Rows by clock term, by baseline, by satellite, and by satellite on one baseline."""
+
+    clock: Partition
+    baseline: Partition
+    satellite: Partition
+    link: Partition
+
+
+@lru_cache(maxsize=64)  # The signals in use stay the same for many epochs.
+def _partitions(key_bytes: bytes) -> Partitions:
+    keys = np.frombuffer(key_bytes, dtype=np.int64)
+    antenna, satellite = keys >> 40, satellite_ids(keys)
+    labels = groups_of(keys), antenna, satellite, antenna << 16 | satellite
+    return Partitions(*map(Partition.of, labels))
+
+
+class NormalEquations(NamedTuple):
+    """Those of n fits: `matrix` (n, D, D) and `vector` (n, D) have the clock terms eliminated.
+
+    After a step x of the baselines, the clock terms (n, G) are `clock_m - clock_design @ x`.
+    """
+
+    matrix: Floats
+    vector: Floats
+    clock_weight: Floats
+    clock_m: Floats
+    clock_design: Floats
+
+
+class Geometry:
+    """Rows = `design` @ baselines + `clocks` @ clock terms, in metres.
+
+    The baselines are stacked into a *point* of D = 3A numbers: east, north and up of each. On a
+    `common_clock` there are no clock terms.
+    """
+
+    def __init__(self, rows: SingleDifferences, common_clock: bool = False) -> None:
+        self.rows = rows
+        self.by = _partitions(rows.key.tobytes())
+        self.clocks = self.by.clock.member[:, :0] if common_clock else self.by.clock.member
+        self.clock_rows = self.by.clock.first[: self.clocks.shape[1]]
+        self.design = _outer(self.by.baseline.member, -rows.sight_enu)
+        self._linear = np.concatenate([self.clocks, self.design], axis=1)
+        self._square = np.concatenate([self.clocks, _outer(self._linear, self.design)], axis=1)
+
+    def model_m(self, points_m: Floats, clocks_m: Floats) -> Floats:
+        """Return the rows (n, rows) that n points and their clock terms would give."""
+        return np.asarray(np.concatenate([clocks_m, points_m], axis=1).dot(self._linear.T))
+
+    def normal_equations(
+        self, weight: Floats, residual_m: Floats, clock_prior: Floats
+    ) -> NormalEquations:
+        """Sum n sets of weights and residuals (n, rows). `clock_prior` is in 1/m²."""
+        count, size = self.clocks.shape[1], self.design.shape[1]
+        squares, sums = weight.dot(self._square), (weight * residual_m).dot(self._linear)
+        clock_weight = squares[:, :count] + clock_prior
+        blocks = squares[:, count:].reshape(len(weight), count + size, size)
+        coupling = blocks[:, :count]
+        clock_design = coupling / clock_weight[:, :, None]
+        return NormalEquations(
+            blocks[:, count:] - coupling.transpose(0, 2, 1) @ clock_design,
+            sums[:, count:] - (sums[:, None, :count] @ clock_design)[:, 0],
+            clock_weight,
+            sums[:, :count] / clock_weight,
+            clock_design,
+        )
+
+    def clock_shares(self, weight: Floats) -> Floats:
+        """Return how much of each row's error its clock term takes up, given (..., rows) weights."""
+        return np.asarray(weight * (1 / (weight.dot(self.clocks) + 1e-12)).dot(self.clocks.T))
+
+    def less_clocks(self, weight: Floats, values: Floats) -> Floats:
+        """Return values (rows, ...) less their weighted mean over each clock's rows."""
+        share = self.clocks.T * weight / (weight.dot(self.clocks) + 1e-12)[:, None]
+        return np.asarray(values - self.clocks.dot(share.dot(values)))
+
+    def separation_m(self, first_m: Floats, second_m: Floats) -> Floats:
+        """Return how far apart the phases see n and m points: (n, m).
+
+        It is the RMS over the satellites of the change in double differences, on the baseline where
+        that is largest. A vertical shift counts for less than a horizontal one.
+        """
+        first = first_m.reshape(len(first_m), -1, 3).transpose(1, 0, 2)
+        second = second_m.reshape(len(second_m), -1, 3).transpose(1, 0, 2)
+        seen = first @ self._spread
+        own, other = (seen * first).sum(axis=2), (second @ self._spread * second).sum(axis=2)
+        square = own[:, :, None] + other[:, None] - 2 * seen @ second.transpose(0, 2, 1)
+        return np.sqrt(np.abs(square).max(axis=0))
+
+    def blur_m2(self, covariance_m2: Floats) -> Floats:
+        """Return the mean square `separation_m` of errors with these covariances (n, D, D)."""
+        count = covariance_m2.shape[1] // 3
+        blocks_m2 = covariance_m2.reshape(-1, count, 3, count, 3)
+        return np.asarray(np.einsum("naiaj,ij->na", blocks_m2, self._spread).max(axis=1))
+
+    @cached_property
+    def _spread(self) -> Floats:
+        sight = self.rows.sight_enu - self.rows.sight_enu.sum(axis=0) / len(self.rows)
+        # The addition keeps points apart along an axis that the satellites hardly see.
+        return np.asarray(sight.T @ sight / len(sight) + 0.15**2 * np.eye(3))
+
+
+def _outer(first: Floats, second: Floats) -> Floats:
+    return (first[:, :, None] * second[:, None, :]).reshape(len(first), -1)

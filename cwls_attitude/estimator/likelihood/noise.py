@@ -1,0 +1,162 @@
+"""The variance and the outlier rate of a kind of measurement, learned from residuals."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cwls_attitude.estimator.likelihood.geometry import Geometry
+from cwls_attitude.estimator.likelihood.mixture import Errors, Fits, Mixture
+from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.gnss.differences import SingleDifferences
+from cwls_attitude.gnss.signals import CARRIER_COUNT, carrier_index
+from cwls_attitude.solver.arrays import dots, inverse, sums
+
+CORRELATION_S = 30.0  # Multipath repeats itself, so only this much time makes a new sample.
+
+# The logarithm of a row's variance is linear in these terms. Each has a start and its sigma.
+_TERMS = (
+    (0.0, 1.0),  # The level: antennas differ threefold either way from the settings' start.
+    (0.5, 0.25),  # Elevation, and
+    (0.5, 0.25),  # C/N0: either alone would have the exponent 1, and they mostly go together.
+    (0.05, 0.05),  # Each dB between the antennas' C/N0, which shows that a reflection interferes.
+    *[(0.0, 0.4)] * CARRIER_COUNT,  # Each system and frequency.
+)
+_START, _START_SIGMA = np.array(_TERMS).T
+_MEMORY_SAMPLES = 60.0  # Half an hour, in which the sky and the surroundings change.
+_EPOCH_VARIANCE = 0.15  # Of the level in one epoch: its sigmas scatter by a fifth.
+_MIN_FREEDOM = 3.0  # With fewer, the likelihood of the level would have no mean.
+_SUDDEN_SCALE = 3.0  # An epoch this far above the learned variance shows that the level has jumped.
+_LOG_AT_30_DEG = math.log(2 * 5)  # Two receivers, each with a factor 1 + 1/sin² of 5.
+_MIN_SINE = 0.05  # Weights stop falling at 3 degrees of elevation.
+
+# The chance of an outlier: where it starts, how many signals that start is worth, and its range.
+_START_CHANCE, _START_COUNT, _CHANCE_LIMITS = 0.02, 30.0, (0.004, 0.3)
+
+
+def novelty(interval_s: float) -> float:
+    """Return how much of a new sample of the errors an epoch is, this long after the last."""
+    return min(interval_s / CORRELATION_S, 1.0)
+
+
+class Terms:
+    """What sets the variances of an epoch's rows: `values` (rows, terms).
+
+    They are zero at 30° of elevation and the usual C/N0 there. `mean` is their mean over the rows.
+    """
+
+    def __init__(self, rows: SingleDifferences) -> None:
+        sine = np.maximum(rows.sight_enu[:, 2], _MIN_SINE)
+        usual_dbhz = (35 + 15 * sine)[:, None]  # An open sky's; it stands in for a missing value.
+        cn0_dbhz = np.minimum(np.where(rows.cn0_dbhz > 0, rows.cn0_dbhz, usual_dbhz), 55.0)
+        own, other = (42.5 - cn0_dbhz).T * (math.log(10) / 10)
+        self.values = np.zeros((len(rows), len(_TERMS)))
+        self.values[:, 0] = 1.0
+        self.values[:, 1] = np.log((1 + sine**-2) / 5)
+        self.values[:, 2] = np.logaddexp(own, other) - math.log(2)
+        self.values[:, 3] = np.abs(cn0_dbhz[:, 0] - cn0_dbhz[:, 1])
+        carriers = carrier_index(rows.key >> 32 & 0xFF, rows.key >> 24 & 0xFF)
+        self.values[np.arange(len(rows)), 4 + carriers] = 1.0
+        self.mean = sums(self.values.T) / len(rows)
+
+
+class Noise:
+    """A Kalman filter on the coefficients of the log variance, and a count of outliers.
+
+    Sigmas are in the sense of the settings: one receiver's variance is σ² (1 + 1/sin² elevation).
+    """
+
+    def __init__(self, start_sigma_m: float, min_sigma_m: float) -> None:
+        self._min_sigma_m = min_sigma_m
+        self._coefficients = _START.copy()
+        self._coefficients[0] = 2 * math.log(start_sigma_m) + _LOG_AT_30_DEG
+        self._covariance = np.diag(_START_SIGMA**2)
+        self._freedom = _MIN_FREEDOM
+        self._outliers, self._count = np.full(2, _START_CHANCE * _START_COUNT), _START_COUNT
+        self._chances = _START_CHANCE, _START_CHANCE  # Of a row alone, and of a whole link.
+        self._unlearned = 0.0
+
+    def errors(self, geometry: Geometry, terms: Terms, span_m: Floats, suspicion: Floats) -> Errors:
+        """Return the errors to expect. `suspicion` is what is known of each row being an outlier."""
+        row_chance, link_chance = self._chances
+        # No wider than an outlier's, or the two would change places.
+        variance_m2 = np.minimum(np.exp(terms.values.dot(self._coefficients)), (0.2 * span_m) ** 2)
+        whole = _whole_link(geometry, suspicion)
+        rows, links = np.maximum(suspicion - whole, row_chance), np.maximum(whole, link_chance)
+        return Errors(variance_m2, self._freedom, span_m, rows, links, link_chance)
+
+    def sigma_m(self, terms: Terms, scale: float = 1.0) -> float:
+        """Return the sigma that describes these rows on average, at an epoch's scale."""
+        return max(math.sqrt(scale) * math.exp(self._log_sigma(terms)), self._min_sigma_m)
+
+    def learn(
+        self,
+        terms: Terms,
+        mixture: Mixture,
+        fits: Fits,
+        probability: Floats,
+        weight: float,
+        counted: Floats,
+    ) -> None:
+        """Take in an epoch, `weight` of a sample after the last, with each fit's probability.
+
+        All fits count, so one that is wrong and happens to fit well teaches little. `counted` is each
+        row's share in the count of outliers.
+        """
+        scale = float(probability @ fits.scale)
+        sudden = scale > _SUDDEN_SCALE
+        self._unlearned += weight
+        if self._unlearned < 0.15 and not sudden:  # Learning more often only costs time.
+            return
+        weight, self._unlearned = min(self._unlearned, 1.0), 0.0
+        sound = probability @ fits.sound
+        variance_m2 = mixture.errors.variance_m2
+        squares = probability @ (fits.sound * fits.residual_m**2) / variance_m2
+        spare = sound * _redundancy(
+            mixture.geometry, fits.select(int(probability.argmax())), variance_m2
+        )
+        # The choice among attitudes fits about as much as two further unknowns would.
+        weight *= max(1 - 2 * mixture.wrapped / max(spare.sum(), 1e-9), 0.0)
+        if not weight:
+            return
+        self._covariance += weight / _MEMORY_SAMPLES * (np.diag(_START_SIGMA**2) - self._covariance)
+        self._covariance[0, 0] += sudden * math.log(scale) ** 2
+        self._update(terms, squares, spare, weight)
+        whole = _whole_link(mixture.geometry, 1 - sound)
+        kept = 1 - weight / _MEMORY_SAMPLES
+        self._outliers = kept * self._outliers + weight * np.dot(
+            [1 - sound - whole, whole], counted
+        )
+        self._count = kept * self._count + weight * counted.sum()
+        self._chances = tuple((self._outliers / self._count).clip(*_CHANCE_LIMITS).tolist())
+
+    def _update(self, terms: Terms, squares: Floats, spare: Floats, weight: float) -> None:
+        """Take one step of Fisher scoring. A large change of level is taken by its logarithm."""
+        values = terms.values
+        level = squares.sum() / spare.sum() + 1e-9
+        score = squares / level + spare * (min(level - 1, math.log(level) + 1) - 1)
+        information = inverse(self._covariance) + weight / 2 * (values.T * spare) @ values
+        self._covariance = inverse(information)
+        self._coefficients += self._covariance @ (weight / 2 * score @ values)
+        self._coefficients[1:4] = self._coefficients[1:4].clip(0.0, None)
+        self._coefficients[0] += 2 * max(math.log(self._min_sigma_m) - self._log_sigma(terms), 0.0)
+        level_variance = terms.mean @ self._covariance @ terms.mean + _EPOCH_VARIANCE
+        self._freedom = max(2 / level_variance, _MIN_FREEDOM)
+
+    def _log_sigma(self, terms: Terms) -> float:
+        return float(terms.mean.dot(self._coefficients) - terms.mean[1] - _LOG_AT_30_DEG) / 2
+
+
+def _redundancy(geometry: Geometry, fit: Fits, variance_m2: Floats) -> Floats:
+    """Return the share of each row's error that stays in its residual."""
+    weight = fit.sound / (fit.scale * variance_m2)
+    design = geometry.less_clocks(weight, geometry.design)
+    clock_share = geometry.clock_shares(weight)
+    return np.maximum(1 - clock_share - weight * dots(design @ fit.covariance_m2, design), 0.0)
+
+
+def _whole_link(geometry: Geometry, chance: Floats) -> Floats:
+    """Return the part of each row's chance of a fault that all rows of its link share."""
+    link = geometry.by.link
+    return np.where(link.member.T, chance, 1.0).min(axis=1)[link.index]

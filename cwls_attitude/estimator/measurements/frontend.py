@@ -1,0 +1,128 @@
+"""From an epoch's raw observations to single differences, or to the reason why there are none."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cwls_attitude.estimator.pairing import MAX_LAG_S
+from cwls_attitude.estimator.settings import Settings
+from cwls_attitude.estimator.solution import NoFix, Status
+from cwls_attitude.gnss.differences import Differenced, SingleDifferences, difference
+from cwls_attitude.gnss.observations import Epoch, Observations
+from cwls_attitude.gnss.orbits import Orbits
+from cwls_attitude.gnss.position import NoPosition, Sky, locate
+from cwls_attitude.gnss.selection import Masks, usable_signals
+from cwls_attitude.gnss.signals import carrier_table
+
+MIN_DOUBLES = 3  # With fewer, any integers fit a baseline of known length.
+_BLIND_LAG_S = 0.6e-3  # Bridged with no velocity, this costs 18 mm at 30 m/s.
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """An epoch's single differences against the antenna `reference`, and remarks on them."""
+
+    sky: Sky
+    reference: int
+    singles: SingleDifferences
+    warnings: tuple[str, ...]
+
+    @property
+    def antennas(self) -> tuple[int, ...]:
+        """The reference antenna, followed by the others in use."""
+        return (self.reference, *self.singles.antennas)
+
+
+class Frontend:
+    """Masks, locates and differences. It remembers only what saves time or gives a velocity."""
+
+    def __init__(self, settings: Settings, orbits: Orbits) -> None:
+        self._names = [antenna.name for antenna in settings.antennas]
+        self._orbits = orbits
+        carriers = carrier_table(settings.systems, settings.bands)
+        self._masks = Masks(carriers, settings.elevation_mask_deg, settings.cn0_mask_dbhz)
+        self._before: dict[int, Observations] = {}
+        self._sky: Sky | None = None
+
+    def measure(self, epoch: Epoch) -> Measurements:
+        """Return the epoch's single differences, or raise NoFix."""
+        present = {index: each for index, each in enumerate(epoch) if each is not None}
+        usable = {index: usable_signals(each, self._masks) for index, each in present.items()}
+        before, self._before = self._before, self._before | usable
+        if len(present) < 2:
+            absent = ", ".join(name for i, name in enumerate(self._names) if i not in present)
+            raise NoFix(
+                Status.UNPAIRED,
+                f"no measurements of this instant from {absent}: check that the receivers run, "
+                "and at the same rate",
+            )
+        self._check_distinct(present)
+        reference = _reference(usable)
+        sky = self._sky = self._locate(present[reference])
+        mask_deg = self._masks.elevation_deg
+        baselines = {
+            index: difference(usable[reference], each, before.get(index), index, sky, mask_deg)
+            for index, each in usable.items()
+            if index != reference
+        }
+        flaws = {index: self._flaw(reference, index, each) for index, each in baselines.items()}
+        good = [baselines[index].rows for index, flaw in flaws.items() if flaw is None]
+        refusals = [flaw for flaw in flaws.values() if flaw is not None]
+        if not good:
+            raise refusals[0]
+        warnings = tuple(flaw.reason for flaw in refusals)
+        return Measurements(sky, reference, SingleDifferences.join(good), warnings)
+
+    def _locate(self, observations: Observations) -> Sky:
+        try:
+            return locate(observations, self._orbits, self._sky)
+        except NoPosition as error:
+            if error.lacks_orbits:
+                remedy = (
+                    "give a navigation file of that day, or switch on the receiver's orbit output"
+                )
+                raise NoFix(Status.NO_EPHEMERIS, f"{error}: {remedy}") from None
+            raise NoFix(Status.NO_POSITION, str(error)) from None
+
+    def _check_distinct(self, present: dict[int, Observations]) -> None:
+        seen: dict[bytes, int] = {}
+        for index, each in present.items():
+            phases = np.sort(each.phase_cycles[np.abs(each.phase_cycles) > 0])
+            first = seen.setdefault(phases.tobytes(), index)
+            if first != index and len(phases):
+                raise NoFix(
+                    Status.SAME_RECEIVER,
+                    f"{self._names[first]} and {self._names[index]} carry the same measurements: "
+                    "give each antenna the topic or file of its own receiver",
+                )
+
+    def _flaw(self, reference: int, index: int, baseline: Differenced) -> NoFix | None:
+        pair = f"{self._names[reference]} and {self._names[index]}"
+        lag_s = abs(baseline.lag_s)
+        if baseline.rows.double_count < MIN_DOUBLES:
+            return NoFix(
+                Status.FEW_SATELLITES,
+                f"{pair} have {len(baseline.rows)} usable signals in common, which give "
+                f"{baseline.rows.double_count} double differences of the {MIN_DOUBLES} needed: "
+                "check the sky view, the masks, the systems and bands, and the ephemerides",
+            )
+        if lag_s > MAX_LAG_S:
+            return NoFix(
+                Status.UNPAIRED,
+                f"{pair} sampled {lag_s:.3f} s apart: let the receivers steer their clocks",
+            )
+        if baseline.at_rest and lag_s > _BLIND_LAG_S:
+            return NoFix(
+                Status.NO_VELOCITY,
+                f"{pair} sampled {lag_s * 1e3:.1f} ms apart, and neither Doppler nor an earlier "
+                "epoch gives the velocity to bridge that: switch on the Doppler output",
+            )
+        return None
+
+
+def _reference(usable: dict[int, Observations]) -> int:
+    """Return the first antenna, unless it sees far less than two others."""
+    second_most = sorted(map(len, usable.values()))[-2]
+    return next(index for index, each in usable.items() if len(each) >= 0.6 * second_most)

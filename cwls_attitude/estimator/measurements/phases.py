@@ -1,0 +1,104 @@
+"""One epoch's phases, with all that is known of their errors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cwls_attitude.estimator.likelihood.geometry import Geometry
+from cwls_attitude.estimator.likelihood.mixture import Errors, Fits, Mixture
+from cwls_attitude.estimator.likelihood.noise import Noise, Terms
+from cwls_attitude.estimator.measurements.code import MIN_CODE_SIGMA_M, CodeFit, fit_code
+from cwls_attitude.estimator.measurements.frontend import Measurements
+from cwls_attitude.estimator.settings import Settings
+from cwls_attitude.gnss.arrays import Floats, Ints
+from cwls_attitude.gnss.differences import find_keys
+
+_MIN_PHASE_SIGMA_M = 0.0006  # Below it, the antennas' patterns matter more than any noise.
+_LASTING_FAULT = 0.8  # The chance that an outlier of the epoch before is one still.
+_SPOILED = 0.999  # The chance that a reflection which puts the code far off spoils the phase too.
+
+
+@dataclass(frozen=True, eq=False)
+class Phases:
+    """The phases `cycles` of `geometry.rows`, less any line biases, and the code's fit."""
+
+    geometry: Geometry
+    cycles: Floats
+    errors: Errors
+    code: CodeFit
+
+    @cached_property
+    def mixture(self) -> Mixture:
+        """The likelihood of the wrapped phases."""
+        values_m = (self.cycles - np.rint(self.cycles)) * self.errors.span_m
+        return Mixture(self.geometry, values_m, self.errors, True, self.code.information)
+
+    def baselines(self, own_clocks: bool = False) -> list[Phases]:
+        """Return each baseline's phases; with `own_clocks`, as if the receivers shared none."""
+        rows, errors = self.geometry.rows, self.errors
+        common_clock = not own_clocks and not self.geometry.clocks.size
+        if len(rows.antennas) == 1 and common_clock != bool(self.geometry.clocks.size):
+            return [self]
+        edges = [*rows.antenna.searchsorted(rows.antennas).tolist(), len(rows)]
+        return [
+            Phases(
+                Geometry(rows.select(own), common_clock),
+                self.cycles[own],
+                errors._replace(
+                    variance_m2=errors.variance_m2[own],
+                    span_m=errors.span_m[own],
+                    row_chance=errors.row_chance[own],
+                    link_chance=errors.link_chance[own],
+                ),
+                self.code.of_baseline(index, own),
+            )
+            for index, own in enumerate(map(slice, edges, edges[1:]))
+        ]
+
+
+class Weighting:
+    """Gives each epoch's rows their errors, from the noise and the outliers seen so far."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._phase_noise = Noise(settings.phase_sigma_m, _MIN_PHASE_SIGMA_M)
+        self._code_noise = Noise(settings.code_sigma_m, MIN_CODE_SIGMA_M)
+        self._common_clock = settings.common_clock
+        self._line_bias_m = np.array([antenna.line_bias_m for antenna in settings.antennas])
+        self._terms: Terms
+        self.forget_outliers()
+
+    def forget_outliers(self) -> None:
+        """Suspect no signal for what it did before."""
+        self._keys: Ints = np.zeros(0, dtype=np.int64)
+        self._faulty: Floats = np.zeros(0)
+
+    def weigh(self, measured: Measurements, length_m: float, weight: float) -> Phases:
+        """Return the phases of baselines up to this long, `weight` of a sample after the last."""
+        rows = measured.singles
+        geometry, cycles, self._terms = Geometry(rows), rows.phase_cycles, Terms(rows)
+        code = fit_code(geometry, self._terms, self._code_noise, length_m, weight)
+        suspicion = _SPOILED * (1 - code.sound)
+        now, before = find_keys(rows.key, self._keys)
+        suspicion[now] = np.maximum(suspicion[now], _LASTING_FAULT * self._faulty[before])
+        if self._common_clock:  # The code keeps its clock terms: receivers delay it their own way.
+            geometry = Geometry(rows, common_clock=True)
+            bias_m = self._line_bias_m[rows.antenna] - self._line_bias_m[measured.reference]
+            cycles = cycles - bias_m / rows.wavelength_m
+        errors = self._phase_noise.errors(geometry, self._terms, rows.wavelength_m, suspicion)
+        return Phases(geometry, cycles, errors, code)
+
+    def phase_sigma_m(self, scale: float) -> float:
+        """Return the noise of the phases last weighed, in the sense of the setting."""
+        return self._phase_noise.sigma_m(self._terms, scale)
+
+    def learn(self, phases: Phases, fits: Fits, probability: Floats, weight: float) -> None:
+        """Take in the fits of the phases last weighed, each with its probability."""
+        probability = probability / probability.sum()
+        self._keys, self._faulty = phases.geometry.rows.key, 1 - probability @ fits.sound
+        counted = (
+            phases.code.sound
+        )  # Outliers that the code gives away need no chance of their own.
+        self._phase_noise.learn(self._terms, phases.mixture, fits, probability, weight, counted)
