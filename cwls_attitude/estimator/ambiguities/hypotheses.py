@@ -24,8 +24,8 @@ from cwls_attitude.estimator.measurements.phases import Phases
 from cwls_attitude.gnss.arrays import Floats, Ints
 
 _MAX_HYPOTHESES = 24  # With more of a like weight, none is near being sure.
-_DECISIVE = 20.0  # Log odds past which a rival is dropped, and a leader needs no search.
-_MAX_HISTORY = 16.0  # However long a hypothesis has led, an epoch's data can overturn it.
+DECISIVE = 20.0  # Log odds past which a rival is dropped, and a leader needs no search.
+MAX_HISTORY = 16.0  # However long a hypothesis has led, an epoch's data can overturn it.
 _EQUAL_FIT = math.log(5.0)  # Part of each error lasts for hours, so small leads must not add up.
 _MISFIT_CHANCE = 0.003  # That the phases are all random, or the search has missed the truth.
 _SEARCH_EVERY = 0.25  # Samples: how stale the evidence against the rivals may grow.
@@ -40,6 +40,10 @@ class Hypotheses:
     """
 
     def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all hypotheses."""
         self.points_m: Floats = np.zeros((0, 0))  # The likeliest first.
         self._log_weights, self._gains = np.zeros(1), np.zeros(1)
         self._log_rivals = 0.0  # The evidence that the last search found for other attitudes.
@@ -58,7 +62,7 @@ class Hypotheses:
         self._unsearched += elapsed
         log_weights = self._log_weights + samples * self._gains
         log_weights -= max(log_weights.tolist())
-        log_weights[-1] = max(log_weights[-1], math.log(risk + math.exp(-_MAX_HISTORY)))
+        log_weights[-1] = max(log_weights[-1], math.log(risk + math.exp(-MAX_HISTORY)))
         self.points_m, self._log_weights = points_m, log_weights
 
     def update(
@@ -70,7 +74,7 @@ class Hypotheses:
         """
         if self._sure:
             candidates, source, posterior = self._track(phases, shape, expected)
-            fresh = self._unsearched < _SEARCH_EVERY or posterior.log_odds > _DECISIVE
+            fresh = self._unsearched < _SEARCH_EVERY or posterior.log_odds > DECISIVE
             if fresh and posterior.probability >= sure and not posterior.is_surprising:
                 self._keep(posterior, candidates, source, self._gains[np.append(source, -1)])
                 return posterior
@@ -105,7 +109,7 @@ class Hypotheses:
         log_prior = self._log_weights[source] + expected.log_odds(shape, fits.points_m)
         log_mass = fits.log_evidence + log_prior
         kept = (-log_mass).argsort()[:_MAX_HYPOTHESES]
-        kept = kept[log_mass[kept] > log_mass[kept[0]] - _DECISIVE]
+        kept = kept[log_mass[kept] > log_mass[kept[0]] - DECISIVE]
         candidates = with_hidden_faults(phases, shape, fits.select(kept))
 
         # The maxima that were not climbed are taken to be as many again as the worse half.
@@ -149,7 +153,7 @@ class Hypotheses:
             chosen = ranked[np.sort(np.unique(candidates.parent[ranked], return_index=True)[1])]
             chosen = chosen[
                 posterior.probabilities[chosen]
-                >= posterior.probabilities[chosen[0]] * math.exp(-_DECISIVE)
+                >= posterior.probabilities[chosen[0]] * math.exp(-DECISIVE)
             ]
         own = candidates.parent[chosen].tolist()
         is_weak = len(candidates.parent) > 1 and can_hide_a_fault(posterior.phases, posterior.fit)

@@ -10,13 +10,13 @@ from cwls_attitude.gnss.differences import unpack_keys
 
 
 def ambiguities_of(posterior: Posterior, reference: int) -> Ambiguities:
-    """Return the integers of the sound rows. Each clock's pivot is its highest sound satellite."""
+    """Return the integers of the sound rows. Each group's pivot is its highest sound satellite."""
     phases, fit = posterior.phases, posterior.fit
     rows, used = phases.geometry.rows, fit.sound >= 0.5
     cycles = phases.cycles - phases.geometry.design @ fit.points_m / rows.wavelength_m
     pivot_prn = np.zeros(len(rows), dtype=np.uint8)
     if phases.geometry.clocks.size:
-        heights = phases.geometry.clocks.T * (2 * used + rows.sight_enu[:, 2] + 1)
+        heights = np.eye(rows.group[-1] + 1)[:, rows.group] * (2 * used + rows.sight_enu[:, 2] + 1)
         pivots = heights.argmax(axis=1)[rows.group]
         used &= pivots != np.arange(len(rows))
         cycles, pivot_prn = cycles - cycles[pivots], (rows.key[pivots] & 0xFF).astype(np.uint8)

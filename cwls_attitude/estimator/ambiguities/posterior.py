@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from cwls_attitude.estimator.ambiguities.candidates import Candidates
 from cwls_attitude.estimator.likelihood.mixture import Fits
@@ -64,6 +64,12 @@ class Posterior:
         lacking = (expected - fit.sound).dot(phases.geometry.by.baseline.member)
         is_misfit = bool(log_others > log_total - np.log(2) or max(lacking.tolist()) > 0)
         return cls(phases, shape, fits, probabilities, best, fit, alike, log_odds, is_misfit)
+
+    def doubted(self, doubt: float) -> Posterior:
+        """Return the same with this further probability that the likeliest candidate is wrong."""
+        if not doubt:
+            return self
+        return replace(self, log_odds=float(logit(self.probability * (1 - doubt))))
 
     @property
     def probability(self) -> float:

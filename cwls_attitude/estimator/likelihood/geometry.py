@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -9,6 +10,16 @@ import numpy as np
 
 from cwls_attitude.gnss.arrays import Floats, Ints
 from cwls_attitude.gnss.differences import SingleDifferences, groups_of, satellite_ids
+from cwls_attitude.gnss.signals import wavelength_m
+
+
+class Clocks(enum.Enum):
+    """Which rows of a baseline share a clock term."""
+
+    BY_GROUP = enum.auto()  # Those of one system, band and pair of tracking codes.
+    BY_FREQUENCY = enum.auto()  # Those of one frequency, whatever their system.
+    BY_BASELINE = enum.auto()  # All, as their changes between two epochs do.
+    NONE = enum.auto()  # The receivers have one clock, and their line biases are known.
 
 
 class Partition(NamedTuple):
@@ -35,10 +46,14 @@ class Partitions(NamedTuple):
 
 
 @lru_cache(maxsize=64)  # The signals in use stay the same for many epochs.
-def _partitions(key_bytes: bytes) -> Partitions:
+def _partitions(key_bytes: bytes, clocks: Clocks) -> Partitions:
     keys = np.frombuffer(key_bytes, dtype=np.int64)
     antenna, satellite = keys >> 40, satellite_ids(keys)
-    labels = groups_of(keys), antenna, satellite, antenna << 16 | satellite
+    clock = antenna if clocks is Clocks.BY_BASELINE else groups_of(keys)
+    if clocks is Clocks.BY_FREQUENCY:
+        micrometres = 1e6 * wavelength_m(keys >> 32 & 0xFF, keys >> 24 & 0xFF)
+        clock = antenna << 32 | micrometres.astype(np.int64)
+    labels = clock, antenna, satellite, antenna << 16 | satellite
     return Partitions(*map(Partition.of, labels))
 
 
@@ -58,14 +73,13 @@ class NormalEquations(NamedTuple):
 class Geometry:
     """Rows = `design` @ baselines + `clocks` @ clock terms, in metres.
 
-    The baselines are stacked into a *point* of D = 3A numbers: east, north and up of each. On a
-    `common_clock` there are no clock terms.
+    The baselines are stacked into a *point* of D = 3A numbers: east, north and up of each.
     """
 
-    def __init__(self, rows: SingleDifferences, common_clock: bool = False) -> None:
-        self.rows = rows
-        self.by = _partitions(rows.key.tobytes())
-        self.clocks = self.by.clock.member[:, :0] if common_clock else self.by.clock.member
+    def __init__(self, rows: SingleDifferences, sharing: Clocks = Clocks.BY_GROUP) -> None:
+        self.rows, self.sharing = rows, sharing
+        self.by = _partitions(rows.key.tobytes(), sharing)
+        self.clocks = self.by.clock.member[:, : 0 if sharing is Clocks.NONE else None]
         self.clock_rows = self.by.clock.first[: self.clocks.shape[1]]
         self.design = _outer(self.by.baseline.member, -rows.sight_enu)
         self._linear = np.concatenate([self.clocks, self.design], axis=1)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, softmax
 
-from cwls_attitude.estimator.likelihood.geometry import Geometry
+from cwls_attitude.estimator.likelihood.geometry import Clocks, Geometry
 from cwls_attitude.estimator.likelihood.mixture import Errors, Mixture
 from cwls_attitude.estimator.likelihood.priors import Gaussian
 from cwls_attitude.estimator.measurements.frontend import MIN_DOUBLES
@@ -52,8 +52,7 @@ class Odometer:
         if before is None or before.antennas != geometry.rows.antennas or not len(point_m):
             self._velocity_m_s = np.zeros(geometry.design.shape[1])
             return None
-        if not geometry.clocks.size:
-            geometry = Geometry(geometry.rows)
+        geometry = Geometry(geometry.rows, Clocks.BY_BASELINE)
         last_m = self._velocity_m_s.reshape(-1, 3) * interval_s
         steady_m = last_m.ravel()
         if self._turning_rad_s.any():

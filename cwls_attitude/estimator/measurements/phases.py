@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from cwls_attitude.estimator.likelihood.geometry import Geometry
+from cwls_attitude.estimator.likelihood.geometry import Clocks, Geometry
 from cwls_attitude.estimator.likelihood.mixture import Errors, Fits, Mixture
 from cwls_attitude.estimator.likelihood.noise import Noise, Terms
 from cwls_attitude.estimator.measurements.code import MIN_CODE_SIGMA_M, CodeFit, fit_code
@@ -36,16 +36,21 @@ class Phases:
         values_m = (self.cycles - np.rint(self.cycles)) * self.errors.span_m
         return Mixture(self.geometry, values_m, self.errors, True, self.code.information)
 
+    def on(self, geometry: Geometry) -> Phases:
+        """Return the same phases with other clock terms."""
+        return replace(self, geometry=geometry)
+
     def baselines(self, own_clocks: bool = False) -> list[Phases]:
         """Return each baseline's phases; with `own_clocks`, as if the receivers shared none."""
-        rows, errors = self.geometry.rows, self.errors
-        common_clock = not own_clocks and not self.geometry.clocks.size
-        if len(rows.antennas) == 1 and common_clock != bool(self.geometry.clocks.size):
+        rows, errors, sharing = self.geometry.rows, self.errors, self.geometry.sharing
+        if own_clocks and sharing is Clocks.NONE:
+            sharing = Clocks.BY_GROUP
+        elif len(rows.antennas) == 1:
             return [self]
         edges = [*rows.antenna.searchsorted(rows.antennas).tolist(), len(rows)]
         return [
             Phases(
-                Geometry(rows.select(own), common_clock),
+                Geometry(rows.select(own), sharing),
                 self.cycles[own],
                 errors._replace(
                     variance_m2=errors.variance_m2[own],
@@ -75,7 +80,9 @@ class Weighting:
         self._keys: Ints = np.zeros(0, dtype=np.int64)
         self._faulty: Floats = np.zeros(0)
 
-    def weigh(self, measured: Measurements, length_m: float, weight: float) -> Phases:
+    def weigh(
+ self, measured: Measurements, length_m: float, weight: float, sharing: Clocks = Clocks.BY_GROUP
+) -> Phases:
         """Return the phases of baselines up to this long, `weight` of a sample after the last."""
         rows = measured.singles
         geometry, cycles, self._terms = Geometry(rows), rows.phase_cycles, Terms(rows)
@@ -84,9 +91,11 @@ class Weighting:
         now, before = find_keys(rows.key, self._keys)
         suspicion[now] = np.maximum(suspicion[now], _LASTING_FAULT * self._faulty[before])
         if self._common_clock:  # The code keeps its clock terms: receivers delay it their own way.
-            geometry = Geometry(rows, common_clock=True)
+            geometry = Geometry(rows, Clocks.NONE)
             bias_m = self._line_bias_m[rows.antenna] - self._line_bias_m[measured.reference]
             cycles = cycles - bias_m / rows.wavelength_m
+        elif sharing is not Clocks.BY_GROUP:
+            geometry = Geometry(rows, sharing)
         errors = self._phase_noise.errors(geometry, self._terms, rows.wavelength_m, suspicion)
         return Phases(geometry, cycles, errors, code)
 
