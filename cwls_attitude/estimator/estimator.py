@@ -93,18 +93,24 @@ class Estimator:
             self._tracker.reset()
             self._weighting.forget_outliers()
         shape = self._rig.shape(antennas)
-        phases = self._weighting.weigh(measured, shape.lengths_m.max(), novelty(interval_s), self._sharing.clocks)
+        phases = self._weighting.weigh(
+            measured, shape.lengths_m.max(), novelty(interval_s), self._sharing.clocks
+        )
         samples = self._tracker.advance(phases, shape, antennas, interval_s, turn)
         expected = Expectation(settings.tilt_sigma_deg, predicted)
         posterior = self._tracker.hypotheses.update(
             phases, shape, expected, settings.min_probability, settings.work_limit
         )
         if not settings.common_clock:
-            self._sharing.observe(posterior, novelty(interval_s), settings.min_probability, settings.work_limit)
+            self._sharing.observe(
+                posterior, novelty(interval_s), settings.min_probability, settings.work_limit
+            )
             if self._sharing.clocks is not phases.geometry.sharing:
                 self._tracker.hypotheses.reset()
                 phases = phases.on(Geometry(phases.geometry.rows, self._sharing.clocks))
-                posterior = self._tracker.hypotheses.update(phases, shape, expected, settings.min_probability, settings.work_limit)
+                posterior = self._tracker.hypotheses.update(
+                    phases, shape, expected, settings.min_probability, settings.work_limit
+                )
                 self._sharing.observe(posterior, 0.0, settings.min_probability, settings.work_limit)
             posterior = posterior.doubted(self._sharing.doubt)
         self._rig.observe(posterior, antennas, interval_s, samples, settings.work_limit)

@@ -48,7 +48,9 @@ class ClockSharing:
             return
         phases, shape, fits = posterior.phases, posterior.shape, posterior.fits
         shared = phases.geometry.sharing is Clocks.BY_FREQUENCY
-        geometry = Geometry(phases.geometry.rows, Clocks.BY_GROUP if shared else Clocks.BY_FREQUENCY)
+        geometry = Geometry(
+            phases.geometry.rows, Clocks.BY_GROUP if shared else Clocks.BY_FREQUENCY
+        )
         if geometry.clocks.shape == phases.geometry.clocks.shape:
             return
         log_chance = -phases.code.log_gain(shape.lengths_m, shape.angles)

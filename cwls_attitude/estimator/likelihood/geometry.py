@@ -90,22 +90,36 @@ class Geometry:
         return np.asarray(np.concatenate([clocks_m, points_m], axis=1).dot(self._linear.T))
 
     def normal_equations(
-        self, weight: Floats, residual_m: Floats, clock_prior: Floats
+        self,
+        weight: Floats,
+        residual_m: Floats,
+        clock_prior: Floats,
+        clock_offset_m: Floats | float,
     ) -> NormalEquations:
-        """Sum n sets of weights and residuals (n, rows). `clock_prior` is in 1/m²."""
+        """Sum n sets of weights and residuals (n, rows).
+
+        The clock terms' prior has the information `clock_prior`, and they are so far from its mean.
+        """
         count, size = self.clocks.shape[1], self.design.shape[1]
         squares, sums = weight.dot(self._square), (weight * residual_m).dot(self._linear)
+        clock_sums = sums[:, :count] - clock_prior * clock_offset_m
         clock_weight = squares[:, :count] + clock_prior
         blocks = squares[:, count:].reshape(len(weight), count + size, size)
         coupling = blocks[:, :count]
         clock_design = coupling / clock_weight[:, :, None]
         return NormalEquations(
             blocks[:, count:] - coupling.transpose(0, 2, 1) @ clock_design,
-            sums[:, count:] - (sums[:, None, :count] @ clock_design)[:, 0],
+            sums[:, count:] - (clock_sums[:, None] @ clock_design)[:, 0],
             clock_weight,
-            sums[:, :count] / clock_weight,
+            clock_sums / clock_weight,
             clock_design,
         )
+
+    @cached_property
+    def clock_spread(self) -> Floats:
+        """Turns clock terms (..., G) into their offsets from the mean over the baseline's rows."""
+        rows = self.clocks.T.dot(self.by.baseline.member)
+        return np.asarray(np.eye(len(rows)) - (rows / rows.sum(axis=0)).dot(rows.T > 0))
 
     def clock_shares(self, weight: Floats) -> Floats:
         """Return how much of each row's error its clock term takes up, given (..., rows) weights."""

@@ -97,6 +97,7 @@ class Mixture:
     """The likelihood of `values_m`. If they are `wrapped`, each counts modulo its span.
 
     `other_information` (D, D), that of other measurements, bounds the axes that these do not see.
+    With a `clock_spread_m`, the clock terms of one baseline are expected to agree about so well.
     """
 
     geometry: Geometry
@@ -104,6 +105,7 @@ class Mixture:
     errors: Errors
     wrapped: bool = False
     other_information: Floats | float = 0.0
+    clock_spread_m: float = 0.0
 
     def fit(
         self, prior: Prior, points_m: Floats, blurs_m: Iterable[Floats | float], scale: float = 1.0
@@ -142,6 +144,13 @@ class Mixture:
         """The information of a Gaussian as dense as a clock term that is uniform over the span."""
         return math.tau / self.errors.span_m[self.geometry.clock_rows] ** 2
 
+    def _linearised_clocks(self, clocks_m: Floats) -> tuple[Floats, Floats | float]:
+        """Return the information of the clock terms' prior, and their offsets from its mean."""
+        if not self.clock_spread_m:
+            return self._clock_prior, 0.0
+        offset_m = clocks_m.dot(self.geometry.clock_spread)
+        return 2 / (self.clock_spread_m**2 + offset_m**2), offset_m  # Cauchy's distribution.
+
     def _first_clocks_m(self, points_m: Floats) -> Floats:
         """Return the circular mean of each clock's rows if they are wrapped, else their median."""
         geometry, errors = self.geometry, self.errors
@@ -150,10 +159,16 @@ class Mixture:
             weight = errors.sound_chance / np.sqrt(errors.variance_m2)
             pointers = weight * np.exp(residual_m * (1j * math.tau / errors.span_m))
             return np.angle(pointers @ geometry.clocks) / np.sqrt(math.tau * self._clock_prior)
-        usable = geometry.clocks.T * (errors.row_chance < 1) > 0
-        ranked_m = np.sort(np.where(usable, residual_m[:, None], np.inf), axis=2)
-        medians_m = ranked_m[:, np.arange(len(usable)), usable.sum(axis=1) // 2]
-        return np.where(medians_m < np.inf, medians_m, 0.0)
+        usable = errors.row_chance < 1
+        medians_m = _medians(residual_m, geometry.clocks.T * usable > 0)
+        if not self.clock_spread_m:
+            return medians_m
+        # A clock starts from its baseline's median, unless a clear majority of its rows differ.
+        baseline = geometry.by.baseline
+        common_m = _medians(residual_m, baseline.member.T > 0)[:, baseline.index]
+        own_m = medians_m[:, geometry.by.clock.index]
+        votes = np.sign(abs(residual_m - common_m) - abs(residual_m - own_m)).dot(geometry.clocks)
+        return np.where(votes > 2, medians_m, common_m[:, geometry.clock_rows])
 
     @cached_property
     def _regimes(self) -> tuple[Floats, Floats]:
@@ -203,7 +218,10 @@ class Mixture:
         if ignored is not None:
             sound[ignored] = 0.0
 
-        normal = geometry.normal_equations(sound / variance_m2, residual_m, self._clock_prior)
+        clock_prior, clock_offset_m = self._linearised_clocks(clocks_m)
+        normal = geometry.normal_equations(
+            sound / variance_m2, residual_m, clock_prior, clock_offset_m
+        )
         offset_m, prior_information = prior.linearised(points_m)
         information = normal.matrix + (prior_information + self.other_information)
         covariance_m2 = inverse(information)
@@ -214,7 +232,7 @@ class Mixture:
         residual_m -= geometry.model_m(step_m, clock_step_m)
 
         squares = residual_m**2 / variance_m2
-        clock_share = self._clock_prior / normal.clock_weight
+        clock_share = clock_prior / normal.clock_weight
         fitted = dots(covariance_m2.reshape(len(scale), -1), normal.matrix.reshape(len(scale), -1))
         spare = np.maximum(sums(sound) - sums(1 - clock_share) - fitted, 0.0)
         new_scale = (errors.freedom + dots(sound, squares) * scale) / (errors.freedom + spare)
@@ -240,3 +258,10 @@ class Mixture:
         log_evidence += prior.log_peak - cost / 2
         covariance_m2 = step.covariance_m2 * ratio[:, None, None]
         return Fits(*step[:3], covariance_m2, step.sound, step.residual_m, log_evidence)
+
+
+def _medians(values: Floats, among: Bools) -> Floats:
+    """Return the medians (n, S) of values (n, rows) in S sets of rows; 0 for an empty one."""
+    ranked = np.sort(np.where(among, values[:, None], np.inf), axis=2)
+    medians = ranked[:, np.arange(len(among)), among.sum(axis=1) // 2]
+    return np.where(medians < np.inf, medians, 0.0)

@@ -17,6 +17,7 @@ from cwls_attitude.solver.arrays import inverse, quadratic
 MIN_CODE_SIGMA_M = 0.08  # The best receivers' code noise.
 
 _SPAN_M = 60.0  # Reflections that a receiver still tracks are late by tens of metres.
+_BIAS_M = 3.0  # How two receivers differ in their delays of one band or system against another.
 _REACH_M = 2.0  # How much longer than configured a baseline may be and still be found.
 _LASTING = 2.0  # The variance counts so many times, as a satellite's bands share their multipath.
 _TAIL_FREEDOM = 6.0  # Of Student's t: code never rules out what the phases are sure of.
@@ -66,7 +67,7 @@ def fit_code(
     """Fit baselines of up to about this length, and teach `noise` with `weight` of a sample."""
     count, size = geometry.design.shape
     errors = noise.errors(geometry, terms, np.full(count, _SPAN_M + 4 * length_m), np.zeros(count))
-    mixture = Mixture(geometry, geometry.rows.code_m, errors)
+    mixture = Mixture(geometry, geometry.rows.code_m, errors, clock_spread_m=_BIAS_M)
     prior = Gaussian(np.zeros(size), np.array([length_m + _REACH_M]))
     blurs_m = [(length_m + 2) / 3**step for step in range(1, 2 + int(math.log(length_m + 2, 3)))]
     fits = mixture.fit(prior, prior.mean_m[None], blurs_m)

@@ -81,8 +81,12 @@ class Weighting:
         self._faulty: Floats = np.zeros(0)
 
     def weigh(
- self, measured: Measurements, length_m: float, weight: float, sharing: Clocks = Clocks.BY_GROUP
-) -> Phases:
+        self,
+        measured: Measurements,
+        length_m: float,
+        weight: float,
+        sharing: Clocks = Clocks.BY_GROUP,
+    ) -> Phases:
         """Return the phases of baselines up to this long, `weight` of a sample after the last."""
         rows = measured.singles
         geometry, cycles, self._terms = Geometry(rows), rows.phase_cycles, Terms(rows)
