@@ -65,7 +65,7 @@ class Settings:
         0.999, "An attitude is published only at or above this probability.", (0.5, 1.0), live=True
     )
     max_baseline_sigma_m: float = parameter(
-        0.06,
+        0.1,
         "An attitude is published only if it places every antenna to this sigma or better.",
         (0.001, 1.0),
         live=True,

@@ -53,7 +53,7 @@ class ClockSharing:
         )
         if geometry.clocks.shape == phases.geometry.clocks.shape:
             return
-        log_chance = -phases.code.log_gain(shape.lengths_m, shape.angles)
+        log_chance = posterior.log_chance
         log_own = np.logaddexp.reduce(fits.log_evidence, initial=log_chance)
         starts_m = [fits.points_m[(-posterior.probabilities).argsort()[:_COMPARED]]]
         if log_own < DECISIVE:

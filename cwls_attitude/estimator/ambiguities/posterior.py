@@ -77,6 +77,11 @@ class Posterior:
         return float(expit(self.log_odds))
 
     @property
+    def log_chance(self) -> float:
+        """The evidence that random phases give, summed over all attitudes."""
+        return -self.phases.code.log_gain(self.shape.lengths_m, self.shape.angles)
+
+    @property
     def is_surprising(self) -> bool:
         """Whether the best fit is clearly worse than the noise learned so far would have it."""
         return self.is_misfit or bool(self.fit.scale > _SURPRISING_SCALE)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import expit, ndtr
 
 from cwls_attitude.estimator.ambiguities.expectation import tilt_sigma_rad
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
@@ -18,7 +18,10 @@ HORIZONTAL_LIMIT_M = 0.125  # A fix with a baseline further off is wrong, whatev
 
 _SMALL_M, _SIGMAS = 0.05, 5.0  # So is one that is off by more than both of these.
 _TAIL_RISK = 2e-5  # Fits less likely than this do not widen the covariance.
-_TAIL_WEIGHT = 10.0
+# Where outliers are common, so are errors too small to be told from noise: the variance doubles if
+# one link in ten is an outlier. If the epoch itself fits no better than chance, its choice of
+# outliers is open too, and the sigmas are then over three times those of the fit.
+_TAIL_WEIGHT, _UNSUPPORTED_WEIGHT = 10.0, 100.0
 _PHASE_CENTRE_SIGMA_M = 0.001  # Phase centres wander with the sky, however many signals there are.
 _MAX_SEEN_SIGMA_RAD = 0.3  # An angle less certain than this is reported as unseen.
 _SIGNAL_BYTES = 0xFFFF_00FF_FF  # Of a row's key: what names the reference antenna's measurement.
@@ -40,7 +43,10 @@ class Protection:
         # The damping only makes the turn about a line come out as zero.
         self._to_angles = inverse(levers_m.T @ levers_m + 1e-9 * IDENTITY) @ levers_m.T
         self._shifts_rad = (fits.points_m[own] - posterior.fit.points_m) @ self._to_angles.T
-        tails = 1 + _TAIL_WEIGHT * posterior.phases.errors.usual_chance
+        unsupported = float(expit(posterior.log_chance - posterior.fit.log_evidence))
+        tails = 1 + posterior.phases.errors.usual_chance * (
+            _TAIL_WEIGHT + _UNSUPPORTED_WEIGHT * unsupported
+        )
         covariances_m2 = tails * fits.covariance_m2[own] + self._shared_errors_m2()
         self._covariances_rad2 = self._to_angles @ covariances_m2 @ self._to_angles.T
         shifts = self._shifts_rad

@@ -108,7 +108,11 @@ class Mixture:
     clock_spread_m: float = 0.0
 
     def fit(
-        self, prior: Prior, points_m: Floats, blurs_m: Iterable[Floats | float], scale: float = 1.0
+        self,
+        prior: Prior,
+        points_m: Floats,
+        blurs_m: Iterable[Floats | float],
+        scale: Floats | float = 1.0,
     ) -> Fits:
         """Climb from n points to the nearest maxima, by expectation and maximisation.
 

@@ -18,6 +18,8 @@ MIN_CODE_SIGMA_M = 0.08  # The best receivers' code noise.
 
 _SPAN_M = 60.0  # Reflections that a receiver still tracks are late by tens of metres.
 _BIAS_M = 3.0  # How two receivers differ in their delays of one band or system against another.
+# Climbs start at these times the expected variance. From too low a one, noise passes for outliers.
+_SCALES = np.array([1.0, 50.0])
 _REACH_M = 2.0  # How much longer than configured a baseline may be and still be found.
 _LASTING = 2.0  # The variance counts so many times, as a satellite's bands share their multipath.
 _TAIL_FREEDOM = 6.0  # Of Student's t: code never rules out what the phases are sure of.
@@ -70,7 +72,8 @@ def fit_code(
     mixture = Mixture(geometry, geometry.rows.code_m, errors, clock_spread_m=_BIAS_M)
     prior = Gaussian(np.zeros(size), np.array([length_m + _REACH_M]))
     blurs_m = [(length_m + 2) / 3**step for step in range(1, 2 + int(math.log(length_m + 2, 3)))]
-    fits = mixture.fit(prior, prior.mean_m[None], blurs_m)
+    fits = mixture.fit(prior, np.zeros((len(_SCALES), size)), blurs_m, _SCALES)
+    fits = fits.select(fits.log_evidence.argmax()[None])
     sigma_m = noise.sigma_m(terms, float(fits.scale[0]))
     noise.learn(terms, mixture, fits, np.ones(1), weight, np.ones(count))
     covariance_m2 = _LASTING * fits.covariance_m2[0]
