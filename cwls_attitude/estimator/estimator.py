@@ -152,7 +152,7 @@ class Estimator:
             ambiguities=ambiguities,
             position_ecef_m=measured.sky.position_ecef_m,
             exclusions=exclusions_of(posterior),
-            phase_sigma_m=self._weighting.phase_sigma_m(float(posterior.fit.scale)),
+            phase_sigma_m=posterior.phase_sigma_m,
             code_sigma_m=posterior.phases.code.sigma_m,
             warnings=measured.warnings + self._rig.warnings + lost,
         )

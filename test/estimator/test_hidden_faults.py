@@ -4,12 +4,6 @@ import itertools
 
 import numpy as np
 import pytest
-from cwls_attitude.estimator.faults import FAULT_CHANCE, Faults
-from cwls_attitude.estimator.frontend import Frontend
-from cwls_attitude.estimator.model import Rig
-from cwls_attitude.estimator.noise import SIGMAS_M
-from cwls_attitude.estimator.protection import shift_risk
-from cwls_attitude.estimator.resolver import Resolver
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -68,64 +62,6 @@ def test_simulated_faults_that_a_wrong_attitude_fits_give_no_wrong_fix(seed, cou
     chosen = rig_settings(simulator.positions_body_m, **options)
     score = score_simulated(epochs, Orbits(simulator.ephemerides), chosen)
     assert score.fixed >= at_least and score.wrong == 0
-
-
-def first_rows(rig, **scenario):
-    simulator = Simulator(rig, Scenario(duration_s=1, systems="G", bands=("L1", "L2"), **scenario))
-    chosen = rig_settings(rig)
-    epoch = next(iter(simulator.epochs())).observations
-    return Frontend(chosen, Orbits(simulator.ephemerides)).measure(epoch).singles, chosen
-
-
-def risk_on_a_grid(trial, limit_m):
-    """Sum the posterior of one baseline over a grid of directions, range errors and sigmas."""
-    model, phase, centre_m = trial.model, trial.model.problem.phase, trial.point_m
-    steps_m = np.arange(-0.3, 0.3, 0.004) + 0.002
-    shifts_m = np.array(list(itertools.product(steps_m, steps_m)))
-    shifts_m = shifts_m @ np.linalg.svd(centre_m[None])[2][1:]
-    integers = trial.minima.candidates.integers[trial.best]
-    residuals = phase.cycles - integers - (centre_m + shifts_m) @ phase.design.T
-    cost = np.einsum("ij,jk,ik->i", residuals, phase.weight, residuals)
-    costs = [(1.0, cost)]
-    errors_m = np.arange(-0.3, 0.3, 0.004)
-    bell = np.exp(-0.5 * (errors_m / 0.1) ** 2)
-    satellites = np.unique(model.singles.satellite_id)
-    for satellite in satellites:
-        hit = model.singles.satellite_id == satellite
-        cycles = model.combination(hit / model.singles.wavelength_m)
-        pull, size = residuals @ phase.weight @ cycles, cycles @ phase.weight @ cycles
-        for error_m, chance in zip(errors_m, bell / bell.sum(), strict=True):
-            prior = chance * FAULT_CHANCE / len(satellites)
-            costs.append((prior, cost - 2 * error_m * pull + error_m**2 * size))
-    ratios = SIGMAS_M / model.phase_sigma_m
-    weights = trial.noise.sigmas * ratios ** -len(phase.cycles)
-    mass = np.zeros(len(cost))
-    for prior, each in costs:
-        near = each < 60 * ratios[-1] ** 2
-        mass[near] += prior * np.exp(-0.5 * each[near, None] / ratios**2) @ weights
-    return mass[np.linalg.norm(shifts_m, axis=1) > limit_m].sum() / mass.sum()
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_the_risk_of_a_shift_is_that_of_brute_force(seed):
-    motion = Motion((0, 0, 70 * seed))
-    singles, chosen = first_rows(
-        PAIR, satellites=6, elevation_mask_deg=15, seed=seed, motion=motion
-    )
-    trial = Resolver(chosen).resolve(singles, Rig.of(chosen, 0), 0.0, False).trial
-    assert 0.5 < shift_risk(trial, 0.05) / risk_on_a_grid(trial, 0.05) < 2
-
-
-@pytest.mark.parametrize("rig", [PAIR, TRIANGLE])
-def test_the_ways_for_one_satellite_to_be_faulty_add_up_to_the_chance_of_a_fault(rig):
-    singles, _ = first_rows(rig, satellites=5, elevation_mask_deg=15)
-    rows = np.flatnonzero(singles.satellite_id == singles.satellite_id[0])
-    total = 0.0
-    for count in range(1, len(rows) + 1):
-        for faulty in itertools.combinations(rows, count):
-            keep = ~np.isin(np.arange(len(singles)), faulty)
-            total += np.exp(Faults.of(singles, keep).log_chance)
-    assert 5 * total == pytest.approx(FAULT_CHANCE, rel=0.2)
 
 
 @settings(max_examples=20, derandomize=True, deadline=None)

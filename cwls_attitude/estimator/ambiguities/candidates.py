@@ -17,6 +17,7 @@ SEARCH_BLURS_M = (0.025, 0.015, 0.007)  # From the error of a crossing down to n
 TRACKING_BLURS_M = (0.015,)  # The error of a point that was carried over from the epoch before.
 
 _SAME_MAXIMUM_M = 0.012  # Closer, by `Geometry.separation_m`, two climbs have met.
+_RETRY_SCALE = 2.0  # Above this many times the expected variance, a climb from below may do better.
 _MANY_SATELLITES = 16  # Among so many, a fault cannot hide in the attitude: its residual shows it.
 _HARMLESS_SLOPE_M = 0.01  # Shift for each sigma of a fault's test: 5 cm would show at five sigmas.
 _PROBES_M = (-0.16, -0.08, 0.08, 0.16)  # As far as half a cycle on two satellites moves a fit.
@@ -44,8 +45,11 @@ class Candidates:
 def maxima(phases: Phases, prior: Prior, starts_m: Floats, blurs_m: tuple[float, ...]) -> Fits:
     """Return the distinct maxima that these points climb to, the likeliest first."""
     fits = phases.mixture.fit(prior, starts_m, blurs_m)
+    best = fits.log_evidence.argmax()
+    if fits.scale[best] > _RETRY_SCALE:  # The blur may have let outliers pass for noise.
+        fits = fits.join(phases.mixture.fit(prior, fits.points_m[best, None], (0.0, 0.0), 1 / _RETRY_SCALE))
     fits.log_evidence[:] += phases.code.log_likelihood(fits.points_m)
-    if len(starts_m) == 1:
+    if len(fits.scale) == 1:
         return fits
     order = (-fits.log_evidence).argsort()
     near = phases.geometry.separation_m(fits.points_m[order], fits.points_m[order])

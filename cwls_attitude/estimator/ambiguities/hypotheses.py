@@ -50,6 +50,8 @@ class Hypotheses:
         self._unsearched = self._counted = 0.0  # Samples since that search: of time, and in all.
         self._sure = False
         self._probes_m: Floats = np.zeros(0)
+        self._satellite_id: Ints = np.zeros(0, dtype=np.int64)
+        self._faults: Floats = np.zeros((0, 0))  # Each hypothesis's share of each one's outliers.
 
     def carry(self, points_m: Floats, risk: float, elapsed: float, turned: Floats) -> None:
         """Move the hypotheses to these points, with the risk that this has lost the truth.
@@ -72,6 +74,7 @@ class Hypotheses:
 
         Raises NoFix if the search would exceed `work_limit`.
         """
+        self._book_faults(phases)
         if self._sure:
             candidates, source, posterior = self._track(phases, shape, expected)
             fresh = self._unsearched < _SEARCH_EVERY or posterior.log_odds > DECISIVE
@@ -131,6 +134,16 @@ class Hypotheses:
         self._keep(posterior, candidates, source[kept], gains)
         return posterior
 
+    def _book_faults(self, phases: Phases) -> None:
+        """Put into the weights the price of a fault whose satellite is gone, and cannot show it."""
+        seen = set(phases.geometry.rows.satellite_id.tolist())
+        gone = [each not in seen for each in self._satellite_id.tolist()]
+        if any(gone):
+            faults = self._faults[:, gone].sum(axis=1)
+            price = math.log(phases.errors.usual_chance)
+            self._log_weights[:-1] += price * (faults - faults[0]).clip(0.0, 1.0)
+            self._faults[:, gone] = 0.0
+
     def _starts_m(self, shape: Shape) -> Floats:
         if not len(self._probes_m):
             return self.points_m.reshape(-1, shape.body_m.size)
@@ -159,4 +172,8 @@ class Hypotheses:
         is_weak = len(candidates.parent) > 1 and can_hide_a_fault(posterior.phases, posterior.fit)
         self._probes_m = probes_m(posterior.fit) if is_weak else np.zeros(0)
         self.points_m, self._gains = posterior.fits.points_m[chosen], gains[[*own, -1]]
+        geometry = posterior.phases.geometry
+        _, first, member = geometry.by.satellite
+        self._satellite_id = geometry.rows.satellite_id[first]
+        self._faults = (1 - posterior.fits.sound[chosen]).dot(member) / member.sum(axis=0)
         self._log_weights = self._log_weights[[*source[own].tolist(), -1]]

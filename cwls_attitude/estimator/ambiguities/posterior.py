@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from cwls_attitude.estimator.ambiguities.candidates import Candidates
 from cwls_attitude.estimator.likelihood.mixture import Fits
 from cwls_attitude.estimator.likelihood.priors import Shape
 from cwls_attitude.estimator.measurements.displacement import SAME_CANDIDATE_M
-from cwls_attitude.estimator.measurements.phases import Phases
+from cwls_attitude.estimator.measurements.phases import MIN_PHASE_SIGMA_M, Phases
 from cwls_attitude.gnss.arrays import Bools, Floats
 
 _MIN_SOUND_SHARE = 0.55  # Of a baseline's unsuspected rows. Chance alone lets about half fit.
@@ -75,6 +76,11 @@ class Posterior:
     def probability(self) -> float:
         """That of the likeliest candidate."""
         return float(expit(self.log_odds))
+
+    @property
+    def phase_sigma_m(self) -> float:
+        """The noise that the likeliest fit shows, in the sense of the setting."""
+        return max(self.phases.sigma_m * math.sqrt(self.fit.scale), MIN_PHASE_SIGMA_M)
 
     @property
     def log_chance(self) -> float:

@@ -11,7 +11,7 @@ from cwls_attitude.gnss.arrays import Floats
 
 _REACH_M = 2.0  # The largest error that can be measured.
 _TAIL_FREEDOM = (
-    1.5  # Of Student's t: one taped distance in 20 is off by 6 cm, by a slip of the pen.
+    2.0  # Of Student's t: one taped distance in 70 is off by 6 cm, by a slip of the pen.
 )
 _MAX_HISTORY = 12.0  # However long a length was measured, an epoch's data can overturn it.
 _WRONG_M, _WRONG_SIGMAS = 0.03, 4.0  # A distance that is off by more than both is wrong.
@@ -57,7 +57,10 @@ class Distance:
 
         peak = np.abs(self.lengths_m - self.lengths_m[log_posterior.argmax()]) <= _PEAK_M
         sure = _share(log_posterior, ~peak) < 1e-3 and _share(log_data, ~peak) < 0.1
-        if sure and not (peak & self._right)[log_posterior.argmax()]:
+        is_new = (
+            self.measured_m is None or not peak[self.lengths_m.searchsorted(self.measured_m) - 1]
+        )
+        if sure and is_new and not self._right[log_posterior.argmax()]:
             # One satellite's lasting fault lets another length fit, but then no better without it.
             sure = log_tolerant[peak].max() - log_tolerant[self._right].max() > math.log(30)
         self.measured_m = None

@@ -69,6 +69,7 @@ class Noise:
 
     def __init__(self, start_sigma_m: float, min_sigma_m: float) -> None:
         self._min_sigma_m = min_sigma_m
+        self._start_sigma_m: float | None = start_sigma_m
         self._coefficients = _START.copy()
         self._coefficients[0] = 2 * math.log(start_sigma_m) + _LOG_AT_30_DEG
         self._covariance = np.diag(_START_SIGMA**2)
@@ -79,6 +80,9 @@ class Noise:
 
     def errors(self, geometry: Geometry, terms: Terms, span_m: Floats, suspicion: Floats) -> Errors:
         """Return the errors to expect. `suspicion` is what is known of each row being an outlier."""
+        if self._start_sigma_m is not None:  # Weak signals start higher, but strong ones no lower.
+            self._raise_to(self._start_sigma_m, terms)
+            self._start_sigma_m = None
         row_chance, link_chance = self._chances
         # No wider than an outlier's, or the two would change places.
         variance_m2 = np.minimum(np.exp(terms.values.dot(self._coefficients)), (0.2 * span_m) ** 2)
@@ -140,9 +144,12 @@ class Noise:
         self._covariance = inverse(information)
         self._coefficients += self._covariance @ (weight / 2 * score @ values)
         self._coefficients[1:4] = self._coefficients[1:4].clip(0.0, None)
-        self._coefficients[0] += 2 * max(math.log(self._min_sigma_m) - self._log_sigma(terms), 0.0)
+        self._raise_to(self._min_sigma_m, terms)
         level_variance = terms.mean @ self._covariance @ terms.mean + _EPOCH_VARIANCE
         self._freedom = max(2 / level_variance, _MIN_FREEDOM)
+
+    def _raise_to(self, sigma_m: float, terms: Terms) -> None:
+        self._coefficients[0] += 2 * max(math.log(sigma_m) - self._log_sigma(terms), 0.0)
 
     def _log_sigma(self, terms: Terms) -> float:
         return float(terms.mean.dot(self._coefficients) - terms.mean[1] - _LOG_AT_30_DEG) / 2

@@ -16,19 +16,23 @@ from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.gnss.arrays import Floats, Ints
 from cwls_attitude.gnss.differences import find_keys
 
-_MIN_PHASE_SIGMA_M = 0.0006  # Below it, the antennas' patterns matter more than any noise.
+MIN_PHASE_SIGMA_M = 0.0006  # Below it, the antennas' patterns matter more than any noise.
 _LASTING_FAULT = 0.8  # The chance that an outlier of the epoch before is one still.
 _SPOILED = 0.999  # The chance that a reflection which puts the code far off spoils the phase too.
 
 
 @dataclass(frozen=True, eq=False)
 class Phases:
-    """The phases `cycles` of `geometry.rows`, less any line biases, and the code's fit."""
+    """The phases `cycles` of `geometry.rows`, less any line biases, and the code's fit.
+
+    `sigma_m` describes `errors` in the sense of the setting `phase_sigma_m`.
+    """
 
     geometry: Geometry
     cycles: Floats
     errors: Errors
     code: CodeFit
+    sigma_m: float
 
     @cached_property
     def mixture(self) -> Mixture:
@@ -59,6 +63,7 @@ class Phases:
                     link_chance=errors.link_chance[own],
                 ),
                 self.code.of_baseline(index, own),
+                self.sigma_m,
             )
             for index, own in enumerate(map(slice, edges, edges[1:]))
         ]
@@ -68,7 +73,7 @@ class Weighting:
     """Gives each epoch's rows their errors, from the noise and the outliers seen so far."""
 
     def __init__(self, settings: Settings) -> None:
-        self._phase_noise = Noise(settings.phase_sigma_m, _MIN_PHASE_SIGMA_M)
+        self._phase_noise = Noise(settings.phase_sigma_m, MIN_PHASE_SIGMA_M)
         self._code_noise = Noise(settings.code_sigma_m, MIN_CODE_SIGMA_M)
         self._common_clock = settings.common_clock
         self._line_bias_m = np.array([antenna.line_bias_m for antenna in settings.antennas])
@@ -101,11 +106,7 @@ class Weighting:
         elif sharing is not Clocks.BY_GROUP:
             geometry = Geometry(rows, sharing)
         errors = self._phase_noise.errors(geometry, self._terms, rows.wavelength_m, suspicion)
-        return Phases(geometry, cycles, errors, code)
-
-    def phase_sigma_m(self, scale: float) -> float:
-        """Return the noise of the phases last weighed, in the sense of the setting."""
-        return self._phase_noise.sigma_m(self._terms, scale)
+        return Phases(geometry, cycles, errors, code, self._phase_noise.sigma_m(self._terms))
 
     def learn(self, phases: Phases, fits: Fits, probability: Floats, weight: float) -> None:
         """Take in the fits of the phases last weighed, each with its probability."""
