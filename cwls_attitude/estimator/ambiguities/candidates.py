@@ -47,7 +47,9 @@ def maxima(phases: Phases, prior: Prior, starts_m: Floats, blurs_m: tuple[float,
     fits = phases.mixture.fit(prior, starts_m, blurs_m)
     best = fits.log_evidence.argmax()
     if fits.scale[best] > _RETRY_SCALE:  # The blur may have let outliers pass for noise.
-        fits = fits.join(phases.mixture.fit(prior, fits.points_m[best, None], (0.0, 0.0), 1 / _RETRY_SCALE))
+        fits = fits.join(
+            phases.mixture.fit(prior, fits.points_m[best, None], (0.0, 0.0), 1 / _RETRY_SCALE)
+        )
     fits.log_evidence[:] += phases.code.log_likelihood(fits.points_m)
     if len(fits.scale) == 1:
         return fits

@@ -54,7 +54,7 @@ class ClockSharing:
         if geometry.clocks.shape == phases.geometry.clocks.shape:
             return
         log_chance = posterior.log_chance
-        log_own = np.logaddexp.reduce(fits.log_evidence, initial=log_chance)
+        log_own = posterior.log_evidence
         starts_m = [fits.points_m[(-posterior.probabilities).argsort()[:_COMPARED]]]
         if log_own < DECISIVE:
             starts_m.append(search(phases.on(geometry), shape, work_limit))

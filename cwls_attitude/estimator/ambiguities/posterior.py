@@ -83,6 +83,11 @@ class Posterior:
         return max(self.phases.sigma_m * math.sqrt(self.fit.scale), MIN_PHASE_SIGMA_M)
 
     @property
+    def log_evidence(self) -> float:
+        """That of this epoch alone, summed over the fits and chance."""
+        return float(np.logaddexp.reduce(self.fits.log_evidence, initial=self.log_chance))
+
+    @property
     def log_chance(self) -> float:
         """The evidence that random phases give, summed over all attitudes."""
         return -self.phases.code.log_gain(self.shape.lengths_m, self.shape.angles)

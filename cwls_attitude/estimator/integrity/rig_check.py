@@ -89,7 +89,9 @@ class RigCheck:
                     posterior.phases.baselines(own_clocks=True), distances, points_m, strict=True
                 )
             ]
-            self._take(surveys, distances, antennas)
+            self._take_baselines(surveys, distances, posterior)
+            if len(surveys) > 1:
+                self._take_other_sides(surveys, antennas, distances[0].tolerance_m)
             self._conclude()
             self._unsurveyed_s = self._weight = 0.0
         self.doubt = min(sum(each.doubt for each in distances), 1.0)
@@ -97,18 +99,26 @@ class RigCheck:
     def _distance(self, one: int, other: int) -> Distance:
         return self._distances[min(one, other), max(one, other)]
 
-    def _take(
-        self, surveys: list[Survey], distances: list[Distance], antennas: tuple[int, ...]
+    def _take_baselines(
+        self, surveys: list[Survey], distances: list[Distance], posterior: Posterior
     ) -> None:
-        for survey, distance in zip(surveys, distances, strict=True):
-            lengths_m = distance.lengths_m
-            likelihoods = (
-                survey.log_likelihood(lengths_m),
-                survey.log_tolerant_likelihood(lengths_m),
-            )
-            distance.add(*likelihoods, self._weight)
-        if len(surveys) < 2:
-            return
+        pairs = list(zip(surveys, distances, strict=True))
+        likelihoods = [survey.log_likelihood(distance.lengths_m) for survey, distance in pairs]
+        log_support = 0.0
+        if len(pairs) > 1:
+            # What the rig fits better than its baselines one by one comes from the angles between
+            # them. Up to two of those bear on each antenna.
+            log_apart = sum(map(Distance.log_evidence, distances, likelihoods))
+            log_gain = posterior.log_evidence - posterior.log_chance - log_apart
+            log_support = max(log_gain, 0.0) * min(2 / (2 * len(pairs) - posterior.shape.angles), 1)
+        for (survey, distance), likelihood in zip(pairs, likelihoods, strict=True):
+            tolerant = survey.log_tolerant_likelihood(distance.lengths_m)
+            distance.add(likelihood, tolerant, self._weight, log_support)
+
+    def _take_other_sides(
+        self, surveys: list[Survey], antennas: tuple[int, ...], tolerance_m: float
+    ) -> None:
+        """Measure the distances between the ends of those baselines that are sure by themselves."""
         sure = {a: each.fit for a, each in zip(antennas[1:], surveys, strict=True) if each.is_sure}
         for one, other in itertools.combinations(sure, 2):
             distance = self._distance(one, other)
@@ -120,7 +130,7 @@ class RigCheck:
             distance.add(log_bell, log_bell, self._weight)
         body_m = self._positions_m[list(sure)] - self._positions_m[antennas[0]]
         measured_m = np.array([fit.points_m for fit in sure.values()])
-        self._mirrored = _is_mirrored(measured_m, body_m, distances[0].tolerance_m)
+        self._mirrored = _is_mirrored(measured_m, body_m, tolerance_m)
 
     def _conclude(self) -> None:
         self._shapes.clear()
