@@ -20,7 +20,7 @@ from cwls_attitude.estimator.measurements.displacement import SAME_CANDIDATE_M
 _START_LOG_ODDS = math.log(99.0)  # Nearly every rig has receivers of one make.
 _SETTLED_LOG_ODDS = math.log(1e4)  # The other model then adds nothing to a fix's risk.
 _COMPARE_EVERY = 0.25  # Samples. Between, only an epoch that may be published is worth the time.
-_COMPARED = 4  # Of an epoch's likeliest fits, so many are climbed again in the other model.
+_COMPARED, _STARTS = 4, 16  # Of the likeliest fits and crossings, to climb in the other model.
 
 
 class ClockSharing:
@@ -57,7 +57,7 @@ class ClockSharing:
         log_own = posterior.log_evidence
         starts_m = [fits.points_m[(-posterior.probabilities).argsort()[:_COMPARED]]]
         if log_own < DECISIVE:
-            starts_m.append(search(phases.on(geometry), shape, work_limit))
+            starts_m.append(search(phases.on(geometry), shape, work_limit)[:_STARTS])
         others = maxima(phases.on(geometry), shape, np.concatenate(starts_m), SEARCH_BLURS_M)
         log_other = np.logaddexp.reduce(others.log_evidence, initial=log_chance)
 

@@ -43,11 +43,7 @@ class Protection:
         # The damping only makes the turn about a line come out as zero.
         self._to_angles = inverse(levers_m.T @ levers_m + 1e-9 * IDENTITY) @ levers_m.T
         self._shifts_rad = (fits.points_m[own] - posterior.fit.points_m) @ self._to_angles.T
-        unsupported = float(expit(posterior.log_chance - posterior.fit.log_evidence))
-        tails = 1 + posterior.phases.errors.usual_chance * (
-            _TAIL_WEIGHT + _UNSUPPORTED_WEIGHT * unsupported
-        )
-        covariances_m2 = tails * fits.covariance_m2[own] + self._shared_errors_m2()
+        covariances_m2 = _with_tails(fits.covariance_m2[own], posterior) + self._shared_errors_m2()
         self._covariances_rad2 = self._to_angles @ covariances_m2 @ self._to_angles.T
         shifts = self._shifts_rad
         self._squares_rad2 = self._covariances_rad2 + shifts[:, :, None] * shifts[:, None]
@@ -99,9 +95,13 @@ class Protection:
         covariance = self._probability.dot(self._squares_rad2.reshape(-1, 9)).reshape(3, 3)
         wide = (self._probability > _TAIL_RISK) & (8 * self._sizes_m2 > _SMALL_M**2)
         # (shift + 2 sigmas)² is at most twice the sum of their squares.
-        for reach in 2 * (self._squares_rad2[wide] + 3 * self._covariances_rad2[wide]):
-            excess, axes = np.linalg.eigh(reach / _SIGMAS**2 - covariance)
-            covariance = covariance + (axes * np.maximum(excess, 0.0)) @ axes.T
+        needed = 2 * (self._squares_rad2[wide] + 3 * self._covariances_rad2[wide]) / _SIGMAS**2
+        while len(needed):  # Widen for the fit that sticks out most, which covers many others.
+            excess, axes = np.linalg.eigh(needed - covariance)
+            worst = excess[:, -1].argmax()
+            covariance = covariance + (axes[worst] * excess[worst].clip(0.0)) @ axes[worst].T
+            excess[worst] = 0.0
+            needed = needed[excess[:, -1] > 0.01 * covariance.trace()]
         return np.asarray(covariance)
 
     def _shared_errors_m2(self) -> Floats:
@@ -119,3 +119,14 @@ class Protection:
         signal = phases.geometry.rows.key & _SIGNAL_BYTES
         correlation = ((signal[:, None] == signal) - np.eye(len(signal))) / 2
         return np.asarray(added_m2 + gain.T @ correlation @ gain)
+
+
+def _with_tails(covariances_m2: Floats, posterior: Posterior) -> Floats:
+    """Widen fits' covariances for faults too small to be seen, doubly along the weakest axis."""
+    unsupported = float(expit(posterior.log_chance - posterior.fit.log_evidence))
+    weight = _TAIL_WEIGHT + _UNSUPPORTED_WEIGHT * unsupported
+    size_m2 = covariances_m2.trace(axis1=1, axis2=2)[:, None, None]
+    hidden_m2 = covariances_m2 + covariances_m2 @ covariances_m2 * (
+        len(posterior.shape.body_m) / size_m2
+    )
+    return np.asarray(covariances_m2 + posterior.phases.errors.usual_chance * weight * hidden_m2)

@@ -78,7 +78,11 @@ class RigCheck:
         self._unsurveyed_s += interval_s
         self._weight = min(self._weight + weight, 1.0)
         doubt = sum(each.doubt for each in distances)
-        urgent = posterior.is_surprising or self.mismatch or doubt > _SETTLED_DOUBT
+        urgent = (
+            posterior.is_surprising
+            or self.mismatch
+            or (doubt > _SETTLED_DOUBT and posterior.probability > 0.5)
+        )
         unsettled = any(each.lasting_doubt > _SETTLED_DOUBT for each in distances)
         due = self._weight >= (0.25 if unsettled else 1.0)
         if (urgent or due) and self._unsurveyed_s >= _MIN_INTERVAL_S:
