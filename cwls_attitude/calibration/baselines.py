@@ -1,79 +1,67 @@
-"""Settling every baseline in as many of the samples as a bounded effort allows."""
+"""Settling a baseline's integers in each sample, by the length that the samples agree on."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import softmax
 
-from cwls_attitude.calibration.candidates import Candidates, Search
-from cwls_attitude.calibration.errors import (
-    FASTEN,
-    STRONGER_DATA,
-    CalibrationError,
-    not_one_rig,
-)
-from cwls_attitude.calibration.length import Fix, settle
-from cwls_attitude.calibration.samples import MIN_SAMPLES, Sample
-from cwls_attitude.estimator.settings import MAX_SEPARATION_M
+from cwls_attitude.calibration.errors import FASTEN, STRONGER_DATA, CalibrationError
+from cwls_attitude.calibration.samples import independent_count
+from cwls_attitude.calibration.surveys import Surveys, log_odds_at
+from cwls_attitude.estimator.integrity.survey import STEP_M, UNLISTED, Survey
+from cwls_attitude.estimator.likelihood.mixture import Fits
+from cwls_attitude.estimator.likelihood.noise import CORRELATION_S
+from cwls_attitude.estimator.measurements.phases import Phases
 from cwls_attitude.gnss.arrays import Bools, Floats
 
 PARTS = 3  # The recording's beginning, middle and end must agree.
+AGREEING_SIGMAS = 4.0  # Noise alone puts one epoch in 15,000 further off.
 
-_WORK_LIMIT = 8_000_000  # For each baseline; past it, the least number of samples will do.
-_HOPELESS_SAMPLES = 8
-_GOLDEN = (5**0.5 - 1) / 2
-_MIN_AGREEING_SHARE = 0.5
-_MIN_CHANGE_EPOCHS = 3
-_MIN_CHANGE_SHARE = 0.05
-
-
-class Baselines(NamedTuple):
-    """The times of the samples that were searched, and the other antennas' fixes in each."""
-
-    reference: int
-    elapsed_s: Floats
-    fixes: dict[int, list[Fix | None]]
+_MAX_DOUBT = 1e-4  # A tenth of what a single fix may have: all later fixes rest on this.
+_TURN_M = 0.3  # A baseline's end that has moved this far makes a new test of the length.
+_TURNING_SAMPLE_S = CORRELATION_S / 4  # Faults and multipath may stay, however the rig turns.
+_AMPLE_SPARE = 6  # With fewer spare double differences, a wrong candidate fits for longer.
+_MIN_PROBABILITY = 0.9  # Of an epoch's fix; a wrong one has the right length, and harms little.
+_SAME_INTEGERS_M = 0.03  # Fits this close, by `Geometry.separation_m`, differ only in outliers.
+_MIN_AGREEING_EPOCHS, _MIN_AGREEING_SHARE = 6, 0.25  # Under trees, most epochs are in doubt.
+_MIN_CHANGE_EPOCHS, _MIN_CHANGE_SHARE = 3, 0.05  # Fewer in a row may be a passing fault.
 
 
-def fix_baselines(
-    samples: Sequence[Sample], names: Sequence[str], progress: Callable[[float], None]
-) -> Baselines:
-    """Return the fixes. Raises CalibrationError if a baseline's integers remain in doubt."""
-    reference = samples[0].measured.reference
-    rows = [sample.measured.singles.baselines() for sample in samples]
-    pairs = {antenna: f"{names[reference]} and {names[antenna]}" for antenna in rows[0]}
-    searches = {antenna: Search([each[antenna] for each in rows]) for antenna in pairs}
-    for antenna, search in searches.items():
-        if search.scale_m > 1.1 * MAX_SEPARATION_M:
-            raise not_one_rig(pairs[antenna], search.scale_m)
+class Fix(NamedTuple):
+    """An epoch's phases, and the fit that has the right integers. Its length is left free."""
 
-    # In this order, the samples done at any moment are spread over the whole recording.
-    found: dict[int, dict[int, Candidates | None]] = {}
-    for index in np.argsort(np.arange(len(rows)) * _GOLDEN % 1).tolist():
-        found[index] = {a: search.candidates(rows[index][a]) for a, search in searches.items()}
-        spent = sum(search.work for search in searches.values()) / len(searches) / _WORK_LIMIT
-        done = max(len(found) / len(rows), min(spent, len(found) / (2 * MIN_SAMPLES)))
-        progress(min(done, 1.0))
-        fruitless = any(not any(each[antenna] for each in found.values()) for antenna in pairs)
-        if done >= 1 or (fruitless and spent > 1 and len(found) >= _HOPELESS_SAMPLES):
-            break
+    phases: Phases
+    fit: Fits
 
-    elapsed_s = np.array([samples[index].time - samples[0].time for index in sorted(found)])
-    fixes = {}
-    for antenna, pair in pairs.items():
-        epochs = [found[index][antenna] for index in sorted(found)]
-        fixes[antenna] = settle(epochs, elapsed_s, searches[antenna].scale_m, pair)
-        agrees = np.array([fix is not None for fix in fixes[antenna]])
-        sure = np.array([each is not None and each.convincing for each in epochs])
-        check_agreement(agrees, sure, f"distance between {pair}")
-    return Baselines(reference, elapsed_s, fixes)
+
+def fix_baseline(surveys: Surveys, elapsed_s: Floats, pair: str) -> list[Fix | None]:
+    """Return each epoch's fix, where it has one. Raises CalibrationError unless the length is sure.
+
+    `pair` names the two antennas.
+    """
+    fixes = [_fix(each, surveys.length_m) if each else None for each in surveys.epochs]
+    if surveys.evidence.doubt(surveys.length_m, _independent_tests(fixes, elapsed_s)) > _MAX_DOUBT:
+        raise CalibrationError(
+            f"the phases do not settle the distance between {pair}",
+            f"{STRONGER_DATA}; check that neither antenna can move on the rig",
+        )
+    agrees = np.array([fix is not None for fix in fixes])
+    dissents = [
+        each is not None and each.is_sure and not _has_length(each.fit, surveys.length_m)
+        for each in surveys.epochs
+    ]
+    check_agreement(agrees, np.array(dissents), f"distance between {pair}")
+    return fixes
 
 
 def check_agreement(agrees: Bools, sure: Bools, subject: str) -> None:
-    """Raise CalibrationError unless most epochs agree, and some in each part of the recording.
+    """Raise CalibrationError unless enough epochs agree, and some in each part of the recording.
 
     An epoch that is `sure` of something else may be a fault; several in a row are a change.
     """
@@ -81,10 +69,51 @@ def check_agreement(agrees: Bools, sure: Bools, subject: str) -> None:
     runs = (len(list(run)) for dissent, run in itertools.groupby(dissents) if dissent)
     if max(runs, default=0) >= max(_MIN_CHANGE_EPOCHS, _MIN_CHANGE_SHARE * len(agrees)):
         raise CalibrationError(f"the {subject} changed during the recording", FASTEN)
-    needed = max(_MIN_AGREEING_SHARE * len(agrees), MIN_SAMPLES)
-    shares = [part.mean() for part in np.array_split(agrees, PARTS)]
-    if sum(agrees) < needed or min(shares) < _MIN_AGREEING_SHARE / 2:
+    needed = max(_MIN_AGREEING_SHARE * len(agrees), _MIN_AGREEING_EPOCHS)
+    if sum(agrees) < needed or not all(map(any, np.array_split(agrees, PARTS))):
         raise CalibrationError(
             f"only {sum(agrees)} of {len(agrees)} epochs agree on the {subject}",
             f"check that no antenna can move on the rig; {STRONGER_DATA}",
         )
+
+
+def lasting_share(fixes: Sequence[Fix]) -> float:
+    """Return the share of the phases' variance that stays in each signal's mean over the epochs."""
+    keys = np.concatenate([fix.phases.geometry.rows.key for fix in fixes])
+    scores = np.concatenate(
+        [fit.sound * fit.residual_m / np.sqrt(phases.errors.variance_m2) for phases, fit in fixes]
+    )
+    sums = np.bincount(np.unique(keys, return_inverse=True)[1], scores)
+    return float(sums @ sums / (len(fixes) * scores @ scores))
+
+
+def _fix(survey: Survey, length_m: float) -> Fix | None:
+    fits, log_odds = survey.candidates.fits, log_odds_at(survey, length_m)
+    fit = fits.select(int(log_odds.argmax()))
+    apart_m = survey.phases.geometry.separation_m(fits.points_m, fit.points_m[None])[:, 0]
+    probabilities = softmax(np.append(log_odds, math.log(UNLISTED)))[:-1]
+    is_sure = probabilities @ (apart_m < _SAME_INTEGERS_M) >= _MIN_PROBABILITY
+    return Fix(survey.phases, fit) if is_sure and _has_length(fit, length_m) else None
+
+
+def _has_length(fit: Fits, length_m: float) -> bool:
+    own_m = float(np.linalg.norm(fit.points_m))
+    sigma_m = math.sqrt(fit.points_m @ fit.covariance_m2 @ fit.points_m) / own_m
+    return abs(own_m - length_m) <= AGREEING_SIGMAS * math.hypot(sigma_m, STEP_M)
+
+
+def _independent_tests(fixes: Sequence[Fix | None], elapsed_s: Floats) -> float:
+    """Return how many independent tests of the length these epochs are.
+
+    A wrong candidate is the true one plus a vector that changes as slowly as the sky. So at rest it
+    keeps its length for a while, but not through a turn of the rig.
+    """
+    found = [fix for fix in fixes if fix]
+    if not found:
+        return 1.0
+    spare = np.median([fix.phases.geometry.rows.double_count for fix in found]) - 3
+    sample_s = CORRELATION_S * _AMPLE_SPARE / float(np.clip(spare, 1, _AMPLE_SPARE))
+    points_m = np.array([fix.fit.points_m for fix in found])
+    alike = np.exp(-((cdist(points_m, points_m) / _TURN_M) ** 2)).clip(_TURNING_SAMPLE_S / sample_s)
+    fixed_s = elapsed_s[[fix is not None for fix in fixes]]
+    return max(independent_count(elapsed_s, sample_s), independent_count(fixed_s, sample_s, alike))

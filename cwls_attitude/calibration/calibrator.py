@@ -11,10 +11,12 @@ import numpy as np
 
 from cwls_attitude.calibration import frame, shape
 from cwls_attitude.calibration.baselines import (
+    AGREEING_SIGMAS,
     PARTS,
-    Baselines,
+    Fix,
     check_agreement,
-    fix_baselines,
+    fix_baseline,
+    lasting_share,
 )
 from cwls_attitude.calibration.errors import (
     FASTEN,
@@ -23,22 +25,26 @@ from cwls_attitude.calibration.errors import (
     not_one_rig,
 )
 from cwls_attitude.calibration.line_bias import line_bias_m
-from cwls_attitude.calibration.samples import Sampler, independent_count
+from cwls_attitude.calibration.samples import Sample, Sampler, elapsed_s, independent_count
+from cwls_attitude.calibration.surveys import survey_baseline
 from cwls_attitude.estimator.settings import MAX_SEPARATION_M, MIN_SEPARATION_M, Settings
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
 
-_MAX_SIGMA_M = 0.006
+_MAX_SIGMA_M = 0.015  # Twice a tape measure's error; the estimator refines a length that close.
 _PHASE_CENTRE_M = 0.0007  # Each antenna's phase centre wanders with the direction and the band.
-_LASTING_SIGMA_M = 0.001  # The part of each phase's error that no time averages out.
-_MAX_DRIFT_M = 0.01
-_DIGITS = 4
+_MULTIPATH_S = 240.0  # No less time makes a new sample of the errors, whatever the residuals show.
+_BODY_SHARE = 0.1  # Of the errors' variance turns with the rig, so that no turn averages it out.
+_MIN_DRIFT_M = 0.01  # Less is within what the antennas' patterns do as the sky moves.
+_DIGITS = 4  # A tenth of a millimetre.
+
+_Fixes = dict[int, list[Fix | None]]  # Each sample's, for each antenna but the reference.
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """The settings given, with the measured positions and, on a common clock, line biases.
+    """The settings given, with the measured positions, their sigma, and a common clock's biases.
 
     `position_sigma_m` (A, 3) and `distance_sigma_m` (A, A) are the shape's uncertainty; the frame's
     is not in them. Of `epochs_tried` over `span_s`, `epochs_used` agreed. `heading_deg` is the body
@@ -79,13 +85,15 @@ class Calibrator:
 
     def finish(self, progress: Callable[[float], None] = lambda share: None) -> Calibration:
         """Return the result, or raise CalibrationError. `progress` is told the share done."""
-        baselines = fix_baselines(self._sampler.samples(), self._names, progress)
-        elapsed_s, noise_m = baselines.elapsed_s, _noise_m(baselines)
-        used, points_m, covariances_m2 = _agreeing_epochs(baselines, noise_m)
+        samples = self._sampler.samples()
+        reference, times_s = samples[0].measured.reference, elapsed_s(samples)
+        fixes = self._fixes(samples, progress)
+        used, points_m, covariances_m2 = _agreeing_epochs(fixes, reference)
         fitted = shape.fit_shape(points_m, covariances_m2)
-        share = 1 / independent_count(elapsed_s[used]) + (_LASTING_SIGMA_M / noise_m) ** 2
-        covariance_m2 = share * fitted.covariance_m2
-        distance_sigma_m = self._distance_sigmas_m(fitted, covariance_m2, points_m)
+        lasting = max(lasting_share([fix for fix in found if fix]) for found in fixes.values())
+        covariance_m2 = _mean_covariance_m2(fitted, times_s[used], lasting)
+        drift_m = _drift_m(points_m, covariances_m2)
+        distance_sigma_m = self._distance_sigmas_m(fitted, covariance_m2, drift_m)
         body = (
             frame.rough_frame(fitted, self._settings.positions_body_m, self._names)
             if self._keep_frame
@@ -95,19 +103,36 @@ class Calibrator:
         variance_m2 = np.einsum("ij,ajak,ik->ai", turn, covariance_m2, turn)
         position_sigma_m = np.sqrt(np.abs(variance_m2) + _PHASE_CENTRE_M**2)
         _check_precision(max(position_sigma_m.max(), distance_sigma_m.max()))
+        # The estimator takes each distance to be as uncertain as two positions together.
+        sigma_m = max(position_sigma_m.max(), distance_sigma_m.max() / math.sqrt(2))
+        biases_m = self._line_biases_m(fixes, reference)
         return Calibration(
-            self._measured_settings(body.positions_body_m, self._line_biases_m(baselines)),
+            self._measured_settings(body.positions_body_m, sigma_m, biases_m),
             position_sigma_m,
             distance_sigma_m,
             len(used),
-            len(elapsed_s),
-            float(np.ptp(elapsed_s)),
+            len(samples),
+            float(times_s[-1]),
             _heading_deg(fitted, turn),
             body.remarks,
         )
 
+    def _fixes(self, samples: list[Sample], progress: Callable[[float], None]) -> _Fixes:
+        reference, *others = samples[0].measured.antennas
+        fixes: _Fixes = {}
+        for antenna in others:
+            pair = self._pair(reference, antenna)
+            surveys = survey_baseline(
+                self._settings,
+                [sample.of_baseline(antenna) for sample in samples],
+                pair,
+                lambda share: progress((len(fixes) + share) / len(others)),
+            )
+            fixes[antenna] = fix_baseline(surveys, elapsed_s(samples), pair)
+        return fixes
+
     def _distance_sigmas_m(
-        self, fitted: shape.Shape, covariance_m2: Floats, points_m: Floats
+        self, fitted: shape.Shape, covariance_m2: Floats, drift_m: Floats
     ) -> Floats:
         """Return the model's sigmas, or more if the parts of the recording differ by more."""
         lengths_m = shape.distances_m(fitted.positions_m)
@@ -116,12 +141,11 @@ class Calibrator:
         own_m2 = np.einsum("abi,aiaj,abj->ab", along, covariance_m2, along)
         shared_m2 = np.einsum("abi,aibj,abj->ab", along, covariance_m2, along)
         sigma_m = np.sqrt(own_m2 + own_m2.T - 2 * shared_m2 + 2 * _PHASE_CENTRE_M**2)
-        parts_m = [part.mean(0) for part in np.array_split(shape.distances_m(points_m), PARTS)]
-        drift_m = np.ptp(parts_m, axis=0)
+        allowed_m = np.maximum(AGREEING_SIGMAS * math.sqrt(PARTS) * sigma_m, _MIN_DRIFT_M)
         for one, other in itertools.combinations(range(len(lengths_m)), 2):
             if not MIN_SEPARATION_M <= lengths_m[one, other] <= MAX_SEPARATION_M:
                 raise not_one_rig(self._pair(one, other), lengths_m[one, other])
-            if drift_m[one, other] > max(_MAX_DRIFT_M, 4 * sigma_m[one, other]):
+            if drift_m[one, other] > allowed_m[one, other]:
                 raise CalibrationError(
                     f"the distance between {self._pair(one, other)} changed by "
                     f"{drift_m[one, other] * 1e3:.0f} mm during the recording",
@@ -129,35 +153,30 @@ class Calibrator:
                 )
         return np.asarray(np.maximum(sigma_m, drift_m / 2) * (lengths_m > 0))
 
-    def _line_biases_m(self, baselines: Baselines) -> Floats:
+    def _line_biases_m(self, fixes: _Fixes, reference: int) -> Floats:
         """Return each antenna's line bias. That of the first stays as it was given."""
         given_m = np.array([antenna.line_bias_m for antenna in self._settings.antennas])
         if not self._settings.common_clock:
             return given_m
         biases_m = np.zeros(len(given_m))
-        for antenna, found in baselines.fixes.items():
-            pair = self._pair(baselines.reference, antenna)
+        for antenna, found in fixes.items():
+            pair = self._pair(reference, antenna)
             biases_m[antenna] = line_bias_m([fix for fix in found if fix is not None], pair)
         return np.asarray(given_m[0] + (biases_m - biases_m[0]).round(_DIGITS))
 
-    def _measured_settings(self, positions_m: Floats, biases_m: Floats) -> Settings:
+    def _measured_settings(self, positions_m: Floats, sigma_m: float, biases_m: Floats) -> Settings:
         rows = zip(self._settings.antennas, positions_m.round(_DIGITS) + 0.0, biases_m, strict=True)
         antennas = [replace(a, position_m=at, line_bias_m=float(bias)) for a, at, bias in rows]
-        return replace(self._settings, antennas=tuple(antennas))
+        sigma_m = round(float(sigma_m), _DIGITS)
+        return replace(self._settings, antennas=tuple(antennas), position_sigma_m=sigma_m)
 
     def _pair(self, one: int, other: int) -> str:
         return f"{self._names[one]} and {self._names[other]}"
 
 
-def _noise_m(baselines: Baselines) -> float:
-    """Return the phase sigma that the noisiest baseline's residuals show."""
-    squares_m2 = [[fix.sigma_m**2 for fix in found if fix] for found in baselines.fixes.values()]
-    return max(_LASTING_SIGMA_M, *(math.sqrt(np.mean(each)) for each in squares_m2))
-
-
-def _agreeing_epochs(baselines: Baselines, noise_m: float) -> tuple[list[int], Floats, Floats]:
+def _agreeing_epochs(fixes: _Fixes, reference: int) -> tuple[list[int], Floats, Floats]:
     """Return the samples that show one shape, with each antenna's position and covariance."""
-    count, fixes = len(baselines.elapsed_s), baselines.fixes
+    count = max(map(len, fixes.values()))
     points_m = np.zeros((count, len(fixes) + 1, 3))
     covariances_m2 = np.zeros((count, len(fixes) + 1, 3, 3))
     usable = np.ones(count, dtype=bool)
@@ -166,15 +185,36 @@ def _agreeing_epochs(baselines: Baselines, noise_m: float) -> tuple[list[int], F
             if fix is None:
                 usable[index] = False
                 continue
-            points_m[index, antenna] = fix.point_enu_m
-            covariances_m2[index, antenna] = fix.cofactors * noise_m**2
-    covariances_m2[:, baselines.reference] = covariances_m2.sum(axis=1) / len(fixes)
+            points_m[index, antenna] = fix.fit.points_m
+            covariances_m2[index, antenna] = fix.fit.covariance_m2
+    covariances_m2[:, reference] = covariances_m2.sum(axis=1) / len(fixes)
     covariances_m2 /= 2  # A baseline's error comes from both its ends.
     agrees = usable.copy()
     if usable.any():
         agrees[usable] = shape.agreeing(points_m[usable], covariances_m2[usable])
     check_agreement(agrees, usable, "shape of the rig")
     return np.flatnonzero(agrees).tolist(), points_m[agrees], covariances_m2[agrees]
+
+
+def _drift_m(points_m: Floats, covariances_m2: Floats) -> Floats:
+    """Return how far each distance (A, A) differs between the parts of the recording."""
+    weights, distances_m = 1 / np.einsum("taii->t", covariances_m2), shape.distances_m(points_m)
+    parts = np.array_split(np.arange(len(weights)), PARTS)
+    means_m = [np.average(distances_m[part], 0, weights[part]) for part in parts]
+    return np.asarray(np.ptp(means_m, axis=0))
+
+
+def _mean_covariance_m2(fitted: shape.Shape, times_s: Floats, lasting: float) -> Floats:
+    """Return the shape's covariance from all epochs, if this share of their variance lasts.
+
+    An error that lasts keeps its direction under the sky. Along an axis that turns, it cancels.
+    """
+    shares = []
+    for axis_enu in fitted.enu_from_shape.transpose(2, 0, 1):
+        alike = _BODY_SHARE + (1 - _BODY_SHARE) * axis_enu @ axis_enu.T
+        count = min(independent_count(times_s, _MULTIPATH_S, alike), len(times_s))
+        shares.append(max(1 / count, lasting * alike.mean()))
+    return np.asarray(fitted.covariance_m2 * np.sqrt(np.outer(shares, shares))[:, None])
 
 
 def _check_precision(sigma_m: float) -> None:

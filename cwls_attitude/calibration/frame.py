@@ -10,16 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from cwls_attitude.calibration.errors import CalibrationError
-from cwls_attitude.calibration.shape import Shape, best_rotation, centred, distances_m
+from cwls_attitude.calibration.shape import Shape, centred, distances_m
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.arrays import IDENTITY
+from cwls_attitude.solver.rotations import best_rotations
 
 _UP = IDENTITY[2]
 _STEADY = 0.7  # A mean vertical this long shows that the rig had a top.
 _NARROW_M = 0.03  # Rough positions this close to a line leave the turn about it open.
-_ROUGH_M = 0.13
+_ROUGH_M = 0.13  # Positions that are right to 5 cm an axis fit within this.
 _ROUGH_SHARE = (0.06, 0.35)  # The tolerance's limits, as shares of the rig's size.
-_NOTABLE_TILT_DEG = 15.0
+_NOTABLE_TILT_DEG = 15.0  # Steeper than the ground that one would calibrate on.
 
 
 class Frame(NamedTuple):
@@ -59,7 +60,7 @@ def _frame_of_line(shape: Shape, sign: float, toward: str) -> tuple[Floats, str]
 def rough_frame(shape: Shape, rough_m: Floats, names: Sequence[str]) -> Frame:
     """Lay the shape onto rough positions. Raises CalibrationError if they are of another rig."""
     target_m = centred(rough_m)
-    turn = best_rotation(shape.positions_m, target_m)
+    turn = best_rotations(shape.positions_m, target_m)
     remarks = ["Frame: that of the rough positions, by the best rigid fit."]
     line = np.linalg.svd(target_m)[2][0]
     narrow = np.linalg.norm(np.cross(target_m, line), axis=1).max() < _NARROW_M
@@ -83,7 +84,7 @@ def rough_frame(shape: Shape, rough_m: Floats, names: Sequence[str]) -> Frame:
 def _aligning(first: Floats, first_goal: Floats, second: Floats, second_goal: Floats) -> Floats:
     """Return the turn that takes one unit vector to its goal, and a second one toward its own."""
     source = np.array([first, np.cross(first, second)])
-    return best_rotation(source, np.array([first_goal, np.cross(first_goal, second_goal)]))
+    return best_rotations(source, np.array([first_goal, np.cross(first_goal, second_goal)]))
 
 
 def _tolerance_m(shape: Shape) -> float:
@@ -132,5 +133,5 @@ def _mismatch(shape: Shape, target_m: Floats, names: Sequence[str]) -> Calibrati
 
 
 def _misfit_m(shape: Shape, targets_m: Floats) -> Floats:
-    turned_m = targets_m @ best_rotation(shape.positions_m, targets_m)
+    turned_m = targets_m @ best_rotations(shape.positions_m, targets_m)
     return np.asarray(np.linalg.norm(turned_m - shape.positions_m, axis=-1).max(axis=-1))

@@ -3,28 +3,26 @@
 from __future__ import annotations
 
 import contextlib
-import math
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cwls_attitude.calibration.errors import CalibrationError
-from cwls_attitude.estimator.errors import NoFix
-from cwls_attitude.estimator.frontend import Frontend, Measurements
+from cwls_attitude.estimator.measurements.frontend import Frontend, Measurements
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.estimator.solution import Status
+from cwls_attitude.estimator.solution import NoFix, Status
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.time import GpsTime
 
-MIN_SAMPLES = 10
-_MAX_SAMPLES = 160
-_MIN_SPAN_S = 15.0
-_FIRST_SPACING_S = 0.45
-_MULTIPATH_S = 300.0  # How long a reflection may keep its phase at an antenna at rest.
+_MIN_SAMPLES, _MIN_SPAN_S = 10, 15.0  # Less would not show an antenna that moves.
+_MAX_SAMPLES = 160  # More add time and little else, as their errors are much the same.
+_FIRST_SPACING_S = 0.45  # Takes two epochs a second, however their time tags jitter.
 
 
 class Sample(NamedTuple):
@@ -32,6 +30,12 @@ class Sample(NamedTuple):
 
     time: GpsTime
     measured: Measurements
+
+    def of_baseline(self, antenna: int) -> Sample:
+        """Return the part from the reference antenna to this one."""
+        singles = self.measured.singles
+        own = singles.select(singles.antenna == antenna)
+        return Sample(self.time, replace(self.measured, singles=own))
 
 
 class Sampler:
@@ -68,7 +72,7 @@ class Sampler:
         kept = [sample for sample in self._samples if sample.measured.reference == reference]
         kept.sort(key=lambda sample: sample.time - self._samples[0].time)
         span_s = kept[-1].time - kept[0].time if kept else 0.0
-        if len(kept) >= MIN_SAMPLES and span_s >= _MIN_SPAN_S:
+        if len(kept) >= _MIN_SAMPLES and span_s >= _MIN_SPAN_S:
             return kept
         cause = f"too little data ({len(kept)} usable epochs over {span_s:.0f} s)"
         for status, count in self._failures.most_common(1):
@@ -98,10 +102,14 @@ class Sampler:
         self._reasons[status] = reason
 
 
-def independent_count(elapsed_s: Floats, alike: Floats | float = 1.0) -> float:
-    """Return how many independent epochs these are worth, if all their error is multipath.
+def elapsed_s(samples: Sequence[Sample]) -> Floats:
+    """Return each sample's time since the first."""
+    return np.array([sample.time - samples[0].time for sample in samples])
 
-    `alike` (T, T) scales the correlation of each two.
+
+def independent_count(times_s: Floats, sample_s: float, alike: Floats | float = 1.0) -> float:
+    """Return how many independent epochs these are worth, if `sample_s` of data make a new one.
+
+    The errors are taken as Gauss-Markov. `alike` (T, T) scales the correlation of each two.
     """
-    correlation = alike * np.exp(-np.abs(elapsed_s[:, None] - elapsed_s) / _MULTIPATH_S)
-    return len(elapsed_s) ** 2 / math.fsum(correlation.sum(axis=0))
+    return float(1 / np.mean(alike * np.exp(-2 * np.abs(times_s[:, None] - times_s) / sample_s)))

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cwls_attitude.calibration.baselines import AGREEING_SIGMAS
 from cwls_attitude.gnss.arrays import Bools, Floats
 from cwls_attitude.solver.arrays import IDENTITY, skew
+from cwls_attitude.solver.rotations import best_rotations
 
-_ROUNDS = 4
-_AGREEING_SIGMAS = 4.0
-_MIN_DISAGREEMENT_M = 0.015
-_ON_LINE_SIGMAS = 1.5
+_ROUNDS = 4  # The start is within the noise of the answer, so the steps soon vanish.
+_MIN_DISAGREEMENT_M = 0.015  # The antennas' patterns may move an epoch's shape this far.
+_ON_LINE_SIGMAS = 1.5  # Noise alone puts an antenna about one sigma off the line.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +35,6 @@ class Shape:
         return np.asarray(self.enu_from_shape[:, 2].mean(axis=0))
 
 
-def best_rotation(source_m: Floats, target_m: Floats) -> Floats:
-    """Return the rotations (..., 3, 3) that best turn centred points (..., A, 3) onto others."""
-    left, _, right = np.linalg.svd(np.swapaxes(target_m, -1, -2) @ source_m)
-    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
-    return np.asarray(left @ right)
-
-
 def centred(points_m: Floats) -> Floats:
     """Return points (..., A, 3) less their centre."""
     return np.asarray(points_m - points_m.mean(axis=-2, keepdims=True))
@@ -55,9 +49,9 @@ def agreeing(points_enu_m: Floats, covariances_m2: Floats) -> Bools:
     """Tell which epochs (T, A, 3) show the commonest shape, to within their noise."""
     points_m = centred(points_enu_m)
     sigma_m = np.sqrt(np.trace(covariances_m2, axis1=2, axis2=3))
-    allowed_m = np.maximum(_AGREEING_SIGMAS * sigma_m, _MIN_DISAGREEMENT_M)
+    allowed_m = np.maximum(AGREEING_SIGMAS * sigma_m, _MIN_DISAGREEMENT_M)
     votes = [
-        (np.linalg.norm(points_m @ best_rotation(one, points_m) - one, axis=2) < allowed_m).all(1)
+        (np.linalg.norm(points_m @ best_rotations(one, points_m) - one, axis=2) < allowed_m).all(1)
         for one in points_m[:: max(len(points_m) // 20, 1)]
     ]
     return np.asarray(max(votes, key=np.count_nonzero))
@@ -68,7 +62,7 @@ def fit_shape(points_enu_m: Floats, covariances_m2: Floats) -> Shape:
     points_m = centred(points_enu_m)
     shape_m = points_m[0]
     for _ in range(_ROUNDS):
-        shape_m = (points_m @ best_rotation(shape_m, points_m)).mean(axis=0)
+        shape_m = (points_m @ best_rotations(shape_m, points_m)).mean(axis=0)
     axes = np.linalg.svd(shape_m)[2]
     shape_m = shape_m @ (axes * np.linalg.det(axes)).T
 
@@ -85,7 +79,7 @@ def fit_shape(points_enu_m: Floats, covariances_m2: Floats) -> Shape:
         covariance_m2 += np.diag(np.outer(aside_m**2, ~free).ravel())
     count = len(shape_m)
     covariance_m2 = covariance_m2.reshape(count, 3, count, 3)
-    return Shape(shape_m, covariance_m2, best_rotation(shape_m, points_m), collinear)
+    return Shape(shape_m, covariance_m2, best_rotations(shape_m, points_m), collinear)
 
 
 def _step(
@@ -96,7 +90,7 @@ def _step(
     Of all the steps that differ by a rigid motion, it is the shortest.
     """
     epochs, count, _ = points_m.shape
-    turns = best_rotation(shape_m, points_m)
+    turns = best_rotations(shape_m, points_m)
     residual_m = (points_m @ turns - shape_m).reshape(epochs, -1)
     blocks = np.swapaxes(turns, 1, 2)[:, None] @ np.linalg.inv(covariances_m2) @ turns[:, None]
     weight = np.einsum("taij,ab->taibj", blocks, np.eye(count)).reshape(epochs, 3 * count, -1)

@@ -1,8 +1,8 @@
 """Measure the antennas' positions from a few minutes of recording, and write a settings file.
 
 The rig may rest or move. With --config, the result keeps the body frame of the rough positions
-there, and every other setting. Without, a frame is chosen and named. If the data cannot tell the
-positions, nothing is written.
+there, and the other settings that it states. Without, a frame is chosen and named. If the
+data cannot tell the positions, nothing is written.
 
 Examples:
   cwls-attitude calibrate rear.obs front.obs --nav nav.rnx -o rig.yaml
@@ -56,10 +56,9 @@ def run(arguments: argparse.Namespace) -> int:
         with options.text_output(arguments.output, [*recording.paths, arguments.config]) as file:
             calibration = _calibrate(recording, calibrator)
             report = _report(calibration)
-            measured = replace(config.estimator, antennas=calibration.settings.antennas)
             file.write("".join(f"# {printable(line)}\n" for line in report))
             folder = options.folder_of_output(arguments.output)
-            file.write(format_config(replace(config, estimator=measured), folder))
+            file.write(format_config(_measured(config, calibration.settings), folder))
     except KeyboardInterrupt:
         say("Interrupted. Nothing is written.")
         return INTERRUPTED
@@ -108,6 +107,14 @@ def _calibrate(recording: Recording, calibrator: Calibrator) -> Calibration:
         recording.require_ephemerides()
         with Progress("calibrate") as progress:
             return calibrator.finish(lambda share: show(progress, share))
+
+
+def _measured(config: Config, found: Settings) -> Config:
+    """Return the settings to write. The sigma is among them even if it equals the default."""
+    sigma_m = found.position_sigma_m
+    estimator = replace(config.estimator, antennas=found.antennas, position_sigma_m=sigma_m)
+    stated = {**config.stated, "position_sigma_m": sigma_m}
+    return replace(config, estimator=estimator, stated=stated)
 
 
 def _report(found: Calibration) -> list[str]:

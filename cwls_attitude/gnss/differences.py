@@ -78,19 +78,6 @@ class SingleDifferences:
         """How many double differences the rows give."""
         return len(self) - int(self.group[-1]) - 1 if len(self) else 0
 
-    def baselines(self) -> dict[int, SingleDifferences]:
-        """Return the rows of each antenna."""
-        if len(self.antennas) == 1:
-            return {self.antennas[0]: self}
-        edges = [*self.antenna.searchsorted(self.antennas).tolist(), len(self)]
-        return {a: self.select(slice(*edges[i : i + 2])) for i, a in enumerate(self.antennas)}
-
-    def residual_cycles(self, baselines_enu_m: Floats) -> Floats:
-        """Return the phases less the geometry, (..., rows), for (..., 3) values of one baseline."""
-        return np.asarray(
-            self.phase_cycles + baselines_enu_m @ self.sight_enu.T / self.wavelength_m
-        )
-
 
 _FIELDS = [field.name for field in dataclasses.fields(SingleDifferences)]
 

@@ -32,7 +32,8 @@ dots: Callable[[Floats, Floats], Floats] = getattr(np, "vecdot", _dots)
 
 def sums(rows: Floats) -> Floats:
     """Return the sum of each row; quicker than `sum(axis=1)` on short rows."""
-    return rows.dot(_ones(rows.shape[-1]))
+    total: Floats = rows.dot(_ones(rows.shape[-1]))
+    return total
 
 
 @functools.cache

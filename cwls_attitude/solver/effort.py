@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 DEFAULT_WORK_LIMIT = 1_000_000
-DEFAULT_MARGIN = 26.0  # A minimum this much dearer than the best has 2e-6 of its probability.
+MARGIN = 26.0  # A minimum this much dearer than the best has 2e-6 of its probability.
 
 
 @dataclass
@@ -18,14 +18,13 @@ class Effort:
     """
 
     work_limit: int = DEFAULT_WORK_LIMIT
-    margin: float = DEFAULT_MARGIN
     scale: float = 1.0
     work: int = 0
     complete: bool = True
 
     def gate(self, freedom: int) -> float:
         """Return the cost, over this many degrees of freedom, past which a branch is dropped."""
-        return self.scale * (freedom + 2 * math.sqrt(2 * freedom) + self.margin)
+        return self.scale * (freedom + 2 * math.sqrt(2 * freedom) + MARGIN)
 
     def allow(self, wanted: int) -> int:
         """Book a step of work and return how much of it may be done.

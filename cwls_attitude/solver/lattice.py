@@ -19,25 +19,25 @@ _FEW_ROWS = 5  # So few leave many rivals, some with large residuals: branch on 
 _CHEAP_ROUNDING = 12_000  # Rounding this many numbers costs about as much as one more level.
 
 
-def integer_sets(problem: Problem, effort: Effort, tolerance_m: float = 0.0) -> Floats:
-    """Return the sets (n, M) that pass the gate, with a length right to within `tolerance_m`."""
-    tree = _Tree(problem, effort, tolerance_m)
+def integer_sets(problem: Problem, effort: Effort) -> Floats:
+    """Return the sets (n, M) that pass the gate."""
+    tree = _Tree(problem, effort)
     while tree.needs_level():
         tree.branch()
     return problem.corrected(tree.rounded())
 
 
 def near_sphere(
-    points_m: Floats, covariance_m2: Floats, allowance: Floats, radii_m: tuple[float, float]
+    points_m: Floats, covariance_m2: Floats, allowance: Floats, length_m: float
 ) -> Bools:
-    """Tell which points may reach a length between the radii for a cost within their allowance."""
+    """Tell which points may reach this length for a cost within their allowance."""
     room = np.maximum(allowance, 0.0)
     square_m2 = dots(points_m, points_m)
     reach_m2 = 2 * np.sqrt(np.abs(quadratic(points_m, covariance_m2)) * room)
     curve_m2 = covariance_m2.trace() * room
     return np.asarray(
-        (square_m2 - reach_m2 <= radii_m[1] ** 2)
-        & (square_m2 + reach_m2 + curve_m2 >= radii_m[0] ** 2)
+        (square_m2 - reach_m2 <= length_m**2)
+        & (square_m2 + reach_m2 + curve_m2 >= length_m**2)
         & (allowance >= 0)
     )
 
@@ -48,10 +48,9 @@ class _Tree:
     The covariance is the same for all branches. A branch's mean is `mean + surprises @ gains`.
     """
 
-    def __init__(self, problem: Problem, effort: Effort, tolerance_m: float) -> None:
+    def __init__(self, problem: Problem, effort: Effort) -> None:
         self.phase, self.effort = problem.phase, effort
-        length_m = float(problem.lengths_m[0])
-        self.radii_m = max(length_m - tolerance_m, 0.0), length_m + tolerance_m
+        self.length_m = float(problem.lengths_m[0])
         lift = np.concatenate([np.eye(3), -self.phase.design])
         self.mean = np.concatenate([problem.prior_mean_m, problem.float_ambiguities])
         self.covariance = lift @ problem.prior_covariance_m2 @ lift.T
@@ -99,7 +98,7 @@ class _Tree:
         self.level += 1
         allowance = gate - self.cost
         keep = (
-            near_sphere(self._points_m(), self.covariance[:3, :3], allowance, self.radii_m)
+            near_sphere(self._points_m(), self.covariance[:3, :3], allowance, self.length_m)
             if level >= 2
             else allowance >= 0
         )
@@ -122,7 +121,7 @@ class _Tree:
         """Keep the circles that lie on the sphere, or fall off it by no more than noise."""
         design, cycles = self.phase.design[row], self.phase.cycles[row]
         noise = (gate * self.phase.covariance[row, row]) ** 0.5
-        span = (design @ design) ** 0.5 * self.radii_m[1] + noise
+        span = (design @ design) ** 0.5 * self.length_m + noise
         return np.maximum(low, cycles - span), np.minimum(high, cycles + span)
 
     def _at_crossings(
@@ -134,8 +133,8 @@ class _Tree:
         blur_m = np.sqrt(abs(self.covariance[:3, :3].trace()) * (gate - self.cost))
         along = points_m @ step_m / step_m2
         aside_m2 = dots(points_m, points_m) - along**2 * step_m2
-        outer_m2 = (self.radii_m[1] + blur_m) ** 2 - aside_m2
-        inner_m2 = np.maximum(self.radii_m[0] - blur_m, 0.0) ** 2 - aside_m2
+        outer_m2 = (self.length_m + blur_m) ** 2 - aside_m2
+        inner_m2 = np.maximum(self.length_m - blur_m, 0.0) ** 2 - aside_m2
         outer = np.sqrt(np.maximum(outer_m2, 0.0) / step_m2)
         inner = np.sqrt(np.maximum(inner_m2, 0.0) / step_m2) + 1e-9
         middle = centre - along

@@ -151,23 +151,19 @@ class Problem:
         """How good a prediction must be for its phase to be simply rounded, then `corrected`."""
         return 0.16 if self.self_correcting else 0.085
 
-    def prior_cost(self, points_m: Floats) -> Floats:
-        """Return the code's part of each point's cost."""
-        return quadratic(points_m - self.prior_mean_m, self.prior_information)
-
     def cost(self, points_m: Floats, integers: Floats) -> Floats:
         """Return the cost of each point with its integers."""
         residuals = self.phase.cycles - integers - points_m @ self.phase.design.T
-        return quadratic(residuals, self.phase.weight) + self.prior_cost(points_m)
+        code_cost = quadratic(points_m - self.prior_mean_m, self.prior_information)
+        return quadratic(residuals, self.phase.weight) + code_cost
 
-    def turn_information(self, points_m: Floats, information: Floats | None = None) -> Floats:
+    def turn_information(self, points_m: Floats) -> Floats:
         """Return the information (n, 3, 3) on a small turn of each point, in the reference frame.
 
         A turn about the line of collinear antennas gets that of an unknown angle.
         """
         motion = skew(points_m.reshape(len(points_m), -1, 3)).reshape(len(points_m), -1, 3)
-        information = self.information if information is None else information
-        turn: Floats = motion.transpose(0, 2, 1) @ (information @ motion)
+        turn: Floats = motion.transpose(0, 2, 1) @ (self.information @ motion)
         if self.line_body is None:
             return turn
         first = points_m[:, :3] / self.lengths_m[0]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cwls_attitude.solver.arrays import Floats
-from cwls_attitude.solver.effort import Effort
+from cwls_attitude.solver.effort import MARGIN, Effort
 from cwls_attitude.solver.minima import Candidates, Minima, distinct
 from cwls_attitude.solver.problem import Problem
 from cwls_attitude.solver.rigid import RigidSearch, settle_on_rotations
@@ -38,11 +38,11 @@ def lowest_minima(problem: Problem, effort: Effort) -> Minima:
         cost, gate = minima.candidates.cost, effort.gate(problem.freedom)
         if len(cost):
             best = minima
-            if cost[0] + effort.margin <= gate or minima.ceiling < gate:
+            if cost[0] + MARGIN <= gate or minima.ceiling < gate:
                 return minima
         if not effort.complete and best is not None:
             break
-        effort.scale *= (cost[0] + effort.margin + 1) / gate if len(cost) else 2.5
+        effort.scale *= (cost[0] + MARGIN + 1) / gate if len(cost) else 2.5
     if best is None:
         start_m = placed(np.eye(3)[None], problem.body_m)
         return Minima(refined_from(problem, start_m), 0.0, False)
@@ -80,9 +80,7 @@ def _rigid_minima(problem: Problem, effort: Effort, gate: float) -> Minima:
         if not len(cost):
             needed = 1.5 * ceiling
         else:
-            needed = cost[0] + (
-                _CROWDED_MARGIN if minima.probability < _DOUBTFUL else effort.margin
-            )
+            needed = cost[0] + (_CROWDED_MARGIN if minima.probability < _DOUBTFUL else MARGIN)
         if needed <= ceiling or ceiling >= gate or not effort.complete:
             return minima
         ceiling = min(gate, needed + 1)

@@ -26,7 +26,7 @@ def settle_on_sphere(problem: Problem, integers: Floats, gate: float) -> Candida
     for attempt in range(REWRAPS):
         free_m, free_cost = problem.free_fit(integers)
         allowance = gate - free_cost
-        near = near_sphere(free_m, problem.covariance_m2, allowance, (length_m, length_m))
+        near = near_sphere(free_m, problem.covariance_m2, allowance, length_m)
         if not near.any():
             break
         source, points_m = onto_sphere(free_m[near], problem.information, length_m, gate)
@@ -84,11 +84,3 @@ def _secular_root(pulls: Floats, gaps: Floats, shift: Floats) -> Floats:
         slope = dots(points, points / divisor)
         shift = np.where(slope * shift > 0, shift + excess * square / slope, np.nan)
     return points
-
-
-def free_minima(problem: Problem, effort: Effort, tolerance_m: float) -> Candidates:
-    """Return the minima of one baseline whose length is known only to within `tolerance_m`."""
-    integers = integer_sets(problem, effort, tolerance_m)
-    points_m, cost = problem.free_fit(integers)
-    found = Candidates(points_m, integers, cost)
-    return distinct(problem, [found.select(cost <= effort.gate(problem.freedom))])

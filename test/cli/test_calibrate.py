@@ -58,7 +58,8 @@ def calibrated_and_solved(run, inputs, tmp_path):
     status, _, said = run("calibrate", *inputs, "-o", rig)
     assert status == 0, said
     assert run("solve", *inputs, "--config", rig, "-o", table)[0] == 0
-    assert read_results(table).fixed.mean() >= 0.99
+    fixed = read_results(table).fixed
+    assert fixed[0] and fixed.mean() >= 0.99
     return load_config(rig), said
 
 
@@ -93,7 +94,9 @@ def test_all_but_the_positions_is_kept(run, tmp_path):
     assert rig.estimator.positions_body_m == pytest.approx(
         rough.estimator.positions_body_m, abs=0.04
     )
-    estimator = dataclasses.replace(rig.estimator, antennas=rough.estimator.antennas)
+    assert 0.0007 <= rig.estimator.position_sigma_m < 0.002
+    given = {key: getattr(rough.estimator, key) for key in ("antennas", "position_sigma_m")}
+    estimator = dataclasses.replace(rig.estimator, **given)
     assert dataclasses.replace(rig, estimator=estimator) == rough
     assert [each.name for each in rig.estimator.antennas] == ["no", "007", "größe\n# x: 1"]
 
@@ -103,7 +106,7 @@ def test_only_what_was_measured_or_stated_is_written(run, folder, tmp_path):
     (folder / "files.yaml").write_text(ROUGH + more, encoding="utf-8")
     assert run("calibrate a.obs b.obs c.obs --config files.yaml -o", tmp_path / "rig.yaml")[0] == 0
     rough, rig = load_config("files.yaml"), load_config(tmp_path / "rig.yaml")
-    assert set(rig.stated) - {"position_sigma_m"} == set(rough.stated)
+    assert set(rig.stated) == {*rough.stated, "position_sigma_m"}
     for key, name in ("nav_file", "nav.rnx"), ("ephemeris_cache", "cache.rnx"):
         assert not os.path.isabs(rig.stated[key])
         assert Path(getattr(rig.node, key)).resolve() == (folder / name).resolve()

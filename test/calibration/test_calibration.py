@@ -158,6 +158,14 @@ def test_any_shape_is_recovered_from_any_turns(seed, count):
         assert laid_onto(found.positions_m, true_m) == pytest.approx(true_m, abs=0.0015)
 
 
+def test_solving_trusts_the_written_sigma_at_once():
+    recording = simulate(PAIR, systems="G", satellites=7, faults=Faults(0.002, 0.5))
+    found = calibrate(recording, settings_for(PAIR))
+    sigma_m = found.distance_sigma_m[0, 1] / 2**0.5
+    assert found.settings.position_sigma_m == pytest.approx(sigma_m, abs=0.0005)
+    assert fixed_share((recording[0], recording[1][:1]), found.settings) == 1
+
+
 def test_the_sigma_covers_lasting_multipath():
     scores = []
     for seed in range(8):
@@ -214,6 +222,14 @@ def test_too_little_data_is_refused_with_its_cause():
     ]:
         with pytest.raises(CalibrationError, match=cause):
             calibrate(recording, settings_for(FLAT))
+
+
+def test_antennas_of_two_rigs_are_refused():
+    recording = simulate(PAIR, motion=Motion())
+    _, far = simulate(PAIR, motion=Motion(), latitude_deg=22.303, seed=1)
+    epochs = [(a, b) for (a, _), (_, b) in zip(recording[1], far, strict=True)]
+    with pytest.raises(CalibrationError, match=r"a and b are 33\d\.\d+ m apart"):
+        calibrate((recording[0], epochs), settings_for(PAIR))
 
 
 def test_a_long_recording_is_thinned_evenly():
