@@ -11,10 +11,11 @@ MAY_IMPORT = {
     "solver": set(),
     "gnss": set(),
     "estimator": {"gnss", "solver"},
+    "calibration": {"gnss", "solver", "estimator"},
     "sim": {"gnss"},
     "formats": {"gnss", "estimator"},
     "ros": CORE | {"msg"},
-    "cli": CORE | {"ros"},
+    "cli": CORE | {"calibration", "ros"},
 }
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from cwls_attitude.estimator.ambiguities.clock_sharing import ClockSharing
 from cwls_attitude.estimator.ambiguities.expectation import Expectation
 from cwls_attitude.estimator.ambiguities.integers import (
     ambiguities_of,
@@ -14,7 +13,6 @@ from cwls_attitude.estimator.ambiguities.tracker import Tracker
 from cwls_attitude.estimator.attitude import Attitude, Turn
 from cwls_attitude.estimator.integrity.rig_check import RigCheck
 from cwls_attitude.estimator.integrity.validation import validate
-from cwls_attitude.estimator.likelihood.geometry import Geometry
 from cwls_attitude.estimator.likelihood.noise import novelty
 from cwls_attitude.estimator.measurements.frontend import Frontend, Measurements
 from cwls_attitude.estimator.measurements.phases import Weighting
@@ -41,7 +39,6 @@ class Estimator:
         self._settings = settings
         self._frontend = Frontend(settings, self.orbits)
         self._weighting = Weighting(settings)
-        self._sharing = ClockSharing()
         self._tracker = Tracker()
         self._rig = RigCheck(settings)
         self._rig_is_line = self._rig.shape(tuple(range(len(settings.antennas)))).line is not None
@@ -88,39 +85,21 @@ class Estimator:
         turn: Turn | None,
     ) -> Posterior:
         """One epoch, from single differences to the probability of each attitude."""
-        settings, antennas = self._settings, measured.antennas
-        if settings.single_epoch or self._rig.mismatch:
-            self._tracker.reset()
-            self._weighting.forget_outliers()
-        shape = self._rig.shape(antennas)
-        phases = self._weighting.weigh(
-            measured, shape.lengths_m.max(), novelty(interval_s), self._sharing.clocks
-        )
-        samples = self._tracker.advance(phases, shape, antennas, interval_s, turn)
+        settings, antennas, weight = self._settings, measured.antennas, novelty(interval_s)
+        weighting, tracker, rig = self._weighting, self._tracker, self._rig
+        if settings.single_epoch or rig.mismatch:
+            tracker.reset()
+            weighting.forget_outliers()
+
+        shape = rig.shape(antennas)
+        phases = weighting.weigh(measured, shape.lengths_m.max(), weight, tracker.clocks)
+        samples = tracker.advance(phases, shape, antennas, interval_s, turn)
         expected = Expectation(settings.tilt_sigma_deg, predicted)
-        posterior = self._tracker.hypotheses.update(
-            phases, shape, expected, settings.min_probability, settings.work_limit
-        )
-        if not settings.common_clock:
-            self._sharing.observe(
-                posterior, novelty(interval_s), settings.min_probability, settings.work_limit
-            )
-            if self._sharing.clocks is not phases.geometry.sharing:
-                self._tracker.hypotheses.reset()
-                phases = phases.on(Geometry(phases.geometry.rows, self._sharing.clocks))
-                posterior = self._tracker.hypotheses.update(
-                    phases, shape, expected, settings.min_probability, settings.work_limit
-                )
-                self._sharing.observe(posterior, 0.0, settings.min_probability, settings.work_limit)
-            posterior = posterior.doubted(self._sharing.doubt)
-        self._rig.observe(posterior, antennas, interval_s, samples, settings.work_limit)
-        if not (posterior.is_misfit or self._rig.mismatch or self._rig.doubt > 0.5):
-            self._weighting.learn(
-                phases,
-                posterior.fits,
-                posterior.probabilities,
-                posterior.probability * novelty(interval_s),
-            )
+        posterior = tracker.update(phases, shape, expected, weight, settings)
+        rig.observe(posterior, antennas, interval_s, samples, settings.work_limit)
+        if not (posterior.is_misfit or rig.mismatch or rig.doubt > 0.5):
+            weight *= posterior.probability
+            weighting.learn(posterior.phases, posterior.fits, posterior.probabilities, weight)
         return posterior
 
     def _time_of(self, epoch: Epoch) -> GpsTime:

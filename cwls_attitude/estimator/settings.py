@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from cwls_attitude.estimator.parameters import check_parameters, is_number, parameter
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.gnss.parameters import check_parameters, is_number, parameter
 from cwls_attitude.gnss.signals import BAND_NAMES, USED_SYSTEMS
 
 MAX_ANTENNAS = 8

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from cwls_attitude.estimator.parameters import Parameter, parameters_of
 from cwls_attitude.estimator.settings import Antenna, Settings
 from cwls_attitude.formats.node_settings import AntennaInput, NodeSettings, ReceiverSettings
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.gnss.parameters import Parameter, parameters_of
 
 NODE_NAME = "cwls_attitude"
 

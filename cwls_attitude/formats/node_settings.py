@@ -7,8 +7,8 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from cwls_attitude.estimator.parameters import check_parameters, parameter
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.gnss.parameters import check_parameters, parameter
 
 _TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _TCP = re.compile(r"tcp://(?:\[([0-9a-f:.]+)\]|([\w.-]+)):(\d{1,5})/?", re.I | re.ASCII)

@@ -47,9 +47,9 @@ def carrier_index(system: Ints, band: Ints) -> Ints:
     return _INDEX[system, band]
 
 
-def wavelength_m(system: Bytes, band: Bytes) -> Floats:
+def wavelength_m(system: Bytes | Ints, band: Bytes | Ints) -> Floats:
     """Return each signal's carrier wavelength; NaN for systems and bands that are not used."""
-    return _WAVELENGTH_M[system, band]
+    return np.asarray(_WAVELENGTH_M[system, band])
 
 
 def carrier_table(systems: str, bands: Iterable[str]) -> Bools:

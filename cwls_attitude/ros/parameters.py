@@ -12,10 +12,10 @@ from rcl_interfaces.msg import (
     SetParametersResult,
 )
 
-from cwls_attitude.estimator.parameters import Parameter, parameters_of
 from cwls_attitude.formats.config import Config, receiver_settings
 from cwls_attitude.formats.node_settings import ReceiverSettings
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.gnss.parameters import Parameter, parameters_of
 
 
 def declare_config(node: Any) -> Config:

@@ -11,10 +11,10 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cwls_attitude.estimator.parameters import parameters_of
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.formats.config import Config, format_config, load_config, text_for_ros
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.gnss.parameters import parameters_of
 
 ROOT = Path(__file__).resolve().parents[2]
 CLEAN = """\

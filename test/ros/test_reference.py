@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from cwls_attitude.estimator.parameters import parameters_of
 from cwls_attitude.estimator.settings import Antenna, Settings
 from cwls_attitude.formats.config import load_config
 from cwls_attitude.formats.drivers import ADAPTERS
 from cwls_attitude.formats.node_settings import AntennaInput, NodeSettings, ReceiverSettings
+from cwls_attitude.gnss.parameters import parameters_of
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = {"node.md": ["node", "estimator"], "receivers.md": ["receiver"]}

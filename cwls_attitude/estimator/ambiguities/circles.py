@@ -11,6 +11,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cwls_attitude.estimator.measurements.phases import Phases
 from cwls_attitude.estimator.solution import NoFix, Status
@@ -18,7 +19,7 @@ from cwls_attitude.gnss.arrays import Floats, Ints
 from cwls_attitude.solver.arrays import cross, dots, inverse, unit
 
 _CHOICES = 12  # With a third of the satellites faulty, all twelve are spoiled once in 100 epochs.
-_MIN_CHOICES = 3
+_MIN_CHOICES = 3  # The best, and one without each of the two satellites that it leans on most.
 _ENOUGH_POINTS = 12_000  # Past this many, further choices cost more time than an epoch has.
 _CODE_SIGMAS = 4.0  # Circles further from the code's baseline are not drawn.
 _SLACK_M = 0.04  # Noise may put the right circle, or crossing, this far off the sphere.
@@ -71,7 +72,7 @@ def likeliest(phases: Phases, points_m: Floats, count: int) -> Floats:
     top = np.argpartition(-score, most - 1)[:most] if most else np.arange(0)
     points_m = points_m[top[(-score[top]).argsort()]]
     cells = np.rint(points_m / _CELL_M) @ np.sqrt(np.arange(2.0, 2 + points_m.shape[1]) + 0.1)
-    return points_m[np.sort(np.unique(cells, return_index=True)[1])[:count]]
+    return np.asarray(points_m[np.sort(np.unique(cells, return_index=True)[1])[:count]])
 
 
 def _planes(
@@ -106,7 +107,7 @@ def _planes(
 
 
 @lru_cache(maxsize=256)
-def _lattice(counts: tuple[int, ...]) -> Floats:
+def _lattice(counts: tuple[int, ...]) -> NDArray[np.int16]:
     return np.indices(counts, dtype=np.int16).reshape(len(counts), -1).T.copy()
 
 
@@ -121,11 +122,11 @@ def _chosen_differences(phases: Phases, families: int) -> tuple[Floats, Floats]:
     rows, errors, by = phases.geometry.rows, phases.errors, phases.geometry.by
     variance_m2 = errors.variance_m2 / errors.sound_chance**4
     # The most precise satellites are the ones that every choice would otherwise use.
-    rank = (-(1 / variance_m2) @ by.satellite.member).argsort().argsort()[by.satellite.index]
+    rank = (-(1 / variance_m2) @ by.satellite.member).argsort().argsort()[by.satellite.number]
     absent = rank == np.arange(-1, _CHOICES - 1)[:, None]
     variance_m2 = variance_m2 * _jitter(len(rows)) * np.where(absent, 1e6, 1.0)
     pivots: Ints = np.where(by.clock.member.T > 0, variance_m2[:, None], np.inf).argmin(axis=2)
-    pivots = pivots[:, by.clock.index]
+    pivots = pivots[:, by.clock.number]
     choice = np.arange(_CHOICES)
     variance_m2 = variance_m2 + variance_m2[choice[:, None], pivots]
     normals = (rows.sight_enu[pivots] - rows.sight_enu) / rows.wavelength_m[:, None]

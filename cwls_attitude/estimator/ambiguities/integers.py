@@ -46,7 +46,9 @@ def exclusions_of(posterior: Posterior) -> tuple[Exclusion, ...]:
     """Return the rows that are likelier outliers than not."""
     left_out = (posterior.fit.sound < 0.5).nonzero()[0].tolist()
     keys, code_sound = posterior.phases.geometry.rows.key, posterior.phases.code.sound
-    return tuple(
-        Exclusion(*map(int, unpack_keys(keys[row])), "code" if code_sound[row] < 0.5 else "phase")
-        for row in left_out
-    )
+    exclusions = []
+    for row in left_out:
+        antenna, system, prn, band, attribute = map(int, unpack_keys(keys[row]))
+        cause = "code" if code_sound[row] < 0.5 else "phase"
+        exclusions.append(Exclusion(antenna, system, prn, band, attribute, cause))
+    return tuple(exclusions)

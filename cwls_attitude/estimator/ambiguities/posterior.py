@@ -46,7 +46,7 @@ class Posterior:
         log_prior: Floats,
         log_others: float,
     ) -> Posterior:
-        """Weigh candidates by the prior of each maximum, against the mass of all that is unlisted."""
+        """Weigh candidates by the prior of each maximum, against the mass of all unlisted ones."""
         fits, parent = candidates.fits, candidates.parent
         log_mass = fits.log_evidence + log_prior[parent]
         log_total = np.logaddexp.reduce(log_mass, initial=log_others)

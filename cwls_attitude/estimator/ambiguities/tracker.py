@@ -7,12 +7,17 @@ import math
 import numpy as np
 from scipy.special import chdtrc
 
+from cwls_attitude.estimator.ambiguities.clock_sharing import ClockSharing
+from cwls_attitude.estimator.ambiguities.expectation import Expectation
 from cwls_attitude.estimator.ambiguities.hypotheses import Hypotheses
+from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.attitude import Turn
+from cwls_attitude.estimator.likelihood.geometry import Clocks, Geometry
 from cwls_attitude.estimator.likelihood.noise import novelty
 from cwls_attitude.estimator.likelihood.priors import Shape
 from cwls_attitude.estimator.measurements.displacement import SAME_CANDIDATE_M, Odometer
 from cwls_attitude.estimator.measurements.phases import Phases
+from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.gnss.arrays import Floats
 
 _MAX_GAP_S = 120.0  # By then the sky has turned enough to move a rival to another's place.
@@ -25,11 +30,17 @@ class Tracker:
     """Owns the hypotheses, and starts them anew when nothing ties an epoch to the one before."""
 
     def __init__(self) -> None:
+        self._sharing = ClockSharing()
         self.reset()
+
+    @property
+    def clocks(self) -> Clocks:
+        """The clock terms that the next epoch's phases should have."""
+        return self._sharing.clocks
 
     def reset(self) -> None:
         """Forget all hypotheses."""
-        self.hypotheses, self._odometer = Hypotheses(), Odometer()
+        self._hypotheses, self._odometer = Hypotheses(), Odometer()
         self._antennas: tuple[int, ...] = ()
 
     def advance(
@@ -44,7 +55,7 @@ class Tracker:
         if antennas != self._antennas or not 0 < interval_s <= _MAX_GAP_S:
             self.reset()
         self._antennas = antennas
-        before_m = self.hypotheses.points_m
+        before_m = self._hypotheses.points_m
         displacement = self._odometer.advance(phases, before_m[:1].ravel(), interval_s)
         if displacement is None:
             return novelty(interval_s)
@@ -53,8 +64,28 @@ class Tracker:
             points_m = shape.placed(shape.rotations(before_m) @ turn.before_from_now)
             risk = turn_risk
         turned = (1 - risk) * _new_tests(before_m, points_m[0] - before_m[0], shape)
-        self.hypotheses.carry(points_m, risk, novelty(interval_s), turned)
+        self._hypotheses.carry(points_m, risk, novelty(interval_s), turned)
         return novelty(interval_s) + float(turned[-1])
+
+    def update(
+        self, phases: Phases, shape: Shape, expected: Expectation, weight: float, settings: Settings
+    ) -> Posterior:
+        """Weigh the hypotheses by an epoch, `weight` of a sample after the last.
+
+        If it shows the other model of the clock terms to be the likelier, they start anew in that.
+        Raises NoFix if a search would exceed the work limit.
+        """
+        limits = settings.min_probability, settings.work_limit
+        posterior = self._hypotheses.update(phases, shape, expected, *limits)
+        if settings.common_clock:
+            return posterior
+        self._sharing.observe(posterior, weight, *limits)
+        if self.clocks is not phases.geometry.sharing:
+            self._hypotheses.reset()
+            phases = phases.on(Geometry(phases.geometry.rows, self.clocks))
+            posterior = self._hypotheses.update(phases, shape, expected, *limits)
+            self._sharing.observe(posterior, 0.0, *limits)
+        return posterior.doubted(self._sharing.doubt)
 
 
 def _new_tests(points_m: Floats, step_m: Floats, shape: Shape) -> Floats:
@@ -65,7 +96,7 @@ def _new_tests(points_m: Floats, step_m: Floats, shape: Shape) -> Floats:
     """
     stretch_m = np.abs((points_m - points_m[0]).dot(step_m)) / math.hypot(*shape.lengths_m)
     travel = math.sqrt(step_m.dot(step_m) / len(shape.lengths_m)) / _TRAVEL_M
-    return np.minimum(np.append(stretch_m / _STRETCH_M, travel), travel)
+    return np.append(stretch_m / _STRETCH_M, travel).clip(max=travel)
 
 
 def _risk_of(turn: Turn, shape: Shape) -> float:

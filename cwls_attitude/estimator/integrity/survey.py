@@ -90,4 +90,4 @@ class Survey:
 def _summed(log_evidence: Floats) -> Floats:
     top = max(float(log_evidence.max()), 0.0)
     total = np.exp(np.maximum(log_evidence - top, -600.0)).sum(axis=0)
-    return np.logaddexp(np.log(total) + top, math.log(UNLISTED))
+    return np.asarray(np.logaddexp(np.log(total) + top, math.log(UNLISTED)))

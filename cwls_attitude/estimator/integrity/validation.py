@@ -46,9 +46,9 @@ def validate(posterior: Posterior, rig: RigCheck, settings: Settings) -> Protect
 def _check_fit(posterior: Posterior, rig: RigCheck, settings: Settings) -> None:
     if rig.mismatch:
         raise NoFix(Status.RIG_MISMATCH, rig.mismatch)
-    if settings.common_clock and posterior.probability > 0.5:
-        if mismatch := bias_mismatch(posterior, settings):
-            raise NoFix(Status.RIG_MISMATCH, mismatch)
+    shows_biases = settings.common_clock and posterior.probability > 0.5
+    if shows_biases and (mismatch := bias_mismatch(posterior, settings)):
+        raise NoFix(Status.RIG_MISMATCH, mismatch)
     if posterior.is_misfit:
         bias = ", their line biases" if settings.common_clock else ""
         raise NoFix(

@@ -25,15 +25,15 @@ class Clocks(enum.Enum):
 class Partition(NamedTuple):
     """Rows sorted into sets: each row's set, each set's first row, and a matrix (rows, sets)."""
 
-    index: Ints
+    number: Ints
     first: Ints
     member: Floats
 
     @classmethod
     def of(cls, labels: Ints) -> Partition:
         """Put the rows with equal labels together."""
-        _, first, index = np.unique(labels, return_index=True, return_inverse=True)
-        return cls(index, first, np.eye(len(first))[index])
+        _, first, number = np.unique(labels, return_index=True, return_inverse=True)
+        return cls(number, first, np.eye(len(first))[number])
 
 
 class Partitions(NamedTuple):
@@ -122,7 +122,7 @@ class Geometry:
         return np.asarray(np.eye(len(rows)) - (rows / rows.sum(axis=0)).dot(rows.T > 0))
 
     def clock_shares(self, weight: Floats) -> Floats:
-        """Return how much of each row's error its clock term takes up, given (..., rows) weights."""
+        """Return how much of each row's error its clock term takes up, at weights (..., rows)."""
         return np.asarray(weight * (1 / (weight.dot(self.clocks) + 1e-12)).dot(self.clocks.T))
 
     def less_clocks(self, weight: Floats, values: Floats) -> Floats:
@@ -141,7 +141,7 @@ class Geometry:
         seen = first @ self._spread
         own, other = (seen * first).sum(axis=2), (second @ self._spread * second).sum(axis=2)
         square = own[:, :, None] + other[:, None] - 2 * seen @ second.transpose(0, 2, 1)
-        return np.sqrt(np.abs(square).max(axis=0))
+        return np.asarray(np.sqrt(np.abs(square).max(axis=0)))
 
     def blur_m2(self, covariance_m2: Floats) -> Floats:
         """Return the mean square `separation_m` of errors with these covariances (n, D, D)."""

@@ -63,8 +63,8 @@ class Fits(NamedTuple):
     residual_m: Floats
     log_evidence: Floats
 
-    def select(self, which: Ints | Bools | slice) -> Fits:
-        """Return some of the fits."""
+    def select(self, which: Ints | Bools | slice | int) -> Fits:
+        """Return some of the fits; for a number, that one with its arrays less their first axis."""
         return Fits(*(array[which] for array in self))
 
     def join(self, other: Fits) -> Fits:
@@ -128,12 +128,13 @@ class Mixture:
         return self._fits(prior, self._step(prior, *state))
 
     def without(self, prior: Prior, fits: Fits, masks: Bools) -> Fits:
-        """Fit again with each of V sets of rows (V, rows) left out: n V fits, those of one together.
+        """Fit again without each of V sets of rows (V, rows): n V fits, those of one together.
 
         The evidence is that of the remaining rows, with no price for leaving the others out.
         """
-        state = (each.repeat(len(masks), axis=0) for each in fits[:3])
-        return self._fits(prior, self._step(prior, *state, np.tile(masks, (len(fits.scale), 1))))
+        points_m, clocks_m, scale = (each.repeat(len(masks), axis=0) for each in fits[:3])
+        ignored = np.tile(masks, (len(fits.scale), 1))
+        return self._fits(prior, self._step(prior, points_m, clocks_m, scale, ignored))
 
     def log_density(self, residual_m: Floats, variance_m2: Floats) -> Floats:
         """Return the log of a sound row's density over that of an outlier."""
@@ -162,15 +163,16 @@ class Mixture:
         if self.wrapped:
             weight = errors.sound_chance / np.sqrt(errors.variance_m2)
             pointers = weight * np.exp(residual_m * (1j * math.tau / errors.span_m))
-            return np.angle(pointers @ geometry.clocks) / np.sqrt(math.tau * self._clock_prior)
+            angles_rad = np.angle(pointers @ geometry.clocks)
+            return np.asarray(angles_rad / np.sqrt(math.tau * self._clock_prior))
         usable = errors.row_chance < 1
         medians_m = _medians(residual_m, geometry.clocks.T * usable > 0)
         if not self.clock_spread_m:
             return medians_m
         # A clock starts from its baseline's median, unless a clear majority of its rows differ.
         baseline = geometry.by.baseline
-        common_m = _medians(residual_m, baseline.member.T > 0)[:, baseline.index]
-        own_m = medians_m[:, geometry.by.clock.index]
+        common_m = _medians(residual_m, baseline.member.T > 0)[:, baseline.number]
+        own_m = medians_m[:, geometry.by.clock.number]
         votes = np.sign(abs(residual_m - common_m) - abs(residual_m - own_m)).dot(geometry.clocks)
         return np.where(votes > 2, medians_m, common_m[:, geometry.clock_rows])
 
@@ -194,11 +196,11 @@ class Mixture:
             chance = chance.min(axis=2, keepdims=True)
             joint = np.exp(np.log(mixed) @ by.satellite.member[by.link.first])
             mixed = (1 - chance) * joint + chance
-            sound *= (1 - chance / mixed).take(by.satellite.index[by.link.first], axis=2)
+            sound *= (1 - chance / mixed).take(by.satellite.number[by.link.first], axis=2)
         usual, many = sums(np.log(mixed)) + log_prior
         log_mixed = np.logaddexp(usual, many)
         links = sound[0] + np.exp(many - log_mixed)[:, None] * (sound[1] - sound[0])
-        return (1 - errors.row_chance / rows) * links.take(by.link.index, axis=1), log_mixed
+        return (1 - errors.row_chance / rows) * links.take(by.link.number, axis=1), log_mixed
 
     def _step(
         self,

@@ -73,13 +73,13 @@ class Noise:
         self._coefficients = _START.copy()
         self._coefficients[0] = 2 * math.log(start_sigma_m) + _LOG_AT_30_DEG
         self._covariance = np.diag(_START_SIGMA**2)
-        self._freedom = _MIN_FREEDOM
+        self._freedom: float = _MIN_FREEDOM
         self._outliers, self._count = np.full(2, _START_CHANCE * _START_COUNT), _START_COUNT
         self._chances = _START_CHANCE, _START_CHANCE  # Of a row alone, and of a whole link.
         self._unlearned = 0.0
 
     def errors(self, geometry: Geometry, terms: Terms, span_m: Floats, suspicion: Floats) -> Errors:
-        """Return the errors to expect. `suspicion` is what is known of each row being an outlier."""
+        """Return the errors to expect. `suspicion` is each row's known chance of an outlier."""
         if self._start_sigma_m is not None:  # Weak signals start higher, but strong ones no lower.
             self._raise_to(self._start_sigma_m, terms)
             self._start_sigma_m = None
@@ -105,8 +105,8 @@ class Noise:
     ) -> None:
         """Take in an epoch, `weight` of a sample after the last, with each fit's probability.
 
-        All fits count, so one that is wrong and happens to fit well teaches little. `counted` is each
-        row's share in the count of outliers.
+        All fits count, so one that is wrong and happens to fit well teaches little. `counted` is
+        each row's share in the count of outliers.
         """
         scale = float(probability @ fits.scale)
         sudden = scale > _SUDDEN_SCALE
@@ -114,12 +114,11 @@ class Noise:
         if self._unlearned < 0.15 and not sudden:  # Learning more often only costs time.
             return
         weight, self._unlearned = min(self._unlearned, 1.0), 0.0
-        sound = probability @ fits.sound
+        sound: Floats = probability @ fits.sound
         variance_m2 = mixture.errors.variance_m2
         squares = probability @ (fits.sound * fits.residual_m**2) / variance_m2
-        spare = sound * _redundancy(
-            mixture.geometry, fits.select(int(probability.argmax())), variance_m2
-        )
+        likeliest = fits.select(int(probability.argmax()))
+        spare = sound * _redundancy(mixture.geometry, likeliest, variance_m2)
         # The choice among attitudes fits about as much as two further unknowns would.
         weight *= max(1 - 2 * mixture.wrapped / max(spare.sum(), 1e-9), 0.0)
         if not weight:
@@ -129,9 +128,8 @@ class Noise:
         self._update(terms, squares, spare, weight)
         whole = _whole_link(mixture.geometry, 1 - sound)
         kept = 1 - weight / _MEMORY_SAMPLES
-        self._outliers = kept * self._outliers + weight * np.dot(
-            [1 - sound - whole, whole], counted
-        )
+        outliers = np.dot([1 - sound - whole, whole], counted)
+        self._outliers = kept * self._outliers + weight * outliers
         self._count = kept * self._count + weight * counted.sum()
         self._chances = tuple((self._outliers / self._count).clip(*_CHANCE_LIMITS).tolist())
 
@@ -146,7 +144,7 @@ class Noise:
         self._coefficients[1:4] = self._coefficients[1:4].clip(0.0, None)
         self._raise_to(self._min_sigma_m, terms)
         level_variance = terms.mean @ self._covariance @ terms.mean + _EPOCH_VARIANCE
-        self._freedom = max(2 / level_variance, _MIN_FREEDOM)
+        self._freedom = max(2 / float(level_variance), _MIN_FREEDOM)
 
     def _raise_to(self, sigma_m: float, terms: Terms) -> None:
         self._coefficients[0] += 2 * max(math.log(sigma_m) - self._log_sigma(terms), 0.0)
@@ -166,4 +164,4 @@ def _redundancy(geometry: Geometry, fit: Fits, variance_m2: Floats) -> Floats:
 def _whole_link(geometry: Geometry, chance: Floats) -> Floats:
     """Return the part of each row's chance of a fault that all rows of its link share."""
     link = geometry.by.link
-    return np.where(link.member.T, chance, 1.0).min(axis=1)[link.index]
+    return np.asarray(np.where(link.member.T, chance, 1.0).min(axis=1)[link.number])

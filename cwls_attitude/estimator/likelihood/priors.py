@@ -74,7 +74,7 @@ class Shape:
         else:
             self._along_m = body_m @ self.line
             sigma_m = math.hypot(sigma_m, np.abs(body_m - np.outer(self._along_m, self.line)).max())
-            square_m2 = self._along_m @ self._along_m
+            square_m2 = float(self._along_m @ self._along_m)
             self._turning = np.outer(self._along_m, self._along_m) / (square_m2 * sigma_m**2)
             self._information = np.eye(body_m.size) / sigma_m**2 - np.kron(self._turning, IDENTITY)
             self.volume = 4 * math.pi * square_m2

@@ -73,7 +73,7 @@ def fit_code(
     prior = Gaussian(np.zeros(size), np.array([length_m + _REACH_M]))
     blurs_m = [(length_m + 2) / 3**step for step in range(1, 2 + int(math.log(length_m + 2, 3)))]
     fits = mixture.fit(prior, np.zeros((len(_SCALES), size)), blurs_m, _SCALES)
-    fits = fits.select(fits.log_evidence.argmax()[None])
+    fits = fits.select(np.array([fits.log_evidence.argmax()]))
     sigma_m = noise.sigma_m(terms, float(fits.scale[0]))
     noise.learn(terms, mixture, fits, np.ones(1), weight, np.ones(count))
     covariance_m2 = _LASTING * fits.covariance_m2[0]

@@ -25,7 +25,8 @@ _SLIP_SPAN_M = 1.0  # Slips of a few cycles are the ones that could pass for mot
 _SLIP_CHANCE = 0.003  # Of an unflagged slip or jump, for each signal and epoch, before any is seen.
 _STEADY_M, _STEADY_SIGMAS = 0.03, 3.0  # Changes within either leave no room for a slip of a cycle.
 _SURPRISES_M = (0.005, 0.03, 0.15)  # Departures from steady motion, all as likely as free motion.
-_BEND_M = 0.03
+_SHORT_STEP_M = 0.03  # The direction of a shorter step is noise, and the rate of turning fades.
+_TURNING_GAIN, _SLIP_GAIN = 0.3, 0.1  # Motion changes within three epochs; slips need ten to count.
 _BLURS = (1.0, 0.35, 0.12, 0.04)  # Of each departure: as fast a descent as finds most slips.
 
 
@@ -53,28 +54,33 @@ class Odometer:
             self._velocity_m_s = np.zeros(geometry.design.shape[1])
             return None
         geometry = Geometry(geometry.rows, Clocks.BY_BASELINE)
-        last_m = self._velocity_m_s.reshape(-1, 3) * interval_s
-        steady_m = last_m.ravel()
-        if self._turning_rad_s.any():
-            steady_m = (last_m @ turns(self._turning_rad_s[None] * interval_s)[0].T).ravel()
         mixture = self._changes(geometry, phases.errors, before, point_m)
+        steady_m = self._steady_step_m(interval_s)
         if _is_steady(mixture, steady_m):
             self._velocity_m_s = steady_m / interval_s
             return Displacement(steady_m, 0.0)
         displacement, sound = _fit(mixture, steady_m, float(np.abs(point_m).max()))
         self._velocity_m_s = displacement.step_m / interval_s
-        steady_m, step_m = steady_m.reshape(-1, 3), displacement.step_m.reshape(-1, 3)
-        bend_rad = cross(steady_m, step_m).sum(axis=0) / (
-            (steady_m**2 + step_m**2).sum() / 2 + _BEND_M**2
-        )
-        self._turning_rad_s += 0.3 * (
-            bend_rad / interval_s
-            - self._turning_rad_s * _BEND_M**2 / ((step_m**2).sum() + _BEND_M**2)
-        )
+        self._learn_turning(steady_m, displacement.step_m, interval_s)
         compared = mixture.errors.row_chance < 1
-        slipped = (1 - sound) @ compared / max(compared.sum(), 1)
-        self._slip_chance = max(0.9 * self._slip_chance + 0.1 * slipped, _SLIP_CHANCE)
+        slipped = float((1 - sound) @ compared / max(compared.sum(), 1))
+        self._slip_chance += _SLIP_GAIN * (slipped - self._slip_chance)
+        self._slip_chance = max(self._slip_chance, _SLIP_CHANCE)
         return displacement
+
+    def _steady_step_m(self, interval_s: float) -> Floats:
+        """Return the step if the rig goes on turning as it did."""
+        steps_m = self._velocity_m_s.reshape(-1, 3) * interval_s
+        if self._turning_rad_s.any():
+            steps_m = steps_m.dot(turns(self._turning_rad_s[None] * interval_s)[0].T)
+        return steps_m.ravel()
+
+    def _learn_turning(self, steady_m: Floats, step_m: Floats, interval_s: float) -> None:
+        """Correct the rate by the angle from the expected steps to the measured ones."""
+        square_m2 = (steady_m.dot(steady_m) + step_m.dot(step_m)) / 2
+        bend_m2 = cross(steady_m.reshape(-1, 3), step_m.reshape(-1, 3)).sum(axis=0)
+        change_rad_s = bend_m2 / interval_s - self._turning_rad_s * _SHORT_STEP_M**2
+        self._turning_rad_s += _TURNING_GAIN * change_rad_s / (square_m2 + _SHORT_STEP_M**2)
 
     def _changes(
         self, geometry: Geometry, errors: Errors, before: SingleDifferences, point_m: Floats
@@ -83,7 +89,7 @@ class Odometer:
         rows = geometry.rows
         now, then = find_keys(rows.key, before.key)
         change_m, chance = np.zeros(len(rows)), np.ones(len(rows))
-        baselines_m = point_m.reshape(-1, 3)[geometry.by.baseline.index[now]]
+        baselines_m = point_m.reshape(-1, 3)[geometry.by.baseline.number[now]]
         turning_sky_m = ((rows.sight_enu[now] - before.sight_enu[then]) * baselines_m).sum(axis=1)
         cycles = rows.phase_cycles[now] - before.phase_cycles[then]
         change_m[now] = cycles * rows.wavelength_m[now] + turning_sky_m
@@ -102,7 +108,7 @@ def _is_steady(mixture: Mixture, steady_m: Floats) -> bool:
     residual_m = geometry.less_clocks(compared / errors.variance_m2, residual_m)
     allowed_m2 = np.maximum(_STEADY_M**2, _STEADY_SIGMAS**2 * errors.variance_m2)
     doubles = np.maximum(compared.dot(geometry.clocks) - 1, 0)
-    doubles = np.bincount(geometry.by.baseline.index[geometry.clock_rows], doubles)
+    doubles = np.bincount(geometry.by.baseline.number[geometry.clock_rows], doubles)
     return min(doubles.tolist()) >= MIN_DOUBLES and not compared.dot(residual_m**2 > allowed_m2)
 
 

@@ -112,7 +112,5 @@ class Weighting:
         """Take in the fits of the phases last weighed, each with its probability."""
         probability = probability / probability.sum()
         self._keys, self._faulty = phases.geometry.rows.key, 1 - probability @ fits.sound
-        counted = (
-            phases.code.sound
-        )  # Outliers that the code gives away need no chance of their own.
+        counted = phases.code.sound  # Outliers that the code shows need no chance of their own.
         self._phase_noise.learn(self._terms, phases.mixture, fits, probability, weight, counted)
