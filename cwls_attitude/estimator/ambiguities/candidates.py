@@ -18,6 +18,7 @@ TRACKING_BLURS_M = (0.015,)  # The error of a point that was carried over from t
 
 _SAME_MAXIMUM_M = 0.012  # Closer, by `Geometry.separation_m`, two climbs have met.
 _RETRY_SCALE = 2.0  # Above this many times the expected variance, a climb from below may do better.
+_EQUAL_FIT = math.log(5.0)  # Part of each error lasts for hours, so small leads must not add up.
 _MANY_SATELLITES = 16  # Among so many, a fault cannot hide in the attitude: its residual shows it.
 _HARMLESS_SLOPE_M = 0.01  # Shift for each sigma of a fault's test: 5 cm would show at five sigmas.
 _PROBES_M = (-0.16, -0.08, 0.08, 0.16)  # As far as half a cycle on two satellites moves a fit.
@@ -28,8 +29,8 @@ _HIDDEN_FAULT_CHANCE = 0.01  # Of each satellite. Never learned lower, as good f
 class Candidates:
     """n maxima, followed in `fits` by their variants without one satellite.
 
-    `parent` is each fit's maximum. `log_tolerant` (n,) is a maximum's evidence without whichever
-    satellite suits it best: what still speaks for it if one satellite is faulty all along.
+    `parent` is each fit's maximum. `log_tolerant` (n, S) is the evidence of the last n S fits with
+    no price for the fault: what speaks for them anew if the satellite is faulty all along.
     """
 
     fits: Fits
@@ -39,23 +40,38 @@ class Candidates:
     @classmethod
     def of(cls, fits: Fits) -> Candidates:
         """Return maxima with no variants."""
-        return cls(fits, np.arange(len(fits.scale)), fits.log_evidence)
+        return cls(fits, np.arange(len(fits.scale)), fits.log_evidence[:, None])
+
+
+def lasting_gains(log_tolerant: Floats, log_best: float) -> Floats:
+    """Return what each new sample adds to the log weights of fits, against the best one's."""
+    return np.minimum(log_tolerant - log_best + _EQUAL_FIT, 0.0)
 
 
 def maxima(phases: Phases, prior: Prior, starts_m: Floats, blurs_m: tuple[float, ...]) -> Fits:
     """Return the distinct maxima that these points climb to, the likeliest first."""
     fits = phases.mixture.fit(prior, starts_m, blurs_m)
-    best = fits.log_evidence.argmax()
-    if fits.scale[best] > _RETRY_SCALE:  # The blur may have let outliers pass for noise.
-        fits = fits.join(
-            phases.mixture.fit(prior, fits.points_m[best, None], (0.0, 0.0), 1 / _RETRY_SCALE)
-        )
+    if len(again_m := _second_starts_m(phases, fits, starts_m)):
+        fits = fits.join(phases.mixture.fit(prior, again_m, (0.0, 0.0), 1 / _RETRY_SCALE))
     fits.log_evidence[:] += phases.code.log_likelihood(fits.points_m)
     if len(fits.scale) == 1:
         return fits
     order = (-fits.log_evidence).argsort()
     near = phases.geometry.separation_m(fits.points_m[order], fits.points_m[order])
     return fits.select(order[(near < _SAME_MAXIMUM_M).argmax(axis=0) == np.arange(len(order))])
+
+
+def _second_starts_m(phases: Phases, fits: Fits, starts_m: Floats) -> Floats:
+    """Return where to climb again with no blur, which may have let outliers pass for noise.
+
+    That is from the best fit, if it is loose. Among few satellites the blur may also have led a
+    start far from its own maximum, so there the start of each loose fit is tried again.
+    """
+    best = fits.log_evidence.argsort()[-1:]
+    again_m = fits.points_m[best[fits.scale[best] > _RETRY_SCALE]]
+    if not phases.has_few_satellites:
+        return again_m
+    return np.concatenate([again_m, starts_m[fits.scale > _RETRY_SCALE]])
 
 
 def can_hide_a_fault(phases: Phases, fit: Fits) -> bool:
@@ -87,16 +103,19 @@ def with_hidden_faults(phases: Phases, prior: Prior, fits: Fits) -> Candidates:
     mixture, errors = phases.mixture, phases.errors
     variants = mixture.without(prior, fits, member.T > 0)
     log_evidence = variants.log_evidence + phases.code.log_likelihood(variants.points_m)
-    log_tolerant = log_evidence.reshape(len(own), -1).max(axis=1)
 
     # An error of range leaves a satellite's rows in agreement, so all but one keep their worth.
     variance_m2 = fits.scale[:, None] * errors.variance_m2
     checked = np.maximum(1 - phases.geometry.clock_shares(fits.sound / variance_m2), 1e-3)
     density = np.maximum(mixture.log_density(fits.residual_m / checked, variance_m2 / checked), 0.0)
     worth = (fits.sound * density) @ member * (1 - 1 / member.sum(axis=0))
+    log_evidence = log_evidence.reshape(worth.shape)
+    # A fault that the first maximum fits on all bands is as good as a range error for its rivals.
+    log_tolerant = log_evidence + np.maximum(worth, worth[0])
     # Where the maximum has left the satellite out already, the variant is nothing new.
-    new = (fits.sound @ member).clip(1e-12, 1.0)
-    log_chance = math.log(max(errors.usual_chance, _HIDDEN_FAULT_CHANCE))
-    variants.log_evidence[:] = log_evidence + (worth + np.log(new)).ravel() + log_chance
+    worth += np.log((fits.sound @ member).clip(1e-12, 1.0))
+    log_own = worth + math.log(max(errors.usual_chance, _HIDDEN_FAULT_CHANCE))
+    log_first = worth[0] + math.log(_HIDDEN_FAULT_CHANCE)
+    variants.log_evidence[:] = (log_evidence + np.maximum(log_own, log_first)).ravel()
     parent = np.concatenate([own, own.repeat(member.shape[1])])
     return Candidates(fits.join(variants), parent, log_tolerant)

@@ -25,6 +25,7 @@ _CODE_SIGMAS = 4.0  # Circles further from the code's baseline are not drawn.
 _SLACK_M = 0.04  # Noise may put the right circle, or crossing, this far off the sphere.
 _SCORED_ROWS = 24  # On each baseline; so many tell the right crossing from all others.
 _CROSSING_ERROR_M = 0.02  # What the noise of its circles typically makes of a crossing.
+_FAULT_COST = 4.5  # Of a faulty satellite, in log likelihood: one in a hundred is.
 _CELL_M = 0.05  # Crossings in one cube of this size lead to the same maximum.
 
 
@@ -51,7 +52,8 @@ def likeliest(phases: Phases, points_m: Floats, count: int) -> Floats:
     """Return up to `count` distinct points that fit best, by a quick form of the likelihood.
 
     Each row is taken as von Mises, which bounds the harm of an outlier. The sum over a clock's rows
-    is then the length of a sum of pointers, whatever the clock term is.
+    is then the length of a sum of pointers, whatever the clock term is. Among few satellites, the
+    harm of any one satellite is bounded too, on however many bands.
     """
     geometry, errors = phases.geometry, phases.errors
     strength = (errors.span_m / math.tau) ** 2 / (errors.variance_m2 + _CROSSING_ERROR_M**2)
@@ -61,13 +63,21 @@ def likeliest(phases: Phases, points_m: Floats, count: int) -> Floats:
     single = np.float32  # Its sines are several times as quick.
     angles = (phases.mixture.values_m[rows] * to_rad).astype(single)
     angles = angles - points_m.astype(single) @ (geometry.design[rows].T * to_rad).astype(single)
-    if geometry.clocks.size:
-        weights = (strength[rows, None] * geometry.clocks[rows]).astype(single)
-        score = np.sqrt((np.cos(angles) @ weights) ** 2 + (np.sin(angles) @ weights) ** 2)
-        score = score @ np.ones(score.shape[1], single)
-    else:
-        score = np.cos(angles) @ strength[rows].astype(single)
-    score = score + phases.code.log_likelihood(points_m)
+    cosines, sines = np.cos(angles), np.sin(angles)
+    weights = strength[None, rows]
+    if phases.has_few_satellites:
+        absent = (geometry.by.satellite.member[rows] * weights.T).T
+        weights = np.concatenate([weights, weights - absent[2 * absent.sum(axis=1) > _FAULT_COST]])
+    score = np.full(len(points_m), -np.inf)
+    for index, weight in enumerate(weights):
+        if geometry.clocks.size:
+            by_clock = (weight[:, None] * geometry.clocks[rows]).astype(single)
+            lengths = np.sqrt((cosines @ by_clock) ** 2 + (sines @ by_clock) ** 2)
+            agreement = lengths @ np.ones(lengths.shape[1], single)
+        else:
+            agreement = cosines @ weight.astype(single)
+        score = np.maximum(score, agreement - weight.sum() - _FAULT_COST * bool(index))
+    score += phases.code.log_likelihood(points_m)
     most = min(_CHOICES * count, len(score))
     top = np.argpartition(-score, most - 1)[:most] if most else np.arange(0)
     points_m = points_m[top[(-score[top]).argsort()]]

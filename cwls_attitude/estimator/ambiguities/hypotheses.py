@@ -11,6 +11,7 @@ from cwls_attitude.estimator.ambiguities.candidates import (
     TRACKING_BLURS_M,
     Candidates,
     can_hide_a_fault,
+    lasting_gains,
     maxima,
     probes_m,
     with_hidden_faults,
@@ -26,10 +27,7 @@ from cwls_attitude.gnss.arrays import Floats, Ints
 _MAX_HYPOTHESES = 24  # With more of a like weight, none is near being sure.
 DECISIVE = 20.0  # Log odds past which a rival is dropped, and a leader needs no search.
 MAX_HISTORY = 16.0  # However long a hypothesis has led, an epoch's data can overturn it.
-_EQUAL_FIT = math.log(5.0)  # Part of each error lasts for hours, so small leads must not add up.
-_TOLERANCE_GAIN = (
-    3.0  # What a poor fit typically gains in log evidence without its worst satellite.
-)
+_TOLERANCE_GAIN = 3.0  # What a poor fit's log evidence typically gains without its worst satellite.
 _MISFIT_CHANCE = 0.003  # That the phases are all random, or the search has missed the truth.
 _SEARCH_EVERY = 0.25  # Samples: how stale the evidence against the rivals may grow.
 
@@ -130,10 +128,9 @@ class Hypotheses:
 
         log_rivals = np.append(candidates.fits.log_evidence[~posterior.alike], log_dropped)
         self._log_rivals = float(np.logaddexp.reduce(log_rivals, initial=log_chance))
-        log_fits = candidates.log_tolerant
+        log_fits = candidates.log_tolerant.max(axis=1)
         log_typical = np.median(np.append(log_fits, log_dropped + _TOLERANCE_GAIN))
-        log_fits = np.append(log_fits, log_typical)
-        gains = np.minimum(log_fits - log_fits[:-1].max() + _EQUAL_FIT, 0.0)
+        gains = lasting_gains(np.append(log_fits, log_typical), log_fits.max())
         self._unsearched = self._counted = 0.0
         self._keep(posterior, candidates, source[kept], gains)
         return posterior

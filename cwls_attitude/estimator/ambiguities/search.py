@@ -13,10 +13,7 @@ from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.rotations import triads
 
 _ROWS_TO_FIT = 1200  # Starts times rows: many signals leave few rivals, and cost more for each.
-_STARTS = (
-    16,
-    80,
-)  # The fewest cover a strong sky's rivals; an epoch has time for the most.
+_STARTS = 16, 80  # The fewest cover a strong sky's rivals; an epoch has time for the most.
 _PAIRING_M = 0.06  # How far two crossings' errors may change the distance between their ends.
 _PAIRS = 3  # Of baselines: then any one of them may lack the right crossing.
 

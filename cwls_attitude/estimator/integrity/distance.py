@@ -7,6 +7,7 @@ import math
 import numpy as np
 from scipy.special import softmax
 
+from cwls_attitude.estimator.ambiguities.candidates import lasting_gains
 from cwls_attitude.estimator.integrity.survey import STEP_M
 from cwls_attitude.gnss.arrays import Bools, Floats
 
@@ -27,7 +28,7 @@ class Distance:
 
     `doubt` is the probability of an error that leads to other integers, and `lasting_doubt` that
     without the last epoch. `length_m` and `sigma_m` are the best estimate short of such an error.
-    `measured_m` is what the data alone say, if they are sure.
+    `measured_m` is what the data alone say, if they are sure that it is not the configured value.
     """
 
     def __init__(self, configured_m: float, sigma_m: float) -> None:
@@ -42,7 +43,7 @@ class Distance:
         self._log_prior = -(_TAIL_FREEDOM + 1) / 2 * spread
         self._log_prior -= np.logaddexp.reduce(self._log_prior)
         # Log likelihoods: of this distance alone, and with the support of the rest of the rig.
-        self._history, self._latest = np.zeros((2, 2, len(errors_m)))
+        self._history, self._gains = np.zeros((2, 2, len(errors_m)))
         self.length_m, self.sigma_m = configured_m, sigma_m
         self.measured_m: float | None = None
         self.measured_sigma_m = math.inf
@@ -57,16 +58,18 @@ class Distance:
     ) -> None:
         """Take in an epoch's evidence for `lengths_m`, `weight` of a sample after the last.
 
-        `log_tolerant` is the same with one satellite left out. `log_support` is what the angles to
-        other baselines add in favour of the configured length.
+        `log_tolerant` is the same if one satellite is faulty all along, and only that adds up over
+        time. `log_support` is what the angles to other baselines add for the configured length.
         """
-        history = self._history + weight * self._latest
+        history = self._history + weight * self._gains
         self._history = np.maximum(history - history.max(axis=1, keepdims=True), -_MAX_HISTORY)
-        self._latest = np.array([log_likelihood, log_likelihood + log_support * self._right])
-        log_data, log_supported = self._history + self._latest
+        support = np.array([[0.0], [log_support]]) * self._right
+        self._gains = lasting_gains(log_tolerant, log_tolerant.max()) + support
+        log_data, log_supported = self._history + log_likelihood + support
         self.doubt = _share(self._log_prior + log_supported, self._gross)
         self.lasting_doubt = _share(self._log_prior + self._history[1], self._gross)
-        self.length_m, sigma_m = self._moments(self._log_prior + log_data, self._right)
+        log_lasting = self._log_prior + self._history[0] + self._gains[0]
+        self.length_m, sigma_m = self._moments(log_lasting, self._right)
         self.sigma_m = max(sigma_m, min(_LASTING_M, self._prior_sigma_m))
         self._measure(log_data, log_tolerant, int((self._log_prior + log_supported).argmax()))
 
@@ -74,10 +77,11 @@ class Distance:
         peak = np.abs(self.lengths_m - self.lengths_m[likeliest]) <= _PEAK_M
         others = _share(self._log_prior + log_data, ~peak), _share(log_data, ~peak)
         sure = all(share < limit for share, limit in zip(others, _OTHER_LENGTHS, strict=True))
-        is_new = abs((self.measured_m or -1.0) - self.lengths_m[likeliest]) > _PEAK_M
-        if sure and is_new and not self._right[likeliest]:
+        if sure and abs((self.measured_m or -1.0) - self.lengths_m[likeliest]) > _PEAK_M:
             # One satellite's lasting fault lets another length fit, but then no better without it.
-            sure = log_tolerant[peak].max() - log_tolerant[self._right].max() > _TOLERANT_LOG_ODDS
+            errors_m = np.abs(self.lengths_m - self.configured_m)
+            configured = self._right & (errors_m <= errors_m[likeliest] / 2)
+            sure = log_tolerant[peak].max() - log_tolerant[configured].max() > _TOLERANT_LOG_ODDS
         self.measured_m = None
         if sure:
             self.measured_m, sigma_m = self._moments(log_data, peak)

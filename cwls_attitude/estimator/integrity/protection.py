@@ -5,19 +5,19 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, ndtr
+from scipy.special import expit, ndtr, ndtri
 
 from cwls_attitude.estimator.ambiguities.expectation import tilt_sigma_rad
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.attitude import UNKNOWN_ANGLE_VARIANCE_RAD2, Attitude
 from cwls_attitude.gnss.arrays import Floats
-from cwls_attitude.solver.arrays import IDENTITY, inverse, skew
+from cwls_attitude.solver.arrays import IDENTITY, dots, inverse, skew
 from cwls_attitude.solver.rotations import level_rotations
 
 HORIZONTAL_LIMIT_M = 0.125  # A fix with a baseline further off is wrong, whatever its sigma.
 
 _SMALL_M, _SIGMAS = 0.05, 5.0  # So is one that is off by more than both of these.
-_TAIL_RISK = 2e-5  # Fits less likely than this do not widen the covariance.
+_TAIL_RISK = 2e-5  # The most that any one fit may put beyond those sigmas.
 # Where outliers are common, so are errors too small to be told from noise: the variance doubles if
 # one link in ten is an outlier. If the epoch itself fits no better than chance, its choice of
 # outliers is open too, and the sigmas are then over three times those of the fit.
@@ -94,8 +94,9 @@ class Protection:
         """The mean square error, widened until five sigmas cover each fit that is not remote."""
         covariance = self._probability.dot(self._squares_rad2.reshape(-1, 9)).reshape(3, 3)
         wide = (self._probability > _TAIL_RISK) & (8 * self._sizes_m2 > _SMALL_M**2)
-        # (shift + 2 sigmas)² is at most twice the sum of their squares.
-        needed = 2 * (self._squares_rad2[wide] + 3 * self._covariances_rad2[wide]) / _SIGMAS**2
+        sigmas = ndtri(_TAIL_RISK / 2 / self._probability[wide])[:, None, None]
+        spreads = sigmas**2 * self._covariances_rad2[wide]
+        needed = _enclosing(self._shifts_rad[wide], spreads) / _SIGMAS**2
         while len(needed):  # Widen for the fit that sticks out most, which covers many others.
             excess, axes = np.linalg.eigh(needed - covariance)
             worst = excess[:, -1].argmax()
@@ -119,6 +120,14 @@ class Protection:
         signal = phases.geometry.rows.key & _SIGNAL_BYTES
         correlation = ((signal[:, None] == signal) - np.eye(len(signal))) / 2
         return np.asarray(added_m2 + gain.T @ correlation @ gain)
+
+
+def _enclosing(centres: Floats, ellipsoids: Floats) -> Floats:
+    """Return ellipsoids (n, 3, 3) about the origin that hold those about these centres."""
+    apart = np.sqrt(dots(centres, centres))[:, None, None] + 1e-12
+    radius = np.sqrt(np.abs(ellipsoids.trace(axis1=1, axis2=2)))[:, None, None] + 1e-12
+    lines = centres[:, :, None] * centres[:, None]
+    return np.asarray((apart + radius) * (lines / apart + ellipsoids / radius))
 
 
 def _with_tails(covariances_m2: Floats, posterior: Posterior) -> Floats:

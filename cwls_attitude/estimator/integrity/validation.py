@@ -27,6 +27,12 @@ def validate(posterior: Posterior, rig: RigCheck, settings: Settings) -> Protect
             "the data have not yet confirmed the antennas' distances, and a wrong one would lead "
             "to other integers: wait, use more systems and bands, or calibrate the rig",
         )
+    if not _has_a_satellite_to_spare(posterior):
+        raise NoFix(
+            Status.IMPRECISE,
+            "the integers are sure, but too few satellites are in view to check each other: lower "
+            "the elevation mask, or use more systems",
+        )
     protection = Protection(posterior)
     if not protection.is_within(settings.max_baseline_sigma_m):
         raise NoFix(
@@ -41,6 +47,16 @@ def validate(posterior: Posterior, rig: RigCheck, settings: Settings) -> Protect
             f"sideways by {HORIZONTAL_LIMIT_M} m: lower the elevation mask, or use more systems",
         )
     return protection
+
+
+def _has_a_satellite_to_spare(posterior: Posterior) -> bool:
+    """Tell whether a line of antennas can be placed without any one satellite, and its length.
+
+    If not, the rest leave two directions open, and that satellite's error may choose between them.
+    """
+    geometry = posterior.phases.geometry
+    directions = len(geometry.by.satellite.first) - bool(geometry.clocks.size)
+    return posterior.shape.line is None or directions > 3
 
 
 def _check_fit(posterior: Posterior, rig: RigCheck, settings: Settings) -> None:

@@ -17,6 +17,7 @@ from cwls_attitude.gnss.arrays import Floats, Ints
 from cwls_attitude.gnss.differences import find_keys
 
 MIN_PHASE_SIGMA_M = 0.0006  # Below it, the antennas' patterns matter more than any noise.
+_FEW_SATELLITES = 7  # Among more, the others outvote a faulty one from the first step on.
 _LASTING_FAULT = 0.8  # The chance that an outlier of the epoch before is one still.
 _SPOILED = 0.999  # The chance that a reflection which puts the code far off spoils the phase too.
 
@@ -39,6 +40,11 @@ class Phases:
         """The likelihood of the wrapped phases."""
         values_m = (self.cycles - np.rint(self.cycles)) * self.errors.span_m
         return Mixture(self.geometry, values_m, self.errors, True, self.code.information)
+
+    @property
+    def has_few_satellites(self) -> bool:
+        """Whether one faulty satellite can mislead the search."""
+        return len(self.geometry.by.satellite.first) <= _FEW_SATELLITES
 
     def on(self, geometry: Geometry) -> Phases:
         """Return the same phases with other clock terms."""
