@@ -74,3 +74,9 @@ class Turn:
 
     before_from_now: Floats
     covariance_rad2: Floats
+
+    def then(self, later: Turn) -> Turn:
+        """Return this turn followed by a later one."""
+        step = later.before_from_now
+        covariance_rad2 = step.T @ self.covariance_rad2 @ step + later.covariance_rad2
+        return Turn(self.before_from_now @ step, covariance_rad2)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from cwls_attitude.estimator.ambiguities.expectation import Expectation
 from cwls_attitude.estimator.ambiguities.integers import (
     ambiguities_of,
@@ -23,6 +25,7 @@ from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.time import GpsTime
 
+_NO_TURN = Turn(np.eye(3), np.zeros((3, 3)))
 _LOST_AXIS = "the antennas in use are about in one line, so the turn about that line is unknown"
 # What was learned depends on these settings.
 _LASTING = ("antennas", "position_sigma_m", "common_clock", "phase_sigma_m", "code_sigma_m")
@@ -43,6 +46,7 @@ class Estimator:
         self._rig = RigCheck(settings)
         self._rig_is_line = self._rig.shape(tuple(range(len(settings.antennas)))).line is not None
         self._time: GpsTime | None = None
+        self._turn: Turn | None = _NO_TURN  # Since that time; None if a part of it is unknown.
 
     @property
     def settings(self) -> Settings:
@@ -68,10 +72,11 @@ class Estimator:
         Raises InputError if the epoch is empty or has the wrong number of antennas.
         """
         time = self._time_of(epoch)
+        self._turn = turn = self._turn.then(turn) if self._turn and turn else None
         try:
             measured = self._frontend.measure(epoch)
             interval_s = 0.0 if self._time is None else max(time - self._time, 0.0)
-            self._time = time
+            self._time, self._turn = time, _NO_TURN
             posterior = self._resolve(measured, interval_s, predicted, turn)
         except NoFix as no_fix:
             return Solution(time, no_fix.status, no_fix.reason)

@@ -92,7 +92,7 @@ class Settings:
     )
     work_limit: int = parameter(
         200_000,
-        "The most partial sets of integers that one epoch's search may examine.",
+        "The most candidates that one epoch's search may examine.",
         (100, 100_000_000),
         live=True,
     )

@@ -121,7 +121,7 @@ def test_simulate_s_bag_solves_to_the_truth_in_it(command):
 def test_the_results_bag_has_the_node_s_topics_and_the_inputs_stamps(command, monkeypatch):
     command(f"{SIMULATE} -o run")
     rig = Path("run/rig.yaml")
-    rig.write_text(rig.read_text().replace("publish_tf: false", "publish_tf: true"))
+    rig.write_text(rig.read_text() + "    publish_tf: true\n")
     stamps_ns = [10**18 + 10**9 * second for second in (5, 6, 7, 1, 2)]  # The clock was set back.
     add_epoch, left_ns = InputRecorder.add_epoch, iter(stamps_ns)
     with monkeypatch.context() as patch:

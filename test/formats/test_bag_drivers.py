@@ -18,7 +18,7 @@ rosbag2 = pytest.importorskip("rosbags.rosbag2")
 known_store = pytest.importorskip("cwls_attitude.formats.bags.stores").known_store
 
 EPOCHS = 12
-RESOLUTION_DEG = np.degrees(0.001 * 0.255 / 0.989)  # A thousandth of a cycle of L5, on this pair.
+RESOLUTION_DEG = np.degrees(0.001 / 0.989)  # Half a sigma of pitch, since C/N0 is rounded too.
 
 
 def maker(store):

@@ -223,10 +223,11 @@ def assert_as_from_rinex(mosaic, pairs):
     wanted = attitudes(zip(*mosaic[:2], strict=True), mosaic[2], pair.length_m)
     assert sum(each is not None for each in wanted) >= EPOCHS - 2
 
-    def check(forwards, tolerance_m):
+    def check(forwards):
+        """The formats round C/N0, which sets the weights: allow half of the vertical sigma."""
         assert [each is None for each in forwards] == [each is None for each in wanted]
         found, expected = ([f for f in each if f is not None] for each in (forwards, wanted))
-        assert np.linalg.norm(np.subtract(found, expected), axis=1).max() < tolerance_m
+        assert np.linalg.norm(np.subtract(found, expected), axis=1).max() < 1e-3
         assert np.linalg.norm(found - pair.baseline_enu_m / pair.length_m, axis=1).max() < 0.02
 
     return check
@@ -249,15 +250,13 @@ def solved(folder, logs, length_m):
 
 def test_one_dual_antenna_sbf_log_gives_the_attitude(mosaic, pairs, tmp_path, assert_as_from_rinex):
     log = sbf.encode(zip(*mosaic[:2], strict=True), mosaic[2])
-    assert_as_from_rinex(solved(tmp_path, [log], pairs["mosaic"].length_m), 3e-4)
+    assert_as_from_rinex(solved(tmp_path, [log], pairs["mosaic"].length_m))
 
 
-@pytest.mark.parametrize(("level", "tolerance_m"), [(4, 1e-3), (7, 3e-4)])
-def test_rtcm_logs_give_the_attitude(
-    mosaic, pairs, tmp_path, assert_as_from_rinex, level, tolerance_m
-):
+@pytest.mark.parametrize("level", [4, 7])
+def test_rtcm_logs_give_the_attitude(mosaic, pairs, tmp_path, assert_as_from_rinex, level):
     logs = [rtcm.encode(epochs, mosaic[2], level) for epochs in mosaic[:2]]
-    assert_as_from_rinex(solved(tmp_path, logs, pairs["mosaic"].length_m), tolerance_m)
+    assert_as_from_rinex(solved(tmp_path, logs, pairs["mosaic"].length_m))
 
 
 def converted(type_name, messages, near=None):
@@ -273,7 +272,7 @@ def test_septentrio_messages_give_the_attitude(mosaic, pairs, assert_as_from_rin
     records = converted(sbf.MEAS_EPOCH, sbf.meas_epoch_messages(zip(*mosaic[:2], strict=True)))
     a, b = ([each.observations for each in records if each.antenna == n] for n in (0, 1))
     found = attitudes(zip(a, b, strict=True), mosaic[2], pairs["mosaic"].length_m)
-    assert_as_from_rinex(found, 3e-4)
+    assert_as_from_rinex(found)
 
 
 def test_rtcm_messages_give_the_attitude(mosaic, pairs, assert_as_from_rinex):
@@ -281,4 +280,4 @@ def test_rtcm_messages_give_the_attitude(mosaic, pairs, assert_as_from_rinex):
     ephemerides, a = records[:-EPOCHS], [each.observations for each in records[-EPOCHS:]]
     b = [each.observations for each in converted(rtcm.MESSAGE, rtcm.messages(mosaic[1]), a[0].time)]
     found = attitudes(zip(a, b, strict=True), ephemerides, pairs["mosaic"].length_m)
-    assert_as_from_rinex(found, 3e-4)
+    assert_as_from_rinex(found)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cwls_attitude.estimator.likelihood.mixture import Fits
-from cwls_attitude.estimator.likelihood.priors import Prior
+from cwls_attitude.estimator.likelihood.priors import Prior, Shape
 from cwls_attitude.estimator.measurements.phases import Phases
 from cwls_attitude.gnss.arrays import Floats, Ints
 from cwls_attitude.solver.arrays import dots
@@ -74,6 +74,17 @@ def _second_starts_m(phases: Phases, fits: Fits, starts_m: Floats) -> Floats:
     return np.concatenate([again_m, starts_m[fits.scale > _RETRY_SCALE]])
 
 
+def log_partial_fit(phases: Phases, shape: Shape, fit: Fits) -> float:
+    """Return one fit's evidence if either baseline of a triangle has random phases.
+
+    The turn about the other one is then open. Any other rig keeps its attitude without one.
+    """
+    if shape.angles < 3 or len(shape.body_m) > 2:
+        return -math.inf
+    parts = phases.mixture.without(shape, fit, phases.geometry.by.baseline.member.T > 0)
+    return float((parts.log_evidence + phases.code.log_likelihood(parts.points_m)).max())
+
+
 def can_hide_a_fault(phases: Phases, fit: Fits) -> bool:
     """Tell whether one satellite's error could move a fit far, and leave its residuals small."""
     geometry, member = phases.geometry, phases.geometry.by.satellite.member
@@ -98,7 +109,7 @@ def with_hidden_faults(phases: Phases, prior: Prior, fits: Fits) -> Candidates:
     Among few satellites the attitude takes up most of such an error, so the climb does not see it.
     """
     own, member = np.arange(len(fits.scale)), phases.geometry.by.satellite.member
-    if member.shape[1] >= _MANY_SATELLITES:
+    if phases.geometry.satellite_count >= _MANY_SATELLITES:
         return Candidates.of(fits)
     mixture, errors = phases.mixture, phases.errors
     variants = mixture.without(prior, fits, member.T > 0)

@@ -12,6 +12,7 @@ from cwls_attitude.estimator.ambiguities.candidates import (
     Candidates,
     can_hide_a_fault,
     lasting_gains,
+    log_partial_fit,
     maxima,
     probes_m,
     with_hidden_faults,
@@ -28,7 +29,7 @@ _MAX_HYPOTHESES = 24  # With more of a like weight, none is near being sure.
 DECISIVE = 20.0  # Log odds past which a rival is dropped, and a leader needs no search.
 MAX_HISTORY = 16.0  # However long a hypothesis has led, an epoch's data can overturn it.
 _TOLERANCE_GAIN = 3.0  # What a poor fit's log evidence typically gains without its worst satellite.
-_MISFIT_CHANCE = 0.003  # That the phases are all random, or the search has missed the truth.
+_MISFIT_CHANCE = 0.003  # That the phases are random, or the search has missed the truth.
 _SEARCH_EVERY = 0.25  # Samples: how stale the evidence against the rivals may grow.
 
 
@@ -120,13 +121,15 @@ class Hypotheses:
         log_chance = -phases.code.log_gain(shape.lengths_m, shape.angles)
         log_dropped = np.delete(fits.log_evidence, kept)
         log_unseen = min(np.median(fits.log_evidence) + math.log(len(source) / 2), log_chance)
-        log_unlisted = np.logaddexp(log_unseen, log_chance + math.log(_MISFIT_CHANCE))
+        log_partial = log_partial_fit(phases, shape, fits.select(kept[:1]))
+        log_misfit = np.logaddexp(log_chance, log_partial) + math.log(_MISFIT_CHANCE)
+        log_unlisted = np.logaddexp(log_unseen, log_misfit)
         log_others = np.logaddexp.reduce(
             np.delete(log_mass, kept), initial=log_unlisted + self._log_weights[-1]
         )
         posterior = Posterior.of(phases, shape, candidates, log_prior[kept], float(log_others))
 
-        log_rivals = np.append(candidates.fits.log_evidence[~posterior.alike], log_dropped)
+        log_rivals = [*candidates.fits.log_evidence[~posterior.alike], *log_dropped, log_misfit]
         self._log_rivals = float(np.logaddexp.reduce(log_rivals, initial=log_chance))
         log_fits = candidates.log_tolerant.max(axis=1)
         log_typical = np.median(np.append(log_fits, log_dropped + _TOLERANCE_GAIN))
@@ -140,7 +143,10 @@ class Hypotheses:
         seen = set(phases.geometry.rows.satellite_id.tolist())
         gone = [each not in seen for each in self._satellite_id.tolist()]
         if any(gone):
-            faults = self._faults[:, gone].sum(axis=1)
+            # Hypotheses that are one candidate, and fit about as well, share their weight.
+            near = phases.geometry.separation_m(self.points_m, self.points_m) < SAME_CANDIDATE_M
+            near &= self._gains[:-1] > self._gains[:-1, None] - 1
+            faults = (near * self._faults[:, gone].sum(axis=1)).max(axis=1)
             price = math.log(phases.errors.usual_chance)
             self._log_weights[:-1] += price * (faults - faults[0]).clip(0.0, 1.0)
             self._faults[:, gone] = 0.0

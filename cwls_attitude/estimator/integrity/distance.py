@@ -64,13 +64,15 @@ class Distance:
         history = self._history + weight * self._gains
         self._history = np.maximum(history - history.max(axis=1, keepdims=True), -_MAX_HISTORY)
         support = np.array([[0.0], [log_support]]) * self._right
-        self._gains = lasting_gains(log_tolerant, log_tolerant.max()) + support
+        # Small leads do not move the length, but they do count against a gross error.
+        small = lasting_gains(log_tolerant, log_tolerant.max())
+        self._gains = np.array([small, np.minimum(log_tolerant, log_likelihood)]) + support
         log_data, log_supported = self._history + log_likelihood + support
         self.doubt = _share(self._log_prior + log_supported, self._gross)
         self.lasting_doubt = _share(self._log_prior + self._history[1], self._gross)
         log_lasting = self._log_prior + self._history[0] + self._gains[0]
         self.length_m, sigma_m = self._moments(log_lasting, self._right)
-        self.sigma_m = max(sigma_m, min(_LASTING_M, self._prior_sigma_m))
+        self.sigma_m = min(max(sigma_m, _LASTING_M), self._prior_sigma_m)
         self._measure(log_data, log_tolerant, int((self._log_prior + log_supported).argmax()))
 
     def _measure(self, log_data: Floats, log_tolerant: Floats, likeliest: int) -> None:

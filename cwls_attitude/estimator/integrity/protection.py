@@ -17,7 +17,7 @@ from cwls_attitude.solver.rotations import level_rotations
 HORIZONTAL_LIMIT_M = 0.125  # A fix with a baseline further off is wrong, whatever its sigma.
 
 _SMALL_M, _SIGMAS = 0.05, 5.0  # So is one that is off by more than both of these.
-_TAIL_RISK = 2e-5  # The most that any one fit may put beyond those sigmas.
+_TAIL_RISK = 5e-5  # The most that any one fit may put beyond those sigmas.
 # Where outliers are common, so are errors too small to be told from noise: the variance doubles if
 # one link in ten is an outlier. If the epoch itself fits no better than chance, its choice of
 # outliers is open too, and the sigmas are then over three times those of the fit.
@@ -93,8 +93,8 @@ class Protection:
     def _covariance_rad2(self) -> Floats:
         """The mean square error, widened until five sigmas cover each fit that is not remote."""
         covariance = self._probability.dot(self._squares_rad2.reshape(-1, 9)).reshape(3, 3)
-        wide = (self._probability > _TAIL_RISK) & (8 * self._sizes_m2 > _SMALL_M**2)
-        sigmas = ndtri(_TAIL_RISK / 2 / self._probability[wide])[:, None, None]
+        wide = (self._probability > 2 * _TAIL_RISK) & (8 * self._sizes_m2 > _SMALL_M**2)
+        sigmas = ndtri(_TAIL_RISK / self._probability[wide])[:, None, None]
         spreads = sigmas**2 * self._covariances_rad2[wide]
         needed = _enclosing(self._shifts_rad[wide], spreads) / _SIGMAS**2
         while len(needed):  # Widen for the fit that sticks out most, which covers many others.

@@ -61,16 +61,10 @@ class Survey:
         return _summed(self.log_evidence_at(lengths_m, fits, fits.log_evidence, prune=True))
 
     def log_tolerant_likelihood(self, lengths_m: Floats) -> Floats:
-        """Return the same if one satellite is faulty all along.
-
-        Such a fault pays only once for its chance, and for the lengths that it leaves open.
-        """
-        fits, log_tolerant = self.candidates.fits, self.candidates.log_tolerant.ravel()
-        variants, variance_m2 = slice(-len(log_tolerant), None), _length_variance_m2(fits)
-        widening = np.log(variance_m2 / variance_m2[self.candidates.parent]).clip(0.0) / 2
-        log_evidence = self.log_evidence_at(
-            lengths_m, fits.select(variants), log_tolerant + widening[variants], prune=True
-        )
+        """Return the same if whichever satellite suits a length best is faulty at no cost."""
+        log_tolerant = self.candidates.log_tolerant.ravel()
+        fits = self.candidates.fits.select(slice(-len(log_tolerant), None))
+        log_evidence = self.log_evidence_at(lengths_m, fits, log_tolerant, prune=True)
         return np.asarray(np.logaddexp(log_evidence.max(axis=0), math.log(UNLISTED)))
 
     def log_evidence_at(
@@ -81,7 +75,8 @@ class Survey:
         if prune:
             kept = (-log_odds).argsort()[: 2 * _MAX_MAXIMA]
             fits, log_odds = fits.select(kept), log_odds[kept]
-        variance_m2 = _length_variance_m2(fits)[:, None]
+        along = unit(fits.points_m + 1e-12)[:, None]
+        variance_m2 = (along @ fits.covariance_m2 @ along.transpose(0, 2, 1))[:, 0] + STEP_M**2 / 4
         apart_m = lengths_m - np.linalg.norm(fits.points_m, axis=1)[:, None]
         log_bell = -0.5 * (apart_m**2 / variance_m2 + np.log(math.tau * variance_m2))
         return np.asarray(log_odds[:, None] + log_bell)
@@ -91,12 +86,6 @@ class Survey:
         lengths_m = np.maximum(np.linalg.norm(points_m, axis=1), 0.05)
         log_gain = self.phases.code.log_gain(lengths_m[[log_evidence.argmax()]], 2)
         return np.asarray(log_evidence + log_gain - np.log(4 * math.pi * lengths_m**2))
-
-
-def _length_variance_m2(fits: Fits) -> Floats:
-    along = unit(fits.points_m + 1e-12)[:, None]
-    variance_m2 = (along @ fits.covariance_m2 @ along.transpose(0, 2, 1))[:, 0, 0]
-    return np.asarray(variance_m2 + STEP_M**2 / 4)
 
 
 def _summed(log_evidence: Floats) -> Floats:

@@ -116,6 +116,11 @@ class Geometry:
         )
 
     @cached_property
+    def satellite_count(self) -> int:
+        """That of the baseline which has the fewest."""
+        return int(np.bincount(self.by.baseline.number[self.by.link.first]).min())
+
+    @cached_property
     def clock_spread(self) -> Floats:
         """Turns clock terms (..., G) into their offsets from the mean over the baseline's rows."""
         rows = self.clocks.T.dot(self.by.baseline.member)

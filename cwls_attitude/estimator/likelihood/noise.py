@@ -28,6 +28,7 @@ _MEMORY_SAMPLES = 60.0  # Half an hour, in which the sky and the surroundings ch
 _EPOCH_VARIANCE = 0.15  # Of the level in one epoch: its sigmas scatter by a fifth.
 _MIN_FREEDOM = 3.0  # With fewer, the likelihood of the level would have no mean.
 _SUDDEN_SCALE = 3.0  # An epoch this far above the learned variance shows that the level has jumped.
+_CHOICE_UNKNOWNS = 1.5  # The choice among attitudes fits noise as so many further unknowns would.
 _LOG_AT_30_DEG = math.log(2 * 5)  # Two receivers, each with a factor 1 + 1/sin² of 5.
 _MIN_SINE = 0.05  # Weights stop falling at 3 degrees of elevation.
 
@@ -119,8 +120,7 @@ class Noise:
         squares = probability @ (fits.sound * fits.residual_m**2) / variance_m2
         likeliest = fits.select(int(probability.argmax()))
         spare = sound * _redundancy(mixture.geometry, likeliest, variance_m2)
-        # The choice among attitudes fits about as much as two further unknowns would.
-        weight *= max(1 - 2 * mixture.wrapped / max(spare.sum(), 1e-9), 0.0)
+        weight *= max(1 - _CHOICE_UNKNOWNS * mixture.wrapped / max(spare.sum(), 1e-9), 0.0)
         if not weight:
             return
         self._covariance += weight / _MEMORY_SAMPLES * (np.diag(_START_SIGMA**2) - self._covariance)

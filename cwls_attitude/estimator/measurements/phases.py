@@ -44,7 +44,7 @@ class Phases:
     @property
     def has_few_satellites(self) -> bool:
         """Whether one faulty satellite can mislead the search."""
-        return len(self.geometry.by.satellite.first) <= _FEW_SATELLITES
+        return self.geometry.satellite_count <= _FEW_SATELLITES
 
     def on(self, geometry: Geometry) -> Phases:
         """Return the same phases with other clock terms."""
