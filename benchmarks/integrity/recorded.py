@@ -27,13 +27,17 @@ from benchmarks.integrity.scoring import (
     score_simulated,
 )
 from benchmarks.integrity.weak_skies import hidden, starts, sweep
+from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.signals import USED_SYSTEMS, satellite_name
-from cwls_attitude.sim import Clocks, Motion, Scenario, Simulator
+from cwls_attitude.sim import MOTIONS, Clocks, Motion, Scenario, Simulator
 from cwls_attitude.sim.moving import inject_faults, move_pair
 
 PAIRS = ("mosaic", "wettzell")
+CHEAP_PAIRS = ("lake-1m", "lake-2m", "roof")
+ALL_PAIRS = (*CHEAP_PAIRS, "roof-ubx", *PAIRS, "eurocard")
+SHORT_PAIR_M = np.array([[0.0, 0.0, 0.0], [0.6, 0.0, 0.0]])
 GPS_L1: dict[str, Any] = {"systems": "G", "bands": ("L1",)}
 TRIANGLE_M = np.array([[0.0, 0.0, 0.0], [1.0, 0.1, 0.0], [0.3, 0.8, 0.2]])
 TUMBLING = Motion((10, -20, 30), (17, 11, -23), (24, -18, 0))
@@ -41,30 +45,39 @@ AT_REST = Motion((10, -20, 30))
 
 
 def headline(data: Path, _: argparse.Namespace) -> Iterator[str]:
-    """The pairs as they are, with the heading's real error beside its reported sigma."""
-    yield "| Case | Epochs | Fixed | Wrong | Heading error, RMS | Reported sigma, RMS |"
-    yield "|---|---|---|---|---|---|"
-    cases = {
-        "defaults": {},
-        "GPS L1": GPS_L1,
-        "GPS L1, each epoch alone": GPS_L1 | {"single_epoch": True},
-    }
-    for name, (label, settings) in itertools.product((*PAIRS, "eurocard"), cases.items()):
+    """The pairs as they are, with the angles' real errors beside their reported sigmas."""
+    yield f"{HEADER.splitlines()[0]} Yaw error | Over sigma | Pitch error | Over sigma |"
+    yield "|---" * 8 + "|"
+    cases: list[tuple[str, str, dict[str, Any]]] = [(name, name, {}) for name in ALL_PAIRS]
+    for name in PAIRS:
+        cases += [
+            (name, f"{name}, GPS L1", GPS_L1),
+            (name, f"{name}, GPS L1, each epoch alone", GPS_L1 | {"single_epoch": True}),
+        ]
+    for name, label, settings in cases:
         pair = real_pair(data, name)
         score = pair.score(**settings)
-        error_deg, sigma_deg = heading_error_and_sigma_deg(pair, score)
-        cells = f" {error_deg:.3f}° | {sigma_deg:.3f}° |" if score.fixed else " | |"
-        yield score.row(f"{name}, {label}") + cells
+        angles = zip(*angle_errors(pair, score), strict=True)
+        yield score.row(label) + "".join(f" {deg:.3f}° | {sigmas:.2f} |" for deg, sigmas in angles)
 
 
-def heading_error_and_sigma_deg(pair: RealPair, score: Score) -> tuple[float, float]:
-    """Return the RMS of the fixes' heading errors, and of their reported sigmas."""
+def angle_errors(pair: RealPair, score: Score) -> tuple[Floats, Floats]:
+    """Return the RMS errors of the fixes' yaw and pitch: in degrees, and in their own sigmas."""
     fixes = [solution.attitude for solution in score.solutions if solution.attitude]
-    true_rad = math.atan2(pair.baseline_enu_m[1], pair.baseline_enu_m[0])
-    errors = [math.remainder(fix.roll_pitch_yaw_rad[2] - true_rad, math.tau) for fix in fixes]
-    sigmas = [fix.roll_pitch_yaw_sigma_rad[2] for fix in fixes]
-    root = math.sqrt(max(len(fixes), 1))
-    return math.degrees(math.hypot(*errors)) / root, math.degrees(math.hypot(*sigmas)) / root
+    east_m, north_m, up_m = pair.baseline_enu_m
+    true_rad = math.atan2(north_m, east_m), -math.asin(up_m / pair.length_m)
+    found_rad = np.reshape([fix.roll_pitch_yaw_rad[:0:-1] for fix in fixes], (-1, 2))
+    sigmas_rad = np.reshape([fix.roll_pitch_yaw_sigma_rad[:0:-1] for fix in fixes], (-1, 2))
+    errors_rad = (found_rad - true_rad + math.pi) % math.tau - math.pi
+    rms_rad, rms_sigmas = np.sqrt(np.mean(np.square([errors_rad, errors_rad / sigmas_rad]), axis=1))
+    return np.degrees(rms_rad), rms_sigmas
+
+
+def turning(data: Path, _: argparse.Namespace) -> Iterator[str]:
+    """The cheap pairs' noise on a rig of 0.6 m that turns."""
+    yield HEADER
+    for name in CHEAP_PAIRS:
+        yield moved(real_pair(data, name), MOTIONS["turning"], SHORT_PAIR_M).row(name)
 
 
 def with_faults(pair: RealPair, turn: int, code_m: float, phase_cycles: float) -> list[Epoch]:
@@ -88,10 +101,10 @@ def faults(data: Path, _: argparse.Namespace) -> Iterator[str]:
         yield sum(scores, Score()).row(f"{name}, {systems} L1, {code_m:.0f} m of code error")
 
 
-def moved(pair: RealPair, motion: Motion) -> Score:
-    """Solve a three-antenna rig that has the pair's noise and clocks."""
-    epochs = move_pair(pair.epochs, pair.orbits, pair.baseline_enu_m, TRIANGLE_M, motion)
-    return score_simulated(epochs, pair.orbits, rig_settings(TRIANGLE_M))
+def moved(pair: RealPair, motion: Motion, rig_m: Floats = TRIANGLE_M) -> Score:
+    """Solve a rig that has the pair's noise and clocks."""
+    epochs = move_pair(pair.epochs, pair.orbits, pair.baseline_enu_m, rig_m, motion)
+    return score_simulated(epochs, pair.orbits, rig_settings(rig_m))
 
 
 def simulated(motion: Motion, doppler: bool, duration_s: float = 60.0) -> Score:
@@ -121,7 +134,8 @@ def motion(data: Path, _: argparse.Namespace) -> Iterator[str]:
 
 def main() -> None:
     """Print the tables asked for, by default all."""
-    parts = {part.__name__: part for part in (headline, sweep, starts, faults, hidden, motion)}
+    tables = headline, turning, sweep, starts, faults, hidden, motion
+    parts = {part.__name__: part for part in tables}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--data", type=Path, default=DEFAULT_DATA)

@@ -16,6 +16,8 @@ from cwls_attitude.sim.moving import inject_faults
 PAIR = np.array([[0.0, 0, 0], [1, 0, 0]])
 TRIANGLE = np.array([[0.0, 0, 0], [1, 0, 0], [0, 1, 0]])
 L1_L5 = {"bands": ("L1", "L5")}
+MASK_15, MASK_25 = {"elevation_mask_deg": 15}, {"elevation_mask_deg": 25}
+L1_L2_15 = {"bands": ("L1", "L2")} | MASK_15
 
 
 def with_fault(pair, satellite, cycles, first, count, **options):
@@ -31,6 +33,9 @@ def with_fault(pair, satellite, cycles, first, count, **options):
         pytest.param("wettzell", "E03", 0.5, 15, 30, {}, id="shows on one band only"),
         pytest.param("wettzell", "E24", 0.5, 0, 40, L1_L5, id="lets other integers fit"),
         pytest.param("wettzell", "E09", 0.5, 0, 7, L1_L5, id="lets a choice of bands fit"),
+        pytest.param("wettzell", "E05", 0.25, 0, 20, L1_L2_15, id="passes for another length"),
+        pytest.param("wettzell", "E09", 0.5, 0, 15, MASK_15, id="keeps the truth off the list"),
+        pytest.param("wettzell", "E31", 0.25, 0, 12, MASK_25, id="mirrors four satellites"),
         pytest.param(
             *("wettzell", "G28", 0.25, 15, 30, {"bands": ("L1",), "elevation_mask_deg": 25}),
             id="outlasts a gap in the fixes",
@@ -42,6 +47,7 @@ def test_a_fault_on_real_data_gives_no_wrong_fix(
 ):
     score = with_fault(real_pair(data, name), satellite, cycles, first, count, **options)
     assert score.epochs == first + count and score.wrong == 0
+    assert not any("measured length" in f"{each.reason}{each.warnings}" for each in score.solutions)
 
 
 @pytest.mark.parametrize("cycles", [0.25, 0.5])

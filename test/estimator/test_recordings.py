@@ -34,8 +34,7 @@ def test_defaults_fix_the_pairs_with_an_honest_sigma(data, name):
     pair = real_pair(data, name)
     score = pair.score()
     assert score.fixed >= 0.99 * len(pair.epochs) and score.wrong == 0
-    error_deg, sigma_deg = recorded.heading_error_and_sigma_deg(pair, score)
-    assert 0.5 < sigma_deg / error_deg < 2
+    assert all(0.4 < each < 1.6 for each in recorded.angle_errors(pair, score)[1])
     assert not any(solution.warnings for solution in score.solutions)
 
 
@@ -54,6 +53,14 @@ def test_gps_l1_is_fixed_and_never_wrong(wettzell, single_epoch, at_least):
 def test_repeated_multipath_on_four_satellites_is_no_evidence(mosaic, first):
     score = mosaic.score(mosaic.epochs[first:], elevation_mask_deg=30, **GPS_L1)
     assert score.statuses["ambiguous"] > 50 and score.wrong == 0
+
+
+@pytest.mark.parametrize("prns", [{"G": [13, 15]}, {"G": [13, 15], "E": [33]}])
+def test_satellites_in_one_direction_are_too_few_on_any_number_of_bands(mosaic, prns):
+    ids = [ord(system) << 8 | prn for system, own in prns.items() for prn in own]
+    epochs = [(a, b.select(np.isin(b.satellite_id, ids))) for a, b in mosaic.epochs[:5]]
+    score = mosaic.score(epochs)
+    assert score.epochs == 5 and score.fixed == 0
 
 
 @pytest.mark.parametrize("first", [0, 5])

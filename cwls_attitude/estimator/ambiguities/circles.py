@@ -32,7 +32,7 @@ _CELL_M = 0.05  # Crossings in one cube of this size lead to the same maximum.
 def sphere_crossings(phases: Phases, length_m: float, work_limit: int) -> Floats:
     """Return the crossings (n, 3) of two families. Raises NoFix if they exceed the limit."""
     normals, offsets = _planes(phases, 2, length_m, work_limit // 2)
-    axis = unit(cross(normals[:, 0], normals[:, 1]))
+    axis = unit(cross(normals[:, 0], normals[:, 1]) + 1e-12)
     corners = _corners(np.concatenate([normals, axis[:, None]], axis=1), offsets)
     height_m2 = length_m**2 - (corners**2).sum(axis=2)
     choice, index = np.nonzero(height_m2 > -2 * length_m * _SLACK_M)

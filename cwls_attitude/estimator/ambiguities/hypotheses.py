@@ -23,6 +23,7 @@ from cwls_attitude.estimator.ambiguities.search import search
 from cwls_attitude.estimator.likelihood.priors import Shape
 from cwls_attitude.estimator.measurements.displacement import SAME_CANDIDATE_M
 from cwls_attitude.estimator.measurements.phases import Phases
+from cwls_attitude.estimator.solution import NoFix, Status
 from cwls_attitude.gnss.arrays import Floats, Ints
 
 _MAX_HYPOTHESES = 24  # With more of a like weight, none is near being sure.
@@ -74,7 +75,7 @@ class Hypotheses:
     ) -> Posterior:
         """Weigh the hypotheses by an epoch. Search for more unless one has the probability `sure`.
 
-        Raises NoFix if the search would exceed `work_limit`.
+        Raises NoFix if the search would exceed `work_limit`, or finds nothing.
         """
         self._book_faults(phases)
         if self._sure:
@@ -104,11 +105,13 @@ class Hypotheses:
         self, phases: Phases, shape: Shape, expected: Expectation, work_limit: int
     ) -> Posterior:
         """Refine the hypotheses together with the circles' crossings, and renew the gains."""
-        starts_m = [
-            self._starts_m(shape),
-            expected.starts_m(shape),
-            search(phases, shape, work_limit),
-        ]
+        crossings_m = search(phases, shape, work_limit)
+        if not len(crossings_m):
+            raise NoFix(
+                Status.FEW_SATELLITES,
+                "the satellites in common lie in too few directions: check the sky view and masks",
+            )
+        starts_m = [self._starts_m(shape), expected.starts_m(shape), crossings_m]
         fits = maxima(phases, shape, np.concatenate(starts_m), SEARCH_BLURS_M)
         source = self._sources(phases, fits.points_m)
         log_prior = self._log_weights[source] + expected.log_odds(shape, fits.points_m)

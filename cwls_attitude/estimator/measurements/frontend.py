@@ -17,6 +17,8 @@ from cwls_attitude.gnss.selection import Masks, usable_signals
 from cwls_attitude.gnss.signals import carrier_table
 
 MIN_DOUBLES = 3  # With fewer, any integers fit a baseline of known length.
+_MIN_SATELLITES = 3  # Two give one direction, on however many bands.
+_REMEDY = "check the sky view, the masks, the systems and bands, and the ephemerides"
 _BLIND_LAG_S = 0.6e-3  # Bridged with no velocity, this costs 18 mm at 30 m/s.
 
 
@@ -106,7 +108,12 @@ class Frontend:
                 Status.FEW_SATELLITES,
                 f"{pair} have {len(baseline.rows)} usable signals in common, which give "
                 f"{baseline.rows.double_count} double differences of the {MIN_DOUBLES} needed: "
-                "check the sky view, the masks, the systems and bands, and the ephemerides",
+                + _REMEDY,
+            )
+        if len(set(baseline.rows.satellite_id.tolist())) < _MIN_SATELLITES:
+            return NoFix(
+                Status.FEW_SATELLITES,
+                f"{pair} have fewer than {_MIN_SATELLITES} usable satellites in common: {_REMEDY}",
             )
         if lag_s > MAX_LAG_S:
             return NoFix(
