@@ -91,6 +91,8 @@ def test_a_length_12_cm_too_long_is_measured_and_never_fixed(data, name, setting
         ("mosaic", {"systems": "E", "elevation_mask_deg": 40}),
         ("mosaic", {"systems": "G", "elevation_mask_deg": 30}),
         ("wettzell", {"systems": "E", "bands": ("L1",)}),
+        ("wettzell", {"bands": ("L1",), "elevation_mask_deg": 30}),
+        ("wettzell", {"bands": ("L5",), "elevation_mask_deg": 25}),
     ],
 )
 def test_a_weak_sky_that_fits_the_wrong_length_is_not_fixed(data, name, settings):

@@ -62,7 +62,12 @@ class Distance:
         time. `log_support` is what the angles to other baselines add for the configured length.
         """
         history = self._history + weight * self._gains
-        self._history = np.maximum(history - history.max(axis=1, keepdims=True), -_MAX_HISTORY)
+        # A length that was measured against the prior keeps its full lead over the configured one.
+        handicap = (
+            self._log_prior[(history + self._log_prior).argmax(axis=1), None] - self._log_prior
+        )
+        floor = np.minimum(handicap, 0.0) - _MAX_HISTORY
+        self._history = np.maximum(history - history.max(axis=1, keepdims=True), floor)
         support = np.array([[0.0], [log_support]]) * self._right
         # Small leads do not move the length, but they do count against a gross error.
         small = lasting_gains(log_tolerant, log_tolerant.max())

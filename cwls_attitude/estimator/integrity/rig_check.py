@@ -87,6 +87,7 @@ class RigCheck:
         due = self._weight >= (0.25 if unsettled else 1.0)
         if (urgent or due) and self._unsurveyed_s >= _MIN_INTERVAL_S:
             points_m = posterior.fit.points_m.reshape(-1, 1, 3)
+            # With clock terms of their own: sharing them wrongly and a wrong length may agree.
             surveys = [
                 _survey(phases, distance, point_m, posterior.is_surprising, work_limit)
                 for phases, distance, point_m in zip(

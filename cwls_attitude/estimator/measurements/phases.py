@@ -51,9 +51,9 @@ class Phases:
         return replace(self, geometry=geometry)
 
     def baselines(self, own_clocks: bool = False) -> list[Phases]:
-        """Return each baseline's phases; with `own_clocks`, as if the receivers shared none."""
+        """Return each baseline's phases; with `own_clocks`, with a clock term for each group."""
         rows, errors, sharing = self.geometry.rows, self.errors, self.geometry.sharing
-        if own_clocks and sharing is Clocks.NONE:
+        if own_clocks and sharing is not Clocks.BY_GROUP:
             sharing = Clocks.BY_GROUP
         elif len(rows.antennas) == 1:
             return [self]
