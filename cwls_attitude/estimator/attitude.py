@@ -14,7 +14,7 @@ from cwls_attitude.solver.problem import UNKNOWN_ANGLE_VARIANCE_RAD2
 
 __all__ = ["UNKNOWN_ANGLE_VARIANCE_RAD2", "Attitude", "Turn"]
 
-_MIN_VARIANCE_RAD2 = 1e-12
+_LEAST_COVARIANCE_RAD2 = 1e-12 * np.eye(3)  # Filters downstream cannot take a variance of zero.
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Attitude:
     @cached_property
     def quaternion_xyzw(self) -> Floats:
         """The rotation in ROS's order, with w not negative."""
-        w, x, y, z = euler2quat(*self.roll_pitch_yaw_rad, "sxyz")
+        w, x, y, z = euler2quat(*self.roll_pitch_yaw_rad.tolist(), "sxyz")
         return np.array([x, y, z, w] if w >= 0 else [-x, -y, -z, -w])
 
     @property
@@ -46,17 +46,17 @@ class Attitude:
     @cached_property
     def roll_pitch_yaw_covariance_rad2(self) -> Floats:
         """The angles' covariance. No variance is zero, or above that of an unknown angle."""
-        _, pitch, yaw = self.roll_pitch_yaw_rad
+        _, pitch, yaw = self.roll_pitch_yaw_rad.tolist()
         cos, sin = math.cos(yaw), math.sin(yaw)
         secant = 1.0 / max(math.cos(pitch), 1e-6)
         tangent = math.sin(pitch) * secant
         angles_from_enu = np.array(
             [[cos * secant, sin * secant, 0.0], [-sin, cos, 0.0], [cos * tangent, sin * tangent, 1]]
         )
-        covariance = angles_from_enu @ self.covariance_enu_rad2 @ angles_from_enu.T
-        covariance = (covariance + covariance.T) / 2 + _MIN_VARIANCE_RAD2 * np.eye(3)
+        covariance = angles_from_enu.dot(self.covariance_enu_rad2).dot(angles_from_enu.T)
+        covariance = (covariance + covariance.T) / 2 + _LEAST_COVARIANCE_RAD2
         shrink = np.sqrt(np.minimum(1.0, UNKNOWN_ANGLE_VARIANCE_RAD2 / covariance.diagonal()))
-        return np.asarray(covariance * np.outer(shrink, shrink))
+        return np.asarray(covariance * (shrink[:, None] * shrink))
 
     @property
     def roll_pitch_yaw_sigma_rad(self) -> Floats:

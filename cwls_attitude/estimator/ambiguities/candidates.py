@@ -67,11 +67,9 @@ def _second_starts_m(phases: Phases, fits: Fits, starts_m: Floats) -> Floats:
     That is from the best fit, if it is loose. Among few satellites the blur may also have led a
     start far from its own maximum, so there the start of each loose fit is tried again.
     """
-    best = fits.log_evidence.argsort()[-1:]
-    again_m = fits.points_m[best[fits.scale[best] > _RETRY_SCALE]]
-    if not phases.has_few_satellites:
-        return again_m
-    return np.concatenate([again_m, starts_m[fits.scale > _RETRY_SCALE]])
+    loose, best = fits.scale > _RETRY_SCALE, int(fits.log_evidence.argmax())
+    again_m = fits.points_m[best : best + int(loose[best])]
+    return np.concatenate([again_m, starts_m[loose]]) if phases.has_few_satellites else again_m
 
 
 def log_partial_fit(phases: Phases, shape: Shape, fit: Fits) -> float:
@@ -109,7 +107,7 @@ def with_hidden_faults(phases: Phases, prior: Prior, fits: Fits) -> Candidates:
     Among few satellites the attitude takes up most of such an error, so the climb does not see it.
     """
     own, member = np.arange(len(fits.scale)), phases.geometry.by.satellite.member
-    if phases.geometry.satellite_count >= _MANY_SATELLITES:
+    if phases.geometry.by.satellite_count >= _MANY_SATELLITES:
         return Candidates.of(fits)
     mixture, errors = phases.mixture, phases.errors
     variants = mixture.without(prior, fits, member.T > 0)

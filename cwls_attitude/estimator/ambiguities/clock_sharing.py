@@ -15,11 +15,11 @@ from cwls_attitude.estimator.ambiguities.hypotheses import DECISIVE, MAX_HISTORY
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.ambiguities.search import search
 from cwls_attitude.estimator.likelihood.geometry import Clocks, Geometry
+from cwls_attitude.estimator.likelihood.noise import STALE
 from cwls_attitude.estimator.measurements.displacement import SAME_CANDIDATE_M
 
 _START_LOG_ODDS = math.log(99.0)  # Nearly every rig has receivers of one make.
 _SETTLED_LOG_ODDS = math.log(1e4)  # The other model then adds nothing to a fix's risk.
-_COMPARE_EVERY = 0.25  # Samples. Between, only an epoch that may be published is worth the time.
 _COMPARED, _STARTS = 4, 16  # Of the likeliest fits and crossings, to climb in the other model.
 
 
@@ -44,7 +44,7 @@ class ClockSharing:
         self.doubt, self._weight = 0.0, min(self._weight + weight, 1.0)
         settled = abs(self._history + self._latest) > _SETTLED_LOG_ODDS
         needed = not settled and posterior.probability >= sure
-        if not needed and self._weight < (1.0 if settled else _COMPARE_EVERY):
+        if not needed and self._weight < (1.0 if settled else STALE):
             return
         phases, shape, fits = posterior.phases, posterior.shape, posterior.fits
         shared = phases.geometry.sharing is Clocks.BY_FREQUENCY

@@ -20,6 +20,7 @@ from cwls_attitude.estimator.ambiguities.candidates import (
 from cwls_attitude.estimator.ambiguities.expectation import Expectation
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.ambiguities.search import search
+from cwls_attitude.estimator.likelihood.noise import STALE
 from cwls_attitude.estimator.likelihood.priors import Shape
 from cwls_attitude.estimator.measurements.displacement import SAME_CANDIDATE_M
 from cwls_attitude.estimator.measurements.phases import Phases
@@ -31,7 +32,6 @@ DECISIVE = 20.0  # Log odds past which a rival is dropped, and a leader needs no
 MAX_HISTORY = 16.0  # However long a hypothesis has led, an epoch's data can overturn it.
 _TOLERANCE_GAIN = 3.0  # What a poor fit's log evidence typically gains without its worst satellite.
 _MISFIT_CHANCE = 0.003  # That the phases are random, or the search has missed the truth.
-_SEARCH_EVERY = 0.25  # Samples: how stale the evidence against the rivals may grow.
 
 
 class Hypotheses:
@@ -73,15 +73,18 @@ class Hypotheses:
     def update(
         self, phases: Phases, shape: Shape, expected: Expectation, sure: float, work_limit: int
     ) -> Posterior:
-        """Weigh the hypotheses by an epoch. Search for more unless one has the probability `sure`.
+        """Weigh the hypotheses by an epoch. Search where that may decide if one is `sure`.
 
         Raises NoFix if the search would exceed `work_limit`, or finds nothing.
         """
         self._book_faults(phases)
-        if self._sure:
+        # If other attitudes count for nothing, no search can settle a doubt among those listed.
+        listed = self._counted < STALE and self._log_weights[-1] + self._log_rivals < -DECISIVE / 2
+        if self._sure or listed:
             candidates, source, posterior = self._track(phases, shape, expected)
-            fresh = self._unsearched < _SEARCH_EVERY or posterior.log_odds > DECISIVE
-            if fresh and posterior.probability >= sure and not posterior.is_surprising:
+            fresh = self._unsearched < STALE or posterior.log_odds > DECISIVE
+            enough = self._sure and fresh if posterior.probability >= sure else listed
+            if enough and not posterior.is_surprising:
                 self._keep(posterior, candidates, source, self._gains[np.append(source, -1)])
                 return posterior
         posterior = self._search(phases, shape, expected, work_limit)

@@ -16,7 +16,8 @@ def ambiguities_of(posterior: Posterior, reference: int) -> Ambiguities:
     cycles = phases.cycles - phases.geometry.design @ fit.points_m / rows.wavelength_m
     pivot_prn = np.zeros(len(rows), dtype=np.uint8)
     if phases.geometry.clocks.size:
-        heights = np.eye(rows.group[-1] + 1)[:, rows.group] * (2 * used + rows.sight_enu[:, 2] + 1)
+        member = rows.group == np.arange(rows.group[-1] + 1)[:, None]
+        heights = member * (2 * used + rows.sight_enu[:, 2] + 1)
         pivots = heights.argmax(axis=1)[rows.group]
         used &= pivots != np.arange(len(rows))
         cycles, pivot_prn = cycles - cycles[pivots], (rows.key[pivots] & 0xFF).astype(np.uint8)

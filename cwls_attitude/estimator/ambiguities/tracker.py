@@ -94,8 +94,10 @@ def _new_tests(points_m: Floats, step_m: Floats, shape: Shape) -> Floats:
     Wrong integers add a steady offset to the baselines, so a step along it changes their lengths.
     A step across it, as that of a level turn is to a vertical offset, tests nothing.
     """
-    stretch_m = np.abs((points_m - points_m[0]).dot(step_m)) / math.hypot(*shape.lengths_m)
     travel = math.sqrt(step_m.dot(step_m) / len(shape.lengths_m)) / _TRAVEL_M
+    if len(points_m) == 1:
+        return np.array([0.0, travel])
+    stretch_m = np.abs((points_m - points_m[0]).dot(step_m)) / math.hypot(*shape.lengths_m)
     return np.append(stretch_m / _STRETCH_M, travel).clip(max=travel)
 
 

@@ -10,8 +10,9 @@ from scipy.special import expit, ndtr, ndtri
 from cwls_attitude.estimator.ambiguities.expectation import tilt_sigma_rad
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.attitude import UNKNOWN_ANGLE_VARIANCE_RAD2, Attitude
+from cwls_attitude.estimator.likelihood.matrices import inverse
 from cwls_attitude.gnss.arrays import Floats
-from cwls_attitude.solver.arrays import IDENTITY, dots, inverse, skew
+from cwls_attitude.solver.arrays import IDENTITY, dots, skew
 from cwls_attitude.solver.rotations import level_rotations
 
 HORIZONTAL_LIMIT_M = 0.125  # A fix with a baseline further off is wrong, whatever its sigma.
@@ -93,6 +94,8 @@ class Protection:
     def _covariance_rad2(self) -> Floats:
         """The mean square error, widened until five sigmas cover each fit that is not remote."""
         covariance = self._probability.dot(self._squares_rad2.reshape(-1, 9)).reshape(3, 3)
+        if 8 * self._largest_m2 <= _SMALL_M**2:
+            return np.asarray(covariance)
         wide = (self._probability > 2 * _TAIL_RISK) & (8 * self._sizes_m2 > _SMALL_M**2)
         sigmas = ndtri(_TAIL_RISK / self._probability[wide])[:, None, None]
         spreads = sigmas**2 * self._covariances_rad2[wide]

@@ -13,6 +13,7 @@ from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.ambiguities.search import start_count
 from cwls_attitude.estimator.integrity.distance import Distance
 from cwls_attitude.estimator.integrity.survey import STEP_M, Survey
+from cwls_attitude.estimator.likelihood.noise import STALE
 from cwls_attitude.estimator.likelihood.priors import Shape
 from cwls_attitude.estimator.measurements.phases import Phases
 from cwls_attitude.estimator.settings import Settings
@@ -84,7 +85,7 @@ class RigCheck:
             or (doubt > _SETTLED_DOUBT and posterior.probability > 0.5)
         )
         unsettled = any(each.lasting_doubt > _SETTLED_DOUBT for each in distances)
-        due = self._weight >= (0.25 if unsettled else 1.0)
+        due = self._weight >= (STALE if unsettled else 1.0)
         if (urgent or due) and self._unsurveyed_s >= _MIN_INTERVAL_S:
             points_m = posterior.fit.points_m.reshape(-1, 1, 3)
             # With clock terms of their own: sharing them wrongly and a wrong length may agree.

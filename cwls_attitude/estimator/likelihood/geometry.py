@@ -11,6 +11,9 @@ import numpy as np
 from cwls_attitude.gnss.arrays import Floats, Ints
 from cwls_attitude.gnss.differences import SingleDifferences, groups_of, satellite_ids
 from cwls_attitude.gnss.signals import wavelength_m
+from cwls_attitude.solver.arrays import sums
+
+_LEAST_SPREAD = 0.15**2 * np.eye(3)  # Keeps points apart along an axis that the sky hardly shows.
 
 
 class Clocks(enum.Enum):
@@ -43,6 +46,7 @@ class Partitions(NamedTuple):
     baseline: Partition
     satellite: Partition
     link: Partition
+    satellite_count: int  # That of the baseline which has the fewest.
 
 
 @lru_cache(maxsize=64)  # The signals in use stay the same for many epochs.
@@ -53,8 +57,9 @@ def _partitions(key_bytes: bytes, clocks: Clocks) -> Partitions:
     if clocks is Clocks.BY_FREQUENCY:
         micrometres = 1e6 * wavelength_m(keys >> 32 & 0xFF, keys >> 24 & 0xFF)
         clock = antenna << 32 | micrometres.astype(np.int64)
-    labels = clock, antenna, satellite, antenna << 16 | satellite
-    return Partitions(*map(Partition.of, labels))
+    by_baseline, by_link = Partition.of(antenna), Partition.of(antenna << 16 | satellite)
+    fewest = int(np.bincount(by_baseline.number[by_link.first]).min())
+    return Partitions(Partition.of(clock), by_baseline, Partition.of(satellite), by_link, fewest)
 
 
 class NormalEquations(NamedTuple):
@@ -81,9 +86,17 @@ class Geometry:
         self.by = _partitions(rows.key.tobytes(), sharing)
         self.clocks = self.by.clock.member[:, : 0 if sharing is Clocks.NONE else None]
         self.clock_rows = self.by.clock.first[: self.clocks.shape[1]]
-        self.design = _outer(self.by.baseline.member, -rows.sight_enu)
-        self._linear = np.concatenate([self.clocks, self.design], axis=1)
-        self._square = np.concatenate([self.clocks, _outer(self._linear, self.design)], axis=1)
+        self.design: Floats = -rows.sight_enu
+        if len(self.by.baseline.first) > 1:
+            self.design = _outer(self.by.baseline.member, self.design)
+
+    @cached_property
+    def _linear(self) -> Floats:
+        return np.concatenate([self.clocks, self.design], axis=1)
+
+    @cached_property
+    def _square(self) -> Floats:
+        return np.concatenate([self.clocks, _outer(self._linear, self.design)], axis=1)
 
     def model_m(self, points_m: Floats, clocks_m: Floats) -> Floats:
         """Return the rows (n, rows) that n points and their clock terms would give."""
@@ -116,11 +129,6 @@ class Geometry:
         )
 
     @cached_property
-    def satellite_count(self) -> int:
-        """That of the baseline which has the fewest."""
-        return int(np.bincount(self.by.baseline.number[self.by.link.first]).min())
-
-    @cached_property
     def clock_spread(self) -> Floats:
         """Turns clock terms (..., G) into their offsets from the mean over the baseline's rows."""
         rows = self.clocks.T.dot(self.by.baseline.member)
@@ -141,6 +149,9 @@ class Geometry:
         It is the RMS over the satellites of the change in double differences, on the baseline where
         that is largest. A vertical shift counts for less than a horizontal one.
         """
+        if first_m.size == second_m.size == 3:  # As in most epochs of a pair.
+            apart_m = first_m - second_m
+            return np.asarray(np.sqrt(apart_m.dot(self._spread).dot(apart_m.T)))
         first = first_m.reshape(len(first_m), -1, 3).transpose(1, 0, 2)
         second = second_m.reshape(len(second_m), -1, 3).transpose(1, 0, 2)
         seen = first @ self._spread
@@ -156,9 +167,8 @@ class Geometry:
 
     @cached_property
     def _spread(self) -> Floats:
-        sight = self.rows.sight_enu - self.rows.sight_enu.sum(axis=0) / len(self.rows)
-        # The addition keeps points apart along an axis that the satellites hardly see.
-        return np.asarray(sight.T @ sight / len(sight) + 0.15**2 * np.eye(3))
+        sight = self.rows.sight_enu - sums(self.rows.sight_enu.T) / len(self.rows)
+        return np.asarray(sight.T.dot(sight) / len(sight) + _LEAST_SPREAD)
 
 
 def _outer(first: Floats, second: Floats) -> Floats:

@@ -15,14 +15,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cwls_attitude.estimator.likelihood.geometry import Geometry
+from cwls_attitude.estimator.likelihood.matrices import determinant, inverse
 from cwls_attitude.estimator.likelihood.priors import Prior
 from cwls_attitude.gnss.arrays import Bools, Floats, Ints
-from cwls_attitude.solver.arrays import dots, inverse, sums
+from cwls_attitude.solver.arrays import dots, sums
 
 _MIN_SCALE = 0.25  # An epoch may fit well by luck; it is not believed to halve the sigmas or more.
 # Faults come in crowds, as under a bridge. An epoch is such a one with this many times the usual
-# chance of one fault, and each link is then an outlier with the second.
-_MANY_FAULTS_ODDS, _MANY_FAULTS_CHANCE = 2.0, 0.3
+# chance of one fault, and each link is then an outlier with at least 0.3.
+_MANY_FAULTS_ODDS, _LEAST_CHANCES = 2.0, np.array([0.0, 0.3]).reshape(2, 1, 1)
 _CLEAN_SIGMAS = 3.0  # If no residual is larger, no further step would find an outlier.
 
 
@@ -182,8 +183,8 @@ class Mixture:
         errors = self.errors
         chance = errors.link_chance[self.geometry.by.link.first]
         many = min(_MANY_FAULTS_ODDS * errors.usual_chance, 0.5)
-        chances = np.array([chance, np.maximum(chance, _MANY_FAULTS_CHANCE)])[:, None]
-        return chances, np.log([[1 - many], [many]])
+        log_prior = np.array([[math.log(1 - many)], [math.log(many)]])
+        return np.maximum(chance, _LEAST_CHANCES), log_prior
 
     def _soundness(self, density: Floats) -> tuple[Floats, Floats]:
         """Return each row's probability of being sound, and the log of the mixture's density."""
@@ -257,7 +258,7 @@ class Mixture:
         log_evidence = step.log_mixed + dots(step.sound, at_maximum - step.log_density)
         offset = step.prior_information @ step.offset_m[:, :, None]
         cost = dots(offset[:, :, 0], step.offset_m) + np.log(
-            np.linalg.det(step.information / math.tau)
+            determinant(step.information / math.tau)
         )
         cost -= sums(np.log(step.clock_share)) + (sums(step.sound) - step.spare) * np.log(ratio)
         cost += np.log1p(step.spare / freedom) + freedom * (1 / scale + np.log(scale) - 1)

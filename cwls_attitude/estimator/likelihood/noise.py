@@ -14,6 +14,7 @@ from cwls_attitude.gnss.signals import CARRIER_COUNT, carrier_index
 from cwls_attitude.solver.arrays import dots, inverse, sums
 
 CORRELATION_S = 30.0  # Multipath repeats itself, so only this much time makes a new sample.
+STALE = 0.25  # Samples after which slow things are worked out anew; sooner only costs time.
 
 # The logarithm of a row's variance is linear in these terms. Each has a start and its sigma.
 _TERMS = (
@@ -112,7 +113,7 @@ class Noise:
         scale = float(probability @ fits.scale)
         sudden = scale > _SUDDEN_SCALE
         self._unlearned += weight
-        if self._unlearned < 0.15 and not sudden:  # Learning more often only costs time.
+        if self._unlearned < STALE and not sudden:
             return
         weight, self._unlearned = min(self._unlearned, 1.0), 0.0
         sound: Floats = probability @ fits.sound

@@ -4,24 +4,27 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from cwls_attitude.estimator.likelihood.geometry import Geometry
+from cwls_attitude.estimator.likelihood.matrices import determinant, inverse
 from cwls_attitude.estimator.likelihood.mixture import Mixture
-from cwls_attitude.estimator.likelihood.noise import Noise, Terms
+from cwls_attitude.estimator.likelihood.noise import STALE, Noise, Terms
 from cwls_attitude.estimator.likelihood.priors import Gaussian
 from cwls_attitude.gnss.arrays import Floats
-from cwls_attitude.solver.arrays import inverse, quadratic
+from cwls_attitude.gnss.differences import SingleDifferences
+from cwls_attitude.solver.arrays import quadratic
 
-MIN_CODE_SIGMA_M = 0.08  # The best receivers' code noise.
-
+_MIN_SIGMA_M = 0.08  # The best receivers' code noise.
 _SPAN_M = 60.0  # Reflections that a receiver still tracks are late by tens of metres.
 _BIAS_M = 3.0  # How two receivers differ in their delays of one band or system against another.
 # Climbs start at these times the expected variance. From too low a one, noise passes for outliers.
 _SCALES = np.array([1.0, 50.0])
 _REACH_M = 2.0  # How much longer than configured a baseline may be and still be found.
 _LASTING = 2.0  # The variance counts so many times, as a satellite's bands share their multipath.
+_STEADY_SIGMAS = 4.0  # About three sigmas of the change between two epochs.
 _TAIL_FREEDOM = 6.0  # Of Student's t: code never rules out what the phases are sure of.
 
 
@@ -47,7 +50,7 @@ class CodeFit:
         """Return the log of how many times the code narrows down all attitudes of a rig."""
         size = len(self.point_m)
         narrowed = np.eye(size) + 2 * self.information * lengths_m.repeat(3) ** 2
-        return float(np.linalg.slogdet(narrowed)[1]) * angles / (2 * size)
+        return math.log(determinant(narrowed)) * angles / (2 * size)
 
     def length_m(self, expected_m: float) -> float:
         """Return one baseline's length, as far as the code shows it to be other than expected."""
@@ -63,18 +66,77 @@ class CodeFit:
         return CodeFit(self.point_m[own], *blocks, self.sound[rows], self.sigma_m)
 
 
-def fit_code(
-    geometry: Geometry, terms: Terms, noise: Noise, length_m: float, weight: float
-) -> CodeFit:
-    """Fit baselines of up to about this length, and teach `noise` with `weight` of a sample."""
-    count, size = geometry.design.shape
-    errors = noise.errors(geometry, terms, np.full(count, _SPAN_M + 4 * length_m), np.zeros(count))
-    mixture = Mixture(geometry, geometry.rows.code_m, errors, clock_spread_m=_BIAS_M)
-    prior = Gaussian(np.zeros(size), np.array([length_m + _REACH_M]))
-    blurs_m = [(length_m + 2) / 3**step for step in range(1, 2 + int(math.log(length_m + 2, 3)))]
-    fits = mixture.fit(prior, np.zeros((len(_SCALES), size)), blurs_m, _SCALES)
-    fits = fits.select(np.array([fits.log_evidence.argmax()]))
-    sigma_m = noise.sigma_m(terms, float(fits.scale[0]))
-    noise.learn(terms, mixture, fits, np.ones(1), weight, np.ones(count))
-    covariance_m2 = _LASTING * fits.covariance_m2[0]
-    return CodeFit(fits.points_m[0], covariance_m2, inverse(covariance_m2), fits.sound[0], sigma_m)
+class CodeFitter:
+    """Fits each epoch's code and learns its noise.
+
+    The outliers and weights of one fit serve the next few epochs too, for as long as the signals
+    stay the same and their changes agree with each other.
+    """
+
+    def __init__(self, start_sigma_m: float) -> None:
+        self._noise = Noise(start_sigma_m, _MIN_SIGMA_M)
+        self._last: _Weighed | None = None
+        self._age = 0.0
+
+    def forget_outliers(self) -> None:
+        """Let the next epoch find its own."""
+        self._last = None
+
+    def fit(self, rows: SingleDifferences, terms: Terms, length_m: float, weight: float) -> CodeFit:
+        """Fit baselines of up to about this length, `weight` of a sample after the last epoch."""
+        self._age += weight
+        fit = self._last.follow(rows) if self._last and 0 < weight and self._age < STALE else None
+        if fit is None:
+            self._last = self._weigh(Geometry(rows), terms, length_m, min(self._age, 1.0))
+            fit, self._age = self._last.fit, 0.0
+        return fit
+
+    def _weigh(self, geometry: Geometry, terms: Terms, length_m: float, weight: float) -> _Weighed:
+        (count, size), noise = geometry.design.shape, self._noise
+        span_m = np.full(count, _SPAN_M + 4 * length_m)
+        errors = noise.errors(geometry, terms, span_m, np.zeros(count))
+        mixture = Mixture(geometry, geometry.rows.code_m, errors, clock_spread_m=_BIAS_M)
+        reach_m = length_m + _REACH_M
+        prior = Gaussian(np.zeros(size), np.array([reach_m]))
+        blurs_m = [reach_m / 3**step for step in range(1, 2 + int(math.log(reach_m, 3)))]
+        fits = mixture.fit(prior, np.zeros((len(_SCALES), size)), blurs_m, _SCALES)
+        fits = fits.select(np.array([fits.log_evidence.argmax()]))
+        sigma_m = noise.sigma_m(terms, float(fits.scale[0]))
+        noise.learn(terms, mixture, fits, np.ones(1), weight, np.ones(count))
+        covariance_m2 = _LASTING * fits.covariance_m2[0]
+        fit = CodeFit(
+            fits.points_m[0], covariance_m2, inverse(covariance_m2), fits.sound[0], sigma_m
+        )
+        return _Weighed(geometry.rows, fit, fits.scale[0] * errors.variance_m2)
+
+
+@dataclass(frozen=True, eq=False)
+class _Weighed:
+    """An epoch's rows with their fit, and the variances that it found."""
+
+    rows: SingleDifferences
+    fit: CodeFit
+    variance_m2: Floats
+
+    def follow(self, rows: SingleDifferences) -> CodeFit | None:
+        """Return a later epoch's fit at these weights, or None if they may no longer hold."""
+        if rows.key.tobytes() != self.rows.key.tobytes():
+            return None
+        to_step, to_sigmas = self._matrices
+        change_m = rows.code_m - self.rows.code_m
+        if np.abs(to_sigmas.dot(change_m)).max() > _STEADY_SIGMAS:
+            return None
+        fit = self.fit
+        point_m = fit.point_m + to_step.dot(change_m)
+        return CodeFit(point_m, fit.covariance_m2, fit.information, fit.sound, fit.sigma_m)
+
+    @cached_property
+    def _matrices(self) -> tuple[Floats, Floats]:
+        """What turns the rows' changes into the point's, and into residuals in sigmas."""
+        geometry = Geometry(self.rows)
+        weight = (self.fit.sound + 1e-6) / self.variance_m2
+        member = geometry.by.baseline.member  # All clock terms of a baseline change alike.
+        centred = np.eye(len(weight)) - (member / weight.dot(member)).dot(member.T * weight)
+        design = centred.dot(geometry.design)
+        to_step = (self.fit.covariance_m2 / _LASTING).dot(design.T * weight)
+        return to_step, (centred - design.dot(to_step)) / np.sqrt(self.variance_m2)[:, None]

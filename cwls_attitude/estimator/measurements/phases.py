@@ -10,7 +10,7 @@ import numpy as np
 from cwls_attitude.estimator.likelihood.geometry import Clocks, Geometry
 from cwls_attitude.estimator.likelihood.mixture import Errors, Fits, Mixture
 from cwls_attitude.estimator.likelihood.noise import Noise, Terms
-from cwls_attitude.estimator.measurements.code import MIN_CODE_SIGMA_M, CodeFit, fit_code
+from cwls_attitude.estimator.measurements.code import CodeFit, CodeFitter
 from cwls_attitude.estimator.measurements.frontend import Measurements
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.gnss.arrays import Floats, Ints
@@ -44,7 +44,7 @@ class Phases:
     @property
     def has_few_satellites(self) -> bool:
         """Whether one faulty satellite can mislead the search."""
-        return self.geometry.satellite_count <= _FEW_SATELLITES
+        return self.geometry.by.satellite_count <= _FEW_SATELLITES
 
     def on(self, geometry: Geometry) -> Phases:
         """Return the same phases with other clock terms."""
@@ -80,7 +80,7 @@ class Weighting:
 
     def __init__(self, settings: Settings) -> None:
         self._phase_noise = Noise(settings.phase_sigma_m, MIN_PHASE_SIGMA_M)
-        self._code_noise = Noise(settings.code_sigma_m, MIN_CODE_SIGMA_M)
+        self._code = CodeFitter(settings.code_sigma_m)
         self._common_clock = settings.common_clock
         self._line_bias_m = np.array([antenna.line_bias_m for antenna in settings.antennas])
         self._terms: Terms
@@ -90,6 +90,7 @@ class Weighting:
         """Suspect no signal for what it did before."""
         self._keys: Ints = np.zeros(0, dtype=np.int64)
         self._faulty: Floats = np.zeros(0)
+        self._code.forget_outliers()
 
     def weigh(
         self,
@@ -100,17 +101,16 @@ class Weighting:
     ) -> Phases:
         """Return the phases of baselines up to this long, `weight` of a sample after the last."""
         rows = measured.singles
-        geometry, cycles, self._terms = Geometry(rows), rows.phase_cycles, Terms(rows)
-        code = fit_code(geometry, self._terms, self._code_noise, length_m, weight)
+        cycles, self._terms = rows.phase_cycles, Terms(rows)
+        code = self._code.fit(rows, self._terms, length_m, weight)
         suspicion = _SPOILED * (1 - code.sound)
         now, before = find_keys(rows.key, self._keys)
         suspicion[now] = np.maximum(suspicion[now], _LASTING_FAULT * self._faulty[before])
         if self._common_clock:  # The code keeps its clock terms: receivers delay it their own way.
-            geometry = Geometry(rows, Clocks.NONE)
+            sharing = Clocks.NONE
             bias_m = self._line_bias_m[rows.antenna] - self._line_bias_m[measured.reference]
             cycles = cycles - bias_m / rows.wavelength_m
-        elif sharing is not Clocks.BY_GROUP:
-            geometry = Geometry(rows, sharing)
+        geometry = Geometry(rows, sharing)
         errors = self._phase_noise.errors(geometry, self._terms, rows.wavelength_m, suspicion)
         return Phases(geometry, cycles, errors, code, self._phase_noise.sigma_m(self._terms))
 
