@@ -6,7 +6,8 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from cwls_attitude.gnss.arrays import Bools, Floats, Ints
 from cwls_attitude.gnss.observations import LOCK_LOST, Observations
 from cwls_attitude.gnss.position import Sky
 from cwls_attitude.gnss.selection import signal_ids
-from cwls_attitude.gnss.signals import SPEED_OF_LIGHT_M_S, wavelength_m
+from cwls_attitude.gnss.signals import SPEED_OF_LIGHT_M_S, carrier_index, wavelength_m
 from cwls_attitude.gnss.velocity import velocity_enu_m_s
 
 _SAME_INSTANT_S = 20e-6  # 0.6 mm at 30 m/s.
@@ -53,30 +54,53 @@ class SingleDifferences:
         """Return some of the rows. Indices must rise."""
         return SingleDifferences(*(getattr(self, name)[which] for name in _FIELDS))
 
-    @cached_property
+    @property
     def antenna(self) -> Ints:
         """Each row's antenna."""
-        return self.key >> 40
+        return _labels(self.key.tobytes()).antenna
 
-    @cached_property
+    @property
     def antennas(self) -> tuple[int, ...]:
         """The antennas that have rows, in rising order."""
-        return tuple(dict.fromkeys(self.antenna.tolist()))
+        return _labels(self.key.tobytes()).antennas
 
-    @cached_property
+    @property
     def group(self) -> Ints:
         """Each row's group, numbered from 0."""
-        return groups_of(self.key)
+        return _labels(self.key.tobytes()).group
 
-    @cached_property
+    @property
     def satellite_id(self) -> Ints:
         """Each row's satellite."""
-        return satellite_ids(self.key)
+        return _labels(self.key.tobytes()).satellite_id
+
+    @property
+    def carrier(self) -> Ints:
+        """Each row's system and frequency, by `signals.carrier_index`."""
+        return _labels(self.key.tobytes()).carrier
 
     @property
     def double_count(self) -> int:
         """How many double differences the rows give."""
-        return len(self) - int(self.group[-1]) - 1 if len(self) else 0
+        return len(self.key) - int(self.group[-1]) - 1 if len(self.key) else 0
+
+
+class _Labels(NamedTuple):
+    antenna: Ints
+    antennas: tuple[int, ...]
+    group: Ints
+    satellite_id: Ints
+    carrier: Ints
+
+
+@lru_cache(maxsize=64)  # The signals in use stay the same for many epochs.
+def _labels(key_bytes: bytes) -> _Labels:
+    keys = np.frombuffer(key_bytes, dtype=np.int64)
+    antenna, system, _, band, _ = unpack_keys(keys)
+    antennas = tuple(dict.fromkeys(antenna.tolist()))
+    return _Labels(
+        antenna, antennas, groups_of(keys), satellite_ids(keys), carrier_index(system, band)
+    )
 
 
 _FIELDS = [field.name for field in dataclasses.fields(SingleDifferences)]
@@ -142,7 +166,8 @@ def difference(
     ids = signal_ids(other)
     visible = known & (sight_enu[:, 2] >= math.sin(math.radians(elevation_mask_deg)))
     here, there = find_keys(ids, signal_ids(reference))
-    here, there = here[visible[here]], there[visible[here]]
+    visible = visible[here]
+    here, there = here[visible], there[visible]
     code_m = other.pseudorange_m[here] - reference.pseudorange_m[there]
     clock_s = float(np.sort(code_m)[len(here) // 2]) / SPEED_OF_LIGHT_M_S if len(here) else 0.0
     lag_s = other.time - reference.time - clock_s
@@ -158,8 +183,9 @@ def difference(
 
     wavelengths_m = wavelength_m(other.system[here], other.band[here])
     codes = other.attribute[here].astype(np.int64) << 8 | reference.attribute[there]
+    ids = ids[here]
     rows = SingleDifferences(
-        key=antenna << 40 | ids[here] >> 8 << 24 | codes << 8 | ids[here] & 0xFF,
+        key=antenna << 40 | ids >> 8 << 24 | codes << 8 | ids & 0xFF,
         sight_enu=sight_enu,
         wavelength_m=wavelengths_m,
         cn0_dbhz=np.array([reference.cn0_dbhz[there], other.cn0_dbhz[here]]).T,

@@ -28,9 +28,9 @@ def trace(states: Floats, receiver_ecef_m: Floats) -> Paths:
     velocity allows for the time of flight and the Earth's rotation at once. Leading axes broadcast.
     """
     apart_m = states[..., POSITION] - receiver_ecef_m
-    flight_s = np.sqrt(apart_m**2 @ _ONES) / SPEED_OF_LIGHT_M_S
+    flight_s = np.sqrt((apart_m * apart_m).dot(_ONES)) / SPEED_OF_LIGHT_M_S
     apart_m -= flight_s[..., None] * states[..., VELOCITY]
-    range_m = np.sqrt(apart_m**2 @ _ONES)
+    range_m = np.sqrt((apart_m * apart_m).dot(_ONES))
     return Paths(range_m, apart_m / range_m[..., None])
 
 

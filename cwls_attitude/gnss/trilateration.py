@@ -81,16 +81,16 @@ def fit(ranges: Ranges, guess: Guess) -> Fit | None:
         design[:, :3] = -line_of_sight
         weighted = design.T * (used * np.minimum(sine + 0.2, 0.7) ** 2)
         try:
-            cofactor = np.linalg.inv(weighted @ design)
+            cofactor = np.linalg.inv(weighted.dot(design))
         except np.linalg.LinAlgError:
             return None
-        step_m = cofactor @ (weighted @ misfit_m)
+        step_m = cofactor.dot(weighted.dot(misfit_m))
         steps = step_m.tolist()
         position_m, clock_m = position_m + step_m[:3], clock_m + steps[3]
         if not math.hypot(*steps[:4]) < SPEED_OF_LIGHT_M_S * 10:
             return None
         if math.hypot(*steps[:3], steps[3] / 100) < _LINEAR_M:
-            agrees = np.abs(misfit_m - design @ step_m) < FAULT_M
+            agrees = np.abs(misfit_m - design.dot(step_m)) < FAULT_M
             if np.count_nonzero(agrees & used) < count or (count == 4 and not _aground(position_m)):
                 return None
             dilution = math.sqrt(abs(cofactor[0, 0] + cofactor[1, 1] + cofactor[2, 2]))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.gnss.matrices import inverse
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.selection import signal_ids
 from cwls_attitude.gnss.signals import wavelength_m
@@ -12,6 +13,7 @@ from cwls_attitude.gnss.signals import wavelength_m
 _MAX_MISFIT_M_S = 1.0
 _MAX_DILUTION = 30.0
 _MAX_INTERVAL_S = 60.0
+_DAMPING = 1e-6 * np.eye(3)  # Satellites in one plane then give a large dilution, not an error.
 
 
 def velocity_enu_m_s(
@@ -43,18 +45,19 @@ def velocity_enu_m_s(
 def _fit(sight_enu: Floats, rate_m_s: Floats, misfit_m_s: float) -> Floats | None:
     """Fit velocity and clock drift, leaving out up to a third of the rates as faulty."""
     used = np.abs(rate_m_s) < 1e7
-    design = np.column_stack([-sight_enu, np.ones(len(used))])[used]
-    rate_m_s = rate_m_s[used]
+    sight_enu, rate_m_s = sight_enu[used], rate_m_s[used]
     for _ in range(len(rate_m_s) // 3 + 1):
         if len(rate_m_s) < 4:
             break
-        cofactor = np.linalg.inv(design.T @ design + 1e-12 * np.eye(4))
-        if not 0 < cofactor[:3, :3].trace() < _MAX_DILUTION**2:
+        mean = np.full(len(rate_m_s), 1 / len(rate_m_s))  # The drift takes up the means.
+        design, relative_m_s = mean.dot(sight_enu) - sight_enu, rate_m_s - mean.dot(rate_m_s)
+        cofactor = inverse(design.T.dot(design) + _DAMPING)
+        if not 0 < sum(cofactor.diagonal().tolist()) < _MAX_DILUTION**2:
             break
-        solution: Floats = cofactor @ (rate_m_s @ design)
-        misfit = np.abs(rate_m_s - design @ solution)
-        if misfit.max() <= misfit_m_s:
-            return solution[:3]
-        rest = np.arange(len(misfit)) != misfit.argmax()
-        design, rate_m_s = design[rest], rate_m_s[rest]
+        velocity_m_s: Floats = cofactor.dot(relative_m_s.dot(design))
+        misfit = np.abs(relative_m_s - design.dot(velocity_m_s))
+        worst = misfit.argmax()
+        if misfit[worst] <= misfit_m_s:
+            return velocity_m_s
+        sight_enu, rate_m_s = np.delete(sight_enu, worst, axis=0), np.delete(rate_m_s, worst)
     return None

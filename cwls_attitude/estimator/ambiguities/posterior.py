@@ -63,8 +63,17 @@ class Posterior:
         fit = fits.select(best)
         expected = _MIN_SOUND_SHARE * phases.errors.sound_chance
         lacking = (expected - fit.sound).dot(phases.geometry.by.baseline.member)
-        is_misfit = bool(log_others > log_total - np.log(2) or max(lacking.tolist()) > 0)
+        is_misfit = bool(log_others > log_total - math.log(2) or max(lacking.tolist()) > 0)
         return cls(phases, shape, fits, probabilities, best, fit, alike, log_odds, is_misfit)
+
+    def own_fits(self) -> tuple[Fits, Floats]:
+        """Return the likeliest candidate's fits, and their probabilities if it is right."""
+        if len(self.alike) == 1:
+            return self.fits, np.ones(1)
+        own = self.alike & (self.probabilities > 1e-9)
+        own[self.best] = True
+        probabilities = self.probabilities[own] + 1e-30
+        return self.fits.select(own), probabilities / probabilities.sum()
 
     def doubted(self, doubt: float) -> Posterior:
         """Return the same with this further probability that the likeliest candidate is wrong."""

@@ -10,9 +10,9 @@ from scipy.special import expit, ndtr, ndtri
 from cwls_attitude.estimator.ambiguities.expectation import tilt_sigma_rad
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.attitude import UNKNOWN_ANGLE_VARIANCE_RAD2, Attitude
-from cwls_attitude.estimator.likelihood.matrices import inverse
 from cwls_attitude.gnss.arrays import Floats
-from cwls_attitude.solver.arrays import IDENTITY, dots, skew
+from cwls_attitude.gnss.matrices import inverse
+from cwls_attitude.solver.arrays import IDENTITY, dots, skew, sums
 from cwls_attitude.solver.rotations import level_rotations
 
 HORIZONTAL_LIMIT_M = 0.125  # A fix with a baseline further off is wrong, whatever its sigma.
@@ -33,23 +33,20 @@ class Protection:
 
     def __init__(self, posterior: Posterior) -> None:
         self._posterior, shape = posterior, posterior.shape
-        fits, own = posterior.fits, posterior.alike & (posterior.probabilities > 1e-9)
-        own[posterior.best] = True
-        self._probability = posterior.probabilities[own] + 1e-30
-        self._probability /= self._probability.sum()
+        fits, self._probability = posterior.own_fits()
         self._rotation = shape.rotations(posterior.fit.points_m[None])[0]
-        self._baselines_m = shape.body_m @ self._rotation.T
+        self._baselines_m = shape.body_m.dot(self._rotation.T)
         self._levers_m = -skew(self._baselines_m)
         levers_m = self._levers_m.reshape(-1, 3)
         # The damping only makes the turn about a line come out as zero.
-        self._to_angles = inverse(levers_m.T @ levers_m + 1e-9 * IDENTITY) @ levers_m.T
-        self._shifts_rad = (fits.points_m[own] - posterior.fit.points_m) @ self._to_angles.T
-        covariances_m2 = _with_tails(fits.covariance_m2[own], posterior) + self._shared_errors_m2()
+        self._to_angles = inverse(levers_m.T.dot(levers_m) + 1e-9 * IDENTITY).dot(levers_m.T)
+        self._shifts_rad = (fits.points_m - posterior.fit.points_m).dot(self._to_angles.T)
+        covariances_m2 = _with_tails(fits.covariance_m2, posterior) + self._shared_errors_m2()
         self._covariances_rad2 = self._to_angles @ covariances_m2 @ self._to_angles.T
         shifts = self._shifts_rad
         self._squares_rad2 = self._covariances_rad2 + shifts[:, :, None] * shifts[:, None]
         # A bound on any fit's mean square error at any antenna, which spares most epochs the rest.
-        self._sizes_m2 = self._squares_rad2.trace(axis1=1, axis2=2) * max(shape.lengths_m) ** 2
+        self._sizes_m2 = _traces(self._squares_rad2) * max(shape.lengths_m.tolist()) ** 2
         self._largest_m2 = max(self._sizes_m2.tolist())
 
     def horizontal_risk(self) -> float:
@@ -88,7 +85,9 @@ class Protection:
             unseen_rad2 = min(unseen_rad2, level_rad2)
         along = line[:, None] * line
         across = IDENTITY - along
-        return Attitude(rotation, across @ covariance_rad2 @ across + unseen_rad2 * along), False
+        return Attitude(
+            rotation, across.dot(covariance_rad2).dot(across) + unseen_rad2 * along
+        ), False
 
     @cached_property
     def _covariance_rad2(self) -> Floats:
@@ -125,10 +124,14 @@ class Protection:
         return np.asarray(added_m2 + gain.T @ correlation @ gain)
 
 
+def _traces(matrices: Floats) -> Floats:
+    return sums(matrices.diagonal(axis1=1, axis2=2))
+
+
 def _enclosing(centres: Floats, ellipsoids: Floats) -> Floats:
     """Return ellipsoids (n, 3, 3) about the origin that hold those about these centres."""
     apart = np.sqrt(dots(centres, centres))[:, None, None] + 1e-12
-    radius = np.sqrt(np.abs(ellipsoids.trace(axis1=1, axis2=2)))[:, None, None] + 1e-12
+    radius = np.sqrt(np.abs(_traces(ellipsoids)))[:, None, None] + 1e-12
     lines = centres[:, :, None] * centres[:, None]
     return np.asarray((apart + radius) * (lines / apart + ellipsoids / radius))
 
@@ -137,7 +140,7 @@ def _with_tails(covariances_m2: Floats, posterior: Posterior) -> Floats:
     """Widen fits' covariances for faults too small to be seen, doubly along the weakest axis."""
     unsupported = float(expit(posterior.log_chance - posterior.fit.log_evidence))
     weight = _TAIL_WEIGHT + _UNSUPPORTED_WEIGHT * unsupported
-    size_m2 = covariances_m2.trace(axis1=1, axis2=2)[:, None, None]
+    size_m2 = _traces(covariances_m2)[:, None, None]
     hidden_m2 = covariances_m2 + covariances_m2 @ covariances_m2 * (
         len(posterior.shape.body_m) / size_m2
     )

@@ -15,15 +15,16 @@ from typing import NamedTuple
 import numpy as np
 
 from cwls_attitude.estimator.likelihood.geometry import Geometry
-from cwls_attitude.estimator.likelihood.matrices import determinant, inverse
 from cwls_attitude.estimator.likelihood.priors import Prior
 from cwls_attitude.gnss.arrays import Bools, Floats, Ints
-from cwls_attitude.solver.arrays import dots, sums
+from cwls_attitude.gnss.matrices import determinant, inverse
+from cwls_attitude.solver.arrays import dots, invert_symmetric, sums
 
 _MIN_SCALE = 0.25  # An epoch may fit well by luck; it is not believed to halve the sigmas or more.
 # Faults come in crowds, as under a bridge. An epoch is such a one with this many times the usual
 # chance of one fault, and each link is then an outlier with at least 0.3.
 _MANY_FAULTS_ODDS, _LEAST_CHANCES = 2.0, np.array([0.0, 0.3]).reshape(2, 1, 1)
+_MANY_FITS = 40  # From so many on, cofactors in NumPy are quicker than a loop in LAPACK.
 _CLEAN_SIGMAS = 3.0  # If no residual is larger, no further step would find an outlier.
 
 
@@ -123,7 +124,7 @@ class Mixture:
         state = points_m, self._first_clocks_m(points_m), np.full(len(points_m), scale)
         for blur_m in blurs_m:
             step = self._step(prior, *state, blur_m=blur_m)
-            if step.sound.min() > 0.9 and step.squares.max() < _CLEAN_SIGMAS**2:
+            if not np.count_nonzero((step.sound <= 0.9) | (step.squares >= _CLEAN_SIGMAS**2)):
                 return self._fits(prior, step)
             state = step[:3]
         return self._fits(prior, self._step(prior, *state))
@@ -160,12 +161,13 @@ class Mixture:
     def _first_clocks_m(self, points_m: Floats) -> Floats:
         """Return the circular mean of each clock's rows if they are wrapped, else their median."""
         geometry, errors = self.geometry, self.errors
-        residual_m = self.values_m - points_m @ geometry.design.T
+        residual_m = self.values_m - points_m.dot(geometry.design.T)
         if self.wrapped:
             weight = errors.sound_chance / np.sqrt(errors.variance_m2)
             pointers = weight * np.exp(residual_m * (1j * math.tau / errors.span_m))
-            angles_rad = np.angle(pointers @ geometry.clocks)
-            return np.asarray(angles_rad / np.sqrt(math.tau * self._clock_prior))
+            total = pointers.dot(geometry.clocks)
+            turns = np.arctan2(total.imag, total.real) / math.tau
+            return np.asarray(turns * errors.span_m[geometry.clock_rows])
         usable = errors.row_chance < 1
         medians_m = _medians(residual_m, geometry.clocks.T * usable > 0)
         if not self.clock_spread_m:
@@ -231,7 +233,8 @@ class Mixture:
         )
         offset_m, prior_information = prior.linearised(points_m)
         information = normal.matrix + (prior_information + self.other_information)
-        covariance_m2 = inverse(information)
+        many = len(information) >= _MANY_FITS and information.shape[1] == 3
+        covariance_m2 = invert_symmetric(information)[0] if many else inverse(information)
         pull = normal.vector[:, :, None] - prior_information @ offset_m[:, :, None]
         step_m = covariance_m2 @ pull
         clock_step_m = normal.clock_m - (normal.clock_design @ step_m)[:, :, 0]

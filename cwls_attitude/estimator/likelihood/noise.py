@@ -10,7 +10,7 @@ from cwls_attitude.estimator.likelihood.geometry import Geometry
 from cwls_attitude.estimator.likelihood.mixture import Errors, Fits, Mixture
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.differences import SingleDifferences
-from cwls_attitude.gnss.signals import CARRIER_COUNT, carrier_index
+from cwls_attitude.gnss.signals import CARRIER_COUNT
 from cwls_attitude.solver.arrays import dots, inverse, sums
 
 CORRELATION_S = 30.0  # Multipath repeats itself, so only this much time makes a new sample.
@@ -25,6 +25,7 @@ _TERMS = (
     *[(0.0, 0.4)] * CARRIER_COUNT,  # Each system and frequency.
 )
 _START, _START_SIGMA = np.array(_TERMS).T
+_CARRIER_TERMS = np.eye(len(_TERMS))[4:] + np.eye(len(_TERMS))[0]  # The level, and its own term.
 _MEMORY_SAMPLES = 60.0  # Half an hour, in which the sky and the surroundings change.
 _EPOCH_VARIANCE = 0.15  # Of the level in one epoch: its sigmas scatter by a fifth.
 _MIN_FREEDOM = 3.0  # With fewer, the likelihood of the level would have no mean.
@@ -53,13 +54,10 @@ class Terms:
         usual_dbhz = (35 + 15 * sine)[:, None]  # An open sky's; it stands in for a missing value.
         cn0_dbhz = np.minimum(np.where(rows.cn0_dbhz > 0, rows.cn0_dbhz, usual_dbhz), 55.0)
         own, other = (42.5 - cn0_dbhz).T * (math.log(10) / 10)
-        self.values = np.zeros((len(rows), len(_TERMS)))
-        self.values[:, 0] = 1.0
+        self.values: Floats = _CARRIER_TERMS.take(rows.carrier, axis=0)
         self.values[:, 1] = np.log((1 + sine**-2) / 5)
         self.values[:, 2] = np.logaddexp(own, other) - math.log(2)
         self.values[:, 3] = np.abs(cn0_dbhz[:, 0] - cn0_dbhz[:, 1])
-        carriers = carrier_index(rows.key >> 32 & 0xFF, rows.key >> 24 & 0xFF)
-        self.values[np.arange(len(rows)), 4 + carriers] = 1.0
         self.mean = sums(self.values.T) / len(rows)
 
 

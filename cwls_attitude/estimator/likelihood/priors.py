@@ -105,7 +105,7 @@ class Shape:
         return points_m - nearest_m, self._information + radial
 
     def _directions(self, points_m: Floats) -> Floats:
-        return unit(self._along_m @ points_m.reshape(len(points_m), -1, 3) + 1e-12)
+        return unit(self._along_m.dot(points_m.reshape(len(points_m), -1, 3)) + 1e-12)
 
 
 def _kronecker(matrix: Floats, blocks: Floats) -> Floats:

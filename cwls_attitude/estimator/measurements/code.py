@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from cwls_attitude.estimator.likelihood.geometry import Geometry
-from cwls_attitude.estimator.likelihood.matrices import determinant, inverse
 from cwls_attitude.estimator.likelihood.mixture import Mixture
 from cwls_attitude.estimator.likelihood.noise import STALE, Noise, Terms
 from cwls_attitude.estimator.likelihood.priors import Gaussian
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.differences import SingleDifferences
+from cwls_attitude.gnss.matrices import determinant, inverse
 from cwls_attitude.solver.arrays import quadratic
 
 _MIN_SIGMA_M = 0.08  # The best receivers' code noise.
@@ -85,7 +85,7 @@ class CodeFitter:
     def fit(self, rows: SingleDifferences, terms: Terms, length_m: float, weight: float) -> CodeFit:
         """Fit baselines of up to about this length, `weight` of a sample after the last epoch."""
         self._age += weight
-        fit = self._last.follow(rows) if self._last and 0 < weight and self._age < STALE else None
+        fit = self._last.follow(rows) if self._last and weight > 0 and self._age < STALE else None
         if fit is None:
             self._last = self._weigh(Geometry(rows), terms, length_m, min(self._age, 1.0))
             fit, self._age = self._last.fit, 0.0

@@ -3,6 +3,7 @@ with no integers; a cycle slip is an outlier among them."""
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from cwls_attitude.estimator.measurements.frontend import MIN_DOUBLES
 from cwls_attitude.estimator.measurements.phases import Phases
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.differences import SingleDifferences, find_keys
-from cwls_attitude.solver.arrays import cross
+from cwls_attitude.solver.arrays import cross, dots
 from cwls_attitude.solver.rotations import turns
 
 # Points are one candidate if the phases see them closer than this: a fifth of a cycle of L1.
@@ -26,6 +27,7 @@ _SLIP_CHANCE = 0.003  # Of an unflagged slip or jump, for each signal and epoch,
 _STEADY_M, _STEADY_SIGMAS = 0.03, 3.0  # Changes within either leave no room for a slip of a cycle.
 _SURPRISES_M = (0.005, 0.03, 0.15)  # Departures from steady motion, all as likely as free motion.
 _SHORT_STEP_M = 0.03  # The direction of a shorter step is noise, and the rate of turning fades.
+_STRAIGHT_RAD = 0.002  # A smaller bend moves a step of a metre by less than the noise.
 _TURNING_GAIN, _SLIP_GAIN = 0.3, 0.1  # Motion changes within three epochs; slips need ten to count.
 _BLURS = (1.0, 0.35, 0.12, 0.04)  # Of each departure: as fast a descent as finds most slips.
 
@@ -71,7 +73,7 @@ class Odometer:
     def _steady_step_m(self, interval_s: float) -> Floats:
         """Return the step if the rig goes on turning as it did."""
         steps_m = self._velocity_m_s.reshape(-1, 3) * interval_s
-        if self._turning_rad_s.any():
+        if math.hypot(*self._turning_rad_s.tolist()) * interval_s > _STRAIGHT_RAD:
             steps_m = steps_m.dot(turns(self._turning_rad_s[None] * interval_s)[0].T)
         return steps_m.ravel()
 
@@ -90,7 +92,7 @@ class Odometer:
         now, then = find_keys(rows.key, before.key)
         change_m, chance = np.zeros(len(rows)), np.ones(len(rows))
         baselines_m = point_m.reshape(-1, 3)[geometry.by.baseline.number[now]]
-        turning_sky_m = ((rows.sight_enu[now] - before.sight_enu[then]) * baselines_m).sum(axis=1)
+        turning_sky_m = dots(rows.sight_enu[now] - before.sight_enu[then], baselines_m)
         cycles = rows.phase_cycles[now] - before.phase_cycles[then]
         change_m[now] = cycles * rows.wavelength_m[now] + turning_sky_m
         chance[now] = np.where(rows.lock_lost[now], 1.0, self._slip_chance)

@@ -5,9 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from cwls_attitude.gnss.arrays import Floats
-from cwls_attitude.solver.arrays import invert_symmetric
-
-_MANY = 40  # From so many matrices on, cofactors in NumPy are quicker than a loop in LAPACK.
 
 
 def inverse(matrices: Floats) -> Floats:
@@ -18,8 +15,6 @@ def inverse(matrices: Floats) -> Floats:
         yy, yz, zz = a * f - c * c, b * c - a * e, a * d - b * b
         cofactors = np.array((xx, xy, xz, xy, yy, yz, xz, yz, zz))
         return np.asarray(cofactors.reshape(matrices.shape) / (a * xx + b * xy + c * xz))
-    if matrices.shape[-1] == 3 and len(matrices) >= _MANY:
-        return invert_symmetric(matrices)[0]
     return np.asarray(np.linalg.inv(matrices), dtype=np.float64)
 
 
