@@ -118,6 +118,8 @@ def find_keys(wanted: Ints, among: Ints) -> tuple[Ints, Ints]:
     """Return the indices, in each of two sorted arrays, of the keys that both hold."""
     if not len(among):
         return among, among
+    if wanted.tobytes() == among.tobytes():
+        return (np.arange(len(among)),) * 2
     places = among.searchsorted(wanted)
     found = (among.take(places, mode="clip") == wanted).nonzero()[0]
     return found, places[found]
@@ -160,7 +162,7 @@ def difference(
     """
     satellite = np.minimum(sky.satellite_id.searchsorted(other.satellite_id), len(sky.range_m) - 1)
     known = sky.satellite_id[satellite] == other.satellite_id
-    sight_enu = sky.line_of_sight_enu[satellite]
+    sight_enu = sky.line_of_sight_enu.take(satellite, axis=0)
     rate_m_s = np.where(known, (sky.range_rate_m_s - sky.clock_drift_m_s)[satellite], np.nan)
 
     ids = signal_ids(other)
@@ -169,7 +171,7 @@ def difference(
     visible = visible[here]
     here, there = here[visible], there[visible]
     code_m = other.pseudorange_m[here] - reference.pseudorange_m[there]
-    clock_s = float(np.sort(code_m)[len(here) // 2]) / SPEED_OF_LIGHT_M_S if len(here) else 0.0
+    clock_s = sorted(code_m.tolist())[len(here) // 2] / SPEED_OF_LIGHT_M_S if len(here) else 0.0
     lag_s = other.time - reference.time - clock_s
 
     at_rest = False
@@ -178,8 +180,8 @@ def difference(
             other_before = None
         velocity = velocity_enu_m_s(other, other_before, sight_enu, rate_m_s)
         at_rest = velocity is None
-        rate_m_s = rate_m_s if velocity is None else rate_m_s - sight_enu @ velocity
-    moved_m, sight_enu = rate_m_s[here] * lag_s, sight_enu[here]
+        rate_m_s = rate_m_s if velocity is None else rate_m_s - sight_enu.dot(velocity)
+    moved_m, sight_enu = rate_m_s[here] * lag_s, sight_enu.take(here, axis=0)
 
     wavelengths_m = wavelength_m(other.system[here], other.band[here])
     codes = other.attribute[here].astype(np.int64) << 8 | reference.attribute[there]

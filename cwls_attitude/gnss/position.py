@@ -127,7 +127,7 @@ def _sky(time: GpsTime, arcs: Arcs, rows: Ints, rejected: Ints, solution: Fit) -
         enu_from_ecef=enu_from_ecef,
         clock_bias_s=clock_bias_s,
         satellite_id=arcs.satellite_id[rows],
-        line_of_sight_enu=paths.line_of_sight_ecef @ enu_from_ecef.T,
+        line_of_sight_enu=paths.line_of_sight_ecef.dot(enu_from_ecef.T),
         range_m=paths.range_m,
         range_rate_m_s=range_rate_m_s(states, position_m, paths),
         clock_drift_m_s=states[:, CLOCK_DRIFT],

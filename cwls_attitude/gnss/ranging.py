@@ -38,7 +38,7 @@ def range_rate_m_s(states: Floats, receiver_ecef_m: Floats, paths: Paths) -> Flo
     """Return how fast each range grows for a receiver at rest on the Earth."""
     flight_s = paths.range_m[..., None] / SPEED_OF_LIGHT_M_S
     velocity_m_s = states[..., VELOCITY] - flight_s * states[..., ACCELERATION]
-    receding_m_s = (velocity_m_s * paths.line_of_sight_ecef) @ _ONES
-    following_m_s = (receiver_ecef_m @ SPIN_RAD_S * paths.line_of_sight_ecef) @ _ONES
+    receding_m_s = (velocity_m_s * paths.line_of_sight_ecef).dot(_ONES)
+    following_m_s = (receiver_ecef_m.dot(SPIN_RAD_S) * paths.line_of_sight_ecef).dot(_ONES)
     rate_m_s: Floats = (receding_m_s - following_m_s) / (1 + receding_m_s / SPEED_OF_LIGHT_M_S)
     return rate_m_s

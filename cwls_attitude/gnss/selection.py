@@ -47,7 +47,7 @@ def usable_signals(observations: Observations, masks: Masks) -> Observations:
         & ~((cn0 < masks.cn0_dbhz) & (cn0 != 0))
     )
     labels = observations.system, observations.band, observations.prn, observations.attribute
-    return observations.select(_chosen(b"".join(each.tobytes() for each in (*labels, good))))
+    return observations.select(_chosen(np.concatenate([*labels, good.view(np.uint8)]).tobytes()))
 
 
 @lru_cache(maxsize=64)  # The signals in view stay the same for many epochs.

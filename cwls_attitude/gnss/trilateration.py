@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -124,11 +125,12 @@ def vote(ranges: Ranges) -> Guess | None:
 
 def _design(system: Ints, used: Bools, count: int) -> Floats:
     """Return the clock columns: one for all, and one for each further well-seen system."""
-    sizes = np.bincount(system[used])
-    seen = sorted((sizes >= _OWN_CLOCK_SATELLITES).nonzero()[0].tolist(), key=lambda s: -sizes[s])
-    others = seen[1 : max(count - 4, 1)]
+    sizes = Counter(system[used].tolist())
+    seen = sorted((-size, each) for each, size in sizes.items() if size >= _OWN_CLOCK_SATELLITES)
+    others = [each for _, each in seen[1 : max(count - 4, 1)]]
     design = np.ones((len(system), 4 + len(others)))
-    design[:, 4:] = system[:, None] == others
+    for column, each in enumerate(others, 4):
+        design[:, column] = system == each
     return design
 
 
@@ -137,7 +139,7 @@ def _misfit(ranges: Ranges, position_m: Floats, clock_m: float) -> tuple[Floats,
     states = ranges.states(clock_m)
     range_m, line_of_sight = trace(states, position_m)
     radius_m = max(math.hypot(*position_m.tolist()), 1.0)
-    sine = np.abs(line_of_sight @ (position_m / radius_m))
+    sine = np.abs(line_of_sight.dot(position_m / radius_m))
     air = math.exp(-max(radius_m - EQUATOR_RADIUS_M, 0.0) / _SCALE_HEIGHT_M)
     modelled_m = range_m - states[:, CLOCK] + _ZENITH_DELAY_M * air / (sine + 0.03) + clock_m
     return ranges.pseudorange_m - modelled_m, line_of_sight, sine

@@ -45,7 +45,7 @@ def velocity_enu_m_s(
 def _fit(sight_enu: Floats, rate_m_s: Floats, misfit_m_s: float) -> Floats | None:
     """Fit velocity and clock drift, leaving out up to a third of the rates as faulty."""
     used = np.abs(rate_m_s) < 1e7
-    sight_enu, rate_m_s = sight_enu[used], rate_m_s[used]
+    sight_enu, rate_m_s = sight_enu.compress(used, axis=0), rate_m_s[used]
     for _ in range(len(rate_m_s) // 3 + 1):
         if len(rate_m_s) < 4:
             break

@@ -86,6 +86,8 @@ def log_partial_fit(phases: Phases, shape: Shape, fit: Fits) -> float:
 def can_hide_a_fault(phases: Phases, fit: Fits) -> bool:
     """Tell whether one satellite's error could move a fit far, and leave its residuals small."""
     geometry, member = phases.geometry, phases.geometry.by.satellite.member
+    if geometry.by.satellite_count >= _MANY_SATELLITES:
+        return False
     weight = fit.sound / (fit.scale * phases.errors.variance_m2)
     errors = geometry.less_clocks(weight, member)
     weighted = errors.T * weight

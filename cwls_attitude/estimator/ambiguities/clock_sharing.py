@@ -48,9 +48,8 @@ class ClockSharing:
             return
         phases, shape, fits = posterior.phases, posterior.shape, posterior.fits
         shared = phases.geometry.sharing is Clocks.BY_FREQUENCY
-        geometry = Geometry(
-            phases.geometry.rows, Clocks.BY_GROUP if shared else Clocks.BY_FREQUENCY
-        )
+        other = Clocks.BY_GROUP if shared else Clocks.BY_FREQUENCY
+        geometry = Geometry(phases.geometry.rows, other)
         if geometry.clocks.shape == phases.geometry.clocks.shape:
             return
         log_chance = posterior.log_chance

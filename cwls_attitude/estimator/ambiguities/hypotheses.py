@@ -26,9 +26,11 @@ from cwls_attitude.estimator.measurements.displacement import SAME_CANDIDATE_M
 from cwls_attitude.estimator.measurements.phases import Phases
 from cwls_attitude.estimator.solution import NoFix, Status
 from cwls_attitude.gnss.arrays import Floats, Ints
+from cwls_attitude.solver.arrays import sums
 
 _MAX_HYPOTHESES = 24  # With more of a like weight, none is near being sure.
 DECISIVE = 20.0  # Log odds past which a rival is dropped, and a leader needs no search.
+_SURE_LOG_ODDS = 7.0  # Those of the default `min_probability`.
 MAX_HISTORY = 16.0  # However long a hypothesis has led, an epoch's data can overturn it.
 _TOLERANCE_GAIN = 3.0  # What a poor fit's log evidence typically gains without its worst satellite.
 _MISFIT_CHANCE = 0.003  # That the phases are random, or the search has missed the truth.
@@ -82,10 +84,13 @@ class Hypotheses:
         listed = self._counted < STALE and self._log_weights[-1] + self._log_rivals < -DECISIVE / 2
         if self._sure or listed:
             candidates, source, posterior = self._track(phases, shape, expected)
-            fresh = self._unsearched < STALE or posterior.log_odds > DECISIVE
+            # The larger the lead, the longer it takes a rival to catch up unseen.
+            fresh = posterior.log_odds > DECISIVE or self._unsearched < STALE * max(
+                posterior.log_odds / _SURE_LOG_ODDS, 1.0
+            )
             enough = self._sure and fresh if posterior.probability >= sure else listed
             if enough and not posterior.is_surprising:
-                self._keep(posterior, candidates, source, self._gains[np.append(source, -1)])
+                self._keep(posterior, candidates, source, self._gains.take([*source.tolist(), -1]))
                 return posterior
         posterior = self._search(phases, shape, expected, work_limit)
         self._sure = posterior.probability >= sure and not posterior.is_surprising
@@ -98,7 +103,7 @@ class Hypotheses:
         fits = maxima(phases, shape, self._starts_m(shape), TRACKING_BLURS_M)
         source = self._sources(phases, fits.points_m)
         candidates = Candidates.of(fits)
-        if len(source) > 1 or can_hide_a_fault(phases, fits.select(0)):
+        if len(source) > 1 or len(self._probes_m) or can_hide_a_fault(phases, fits.select(0)):
             candidates = with_hidden_faults(phases, shape, fits)
         log_prior = self._log_weights[source] + expected.log_odds(shape, fits.points_m)
         log_others = self._log_rivals + self._log_weights[-1]
@@ -164,10 +169,11 @@ class Hypotheses:
 
     def _sources(self, phases: Phases, points_m: Floats) -> Ints:
         """Return the weightiest hypothesis that each point is; one past the last if it is none."""
-        near = np.ones((len(points_m), len(self._log_weights)), dtype=bool)
+        log_weights = self._log_weights[None].repeat(len(points_m), axis=0)
         if len(self.points_m):
-            near[:, :-1] = phases.geometry.separation_m(points_m, self.points_m) < SAME_CANDIDATE_M
-        return np.asarray(np.where(near, self._log_weights, -np.inf).argmax(axis=1))
+            far = phases.geometry.separation_m(points_m, self.points_m) >= SAME_CANDIDATE_M
+            log_weights[:, :-1][far] = -np.inf
+        return np.asarray(log_weights.argmax(axis=1))
 
     def _keep(
         self, posterior: Posterior, candidates: Candidates, source: Ints, gains: Floats
@@ -182,9 +188,12 @@ class Hypotheses:
         own = candidates.parent[chosen].tolist()
         is_weak = len(candidates.parent) > 1 and can_hide_a_fault(posterior.phases, posterior.fit)
         self._probes_m = probes_m(posterior.fit) if is_weak else np.zeros(0)
-        self.points_m, self._gains = posterior.fits.points_m[chosen], gains[[*own, -1]]
+        self.points_m, self._gains = (
+            posterior.fits.points_m.take(chosen, axis=0),
+            gains.take([*own, -1]),
+        )
         geometry = posterior.phases.geometry
         _, first, member = geometry.by.satellite
         self._satellite_id = geometry.rows.satellite_id[first]
-        self._faults = (1 - posterior.fits.sound[chosen]).dot(member) / member.sum(axis=0)
-        self._log_weights = self._log_weights[[*source[own].tolist(), -1]]
+        self._faults = (1 - posterior.fits.sound.take(chosen, axis=0)).dot(member) / sums(member.T)
+        self._log_weights = self._log_weights.take([*source.take(own).tolist(), -1])

@@ -13,7 +13,7 @@ def ambiguities_of(posterior: Posterior, reference: int) -> Ambiguities:
     """Return the integers of the sound rows. Each group's pivot is its highest sound satellite."""
     phases, fit = posterior.phases, posterior.fit
     rows, used = phases.geometry.rows, fit.sound >= 0.5
-    cycles = phases.cycles - phases.geometry.design @ fit.points_m / rows.wavelength_m
+    cycles = phases.cycles - phases.geometry.design.dot(fit.points_m) / rows.wavelength_m
     pivot_prn = np.zeros(len(rows), dtype=np.uint8)
     if phases.geometry.clocks.size:
         member = rows.group == np.arange(rows.group[-1] + 1)[:, None]

@@ -104,7 +104,7 @@ class Protection:
             worst = excess[:, -1].argmax()
             covariance = covariance + (axes[worst] * excess[worst].clip(0.0)) @ axes[worst].T
             excess[worst] = 0.0
-            needed = needed[excess[:, -1] > 0.01 * covariance.trace()]
+            needed = needed[excess[:, -1] > 0.02 * covariance.trace()]
         return np.asarray(covariance)
 
     def _shared_errors_m2(self) -> Floats:

@@ -15,7 +15,7 @@ from cwls_attitude.estimator.likelihood.priors import Gaussian
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.differences import SingleDifferences
 from cwls_attitude.gnss.matrices import determinant, inverse
-from cwls_attitude.solver.arrays import quadratic
+from cwls_attitude.solver.arrays import dots
 
 _MIN_SIGMA_M = 0.08  # The best receivers' code noise.
 _SPAN_M = 60.0  # Reflections that a receiver still tracks are late by tens of metres.
@@ -43,7 +43,8 @@ class CodeFit:
 
     def log_likelihood(self, points_m: Floats) -> Floats:
         """Return that of points (n, D), relative to the best one's."""
-        cost = quadratic(points_m - self.point_m, self.information)
+        apart_m = points_m - self.point_m
+        cost = dots(apart_m.dot(self.information), apart_m)
         return -(_TAIL_FREEDOM + len(self.point_m)) / 2 * np.log1p(cost / _TAIL_FREEDOM)
 
     def log_gain(self, lengths_m: Floats, angles: int) -> float:
@@ -124,7 +125,7 @@ class _Weighed:
             return None
         to_step, to_sigmas = self._matrices
         change_m = rows.code_m - self.rows.code_m
-        if np.abs(to_sigmas.dot(change_m)).max() > _STEADY_SIGMAS:
+        if np.count_nonzero(np.abs(to_sigmas.dot(change_m)) > _STEADY_SIGMAS):
             return None
         fit = self.fit
         point_m = fit.point_m + to_step.dot(change_m)

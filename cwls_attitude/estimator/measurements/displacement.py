@@ -91,8 +91,9 @@ class Odometer:
         rows = geometry.rows
         now, then = find_keys(rows.key, before.key)
         change_m, chance = np.zeros(len(rows)), np.ones(len(rows))
-        baselines_m = point_m.reshape(-1, 3)[geometry.by.baseline.number[now]]
-        turning_sky_m = dots(rows.sight_enu[now] - before.sight_enu[then], baselines_m)
+        baselines_m = point_m.reshape(-1, 3).take(geometry.by.baseline.number[now], axis=0)
+        moved = rows.sight_enu.take(now, axis=0) - before.sight_enu.take(then, axis=0)
+        turning_sky_m = dots(moved, baselines_m)
         cycles = rows.phase_cycles[now] - before.phase_cycles[then]
         change_m[now] = cycles * rows.wavelength_m[now] + turning_sky_m
         chance[now] = np.where(rows.lock_lost[now], 1.0, self._slip_chance)

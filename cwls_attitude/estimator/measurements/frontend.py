@@ -89,6 +89,9 @@ class Frontend:
             raise NoFix(Status.NO_POSITION, str(error)) from None
 
     def _check_distinct(self, present: dict[int, Observations]) -> None:
+        largest = {np.fmax.reduce(each.phase_cycles, initial=0.0) for each in present.values()}
+        if len(largest) == len(present):
+            return
         seen: dict[bytes, int] = {}
         for index, each in present.items():
             phases = np.sort(each.phase_cycles[np.abs(each.phase_cycles) > 0])
