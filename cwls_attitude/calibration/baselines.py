@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from cwls_attitude.calibration.surveys import Surveys, log_odds_at
 from cwls_attitude.estimator.integrity.survey import STEP_M, UNLISTED, Survey
 from cwls_attitude.estimator.likelihood.mixture import Fits
 from cwls_attitude.estimator.likelihood.noise import CORRELATION_S
+from cwls_attitude.estimator.likelihood.priors import Flat
 from cwls_attitude.estimator.measurements.phases import Phases
 from cwls_attitude.gnss.arrays import Bools, Floats
 
@@ -78,13 +80,23 @@ def check_agreement(agrees: Bools, sure: Bools, subject: str) -> None:
 
 
 def lasting_share(fixes: Sequence[Fix]) -> float:
-    """Return the share of the phases' variance that stays in each signal's mean over the epochs."""
-    keys = np.concatenate([fix.phases.geometry.rows.key for fix in fixes])
-    scores = np.concatenate(
-        [fit.sound * fit.residual_m / np.sqrt(phases.errors.variance_m2) for phases, fit in fixes]
-    )
-    sums = np.bincount(np.unique(keys, return_inverse=True)[1], scores)
-    return float(sums @ sums / (len(fixes) * scores @ scores))
+    """Return the share of an epoch's variance that the mean over the epochs keeps.
+
+    A satellite's lasting error hides in the fit, so this is a jackknife: how far the mean baseline
+    moves, in an epoch's sigmas, when each satellite in turn is left out.
+    """
+    pulls: dict[int, Floats] = defaultdict(lambda: np.zeros(3))
+    for phases, fit in fixes:
+        _, first, member = phases.geometry.by.satellite
+        one = Fits(*(np.asarray(array)[None] for array in fit))
+        shifts_m = phases.mixture.without(Flat(), one, member.T > 0).points_m - fit.points_m
+        for satellite, shift_m in zip(
+            phases.geometry.rows.satellite_id[first], shifts_m, strict=True
+        ):
+            pulls[satellite] += np.linalg.solve(fit.covariance_m2, shift_m)
+    information = np.linalg.inv([fix.fit.covariance_m2 for fix in fixes]).sum(axis=0)
+    squares = sum(pull @ np.linalg.solve(information, pull) for pull in pulls.values())
+    return min(float(squares) / (3 * len(fixes)), 1.0)
 
 
 def _fix(survey: Survey, length_m: float) -> Fix | None:

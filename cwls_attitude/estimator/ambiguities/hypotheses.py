@@ -84,17 +84,18 @@ class Hypotheses:
         listed = self._counted < STALE and self._log_weights[-1] + self._log_rivals < -DECISIVE / 2
         if self._sure or listed:
             candidates, source, posterior = self._track(phases, shape, expected)
-            # The larger the lead, the longer it takes a rival to catch up unseen.
-            fresh = posterior.log_odds > DECISIVE or self._unsearched < STALE * max(
-                posterior.log_odds / _SURE_LOG_ODDS, 1.0
-            )
-            enough = self._sure and fresh if posterior.probability >= sure else listed
+            confirmed = self._sure and self._is_fresh(posterior.log_odds)
+            enough = confirmed if posterior.probability >= sure else listed
             if enough and not posterior.is_surprising:
                 self._keep(posterior, candidates, source, self._gains.take([*source.tolist(), -1]))
                 return posterior
         posterior = self._search(phases, shape, expected, work_limit)
         self._sure = posterior.probability >= sure and not posterior.is_surprising
         return posterior
+
+    def _is_fresh(self, log_odds: float) -> bool:
+        """Tell whether no rival can have caught up with this lead since the last search."""
+        return log_odds > DECISIVE or self._unsearched < STALE * max(log_odds / _SURE_LOG_ODDS, 1)
 
     def _track(
         self, phases: Phases, shape: Shape, expected: Expectation
