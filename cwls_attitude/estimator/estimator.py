@@ -104,7 +104,8 @@ class Estimator:
         rig.observe(posterior, antennas, interval_s, samples, settings.work_limit)
         if not (posterior.is_misfit or rig.mismatch or rig.doubt > 0.5):
             weight *= posterior.probability
-            weighting.learn(posterior.phases, posterior.fits, posterior.probabilities, weight)
+            sure = posterior.probability >= settings.min_probability
+            weighting.learn(posterior.phases, posterior.fits, posterior.probabilities, weight, sure)
         return posterior
 
     def _time_of(self, epoch: Epoch) -> GpsTime:

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.integrity import simulated
+from benchmarks.integrity import recorded, simulated
 from benchmarks.integrity.scoring import real_pair, rig_settings, score_simulated
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.sim import Motion, Scenario, Simulator
@@ -48,6 +48,16 @@ def test_a_fault_on_real_data_gives_no_wrong_fix(
     score = with_fault(real_pair(data, name), satellite, cycles, first, count, **options)
     assert score.epochs == first + count and score.wrong == 0
     assert not any("measured length" in f"{each.reason}{each.warnings}" for each in score.solutions)
+
+
+@pytest.mark.parametrize(
+    ("name", "systems", "turn", "count"), [("mosaic", "G", 1, 60), ("wettzell", "GECJ", 6, 120)]
+)
+def test_a_rival_gains_nothing_by_blaming_a_sound_satellite(data, name, systems, turn, count):
+    pair = real_pair(data, name)
+    epochs = recorded.with_faults(pair, turn, 0, 0.5)[:count]
+    score = pair.score(epochs, systems=systems, bands=("L1",))
+    assert score.epochs == count and score.wrong == 0
 
 
 @pytest.mark.parametrize("cycles", [0.25, 0.5])

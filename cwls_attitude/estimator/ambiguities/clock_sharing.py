@@ -20,7 +20,7 @@ from cwls_attitude.estimator.measurements.displacement import SAME_CANDIDATE_M
 
 _START_LOG_ODDS = math.log(99.0)  # Nearly every rig has receivers of one make.
 _SETTLED_LOG_ODDS = math.log(1e4)  # The other model then adds nothing to a fix's risk.
-_COMPARED, _STARTS = 4, 16  # Of the likeliest fits and crossings, to climb in the other model.
+_COMPARED, _STARTS = 4, 32  # Of the likeliest fits and crossings, to climb in the other model.
 
 
 class ClockSharing:

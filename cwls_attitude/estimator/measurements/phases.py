@@ -114,9 +114,14 @@ class Weighting:
         errors = self._phase_noise.errors(geometry, self._terms, rows.wavelength_m, suspicion)
         return Phases(geometry, cycles, errors, code, self._phase_noise.sigma_m(self._terms))
 
-    def learn(self, phases: Phases, fits: Fits, probability: Floats, weight: float) -> None:
-        """Take in the fits of the phases last weighed, each with its probability."""
+    def learn(
+        self, phases: Phases, fits: Fits, probability: Floats, weight: float, sure: bool = False
+    ) -> None:
+        """Take in the fits of the phases last weighed, each with its probability.
+
+        Only a `sure` candidate's outliers are remembered: any other would favour itself by them.
+        """
         probability = probability / probability.sum()
-        self._keys, self._faulty = phases.geometry.rows.key, 1 - probability @ fits.sound
+        self._keys, self._faulty = phases.geometry.rows.key, sure * (1 - probability @ fits.sound)
         counted = phases.code.sound  # Outliers that the code shows need no chance of their own.
         self._phase_noise.learn(self._terms, phases.mixture, fits, probability, weight, counted)
