@@ -58,7 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--runs", type=positive, default=10, help="of each simulated sky")
     parser.add_argument("--repeats", type=positive, default=2)
     options = parser.parse_args(argv)
-    repeats, seeds = options.repeats, range(700_000, 700_000 + options.runs)
+    repeats, seeds = options.repeats, range(720_000, 720_000 + options.runs)
     times = {name: _recorded_ms(options.data, name, repeats) for name in ("mosaic", *CHEAP_PAIRS)}
     for sky in hard_skies.SKIES:
         times[sky] = np.concatenate([_simulated_ms(sky, seed, repeats) for seed in seeds])

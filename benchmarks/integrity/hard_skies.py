@@ -72,14 +72,15 @@ def main() -> int:
     """Print the table. Fail if a sky misses its share, or more than 1 fix in 10,000 is wrong."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=30, help="of each sky")
-    parser.add_argument("--first-seed", type=int, default=700_000)
+    parser.add_argument("--first-seed", type=int, default=720_000)
+    parser.add_argument("--skies", nargs="+", choices=SKIES, default=SKIES)
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.runs)
     print(f"{HEADER.splitlines()[0]} Worst run |\n|---|---|---|---|---|")
     total, missed = Score(), False
     with Pool(arguments.jobs) as pool:
-        for sky in SKIES:
+        for sky in arguments.skies:
             scores = pool.starmap(_counts, [(sky, seed) for seed in seeds])
             score, worst = sum(scores, Score()), min(each.fixed / each.epochs for each in scores)
             print(f"{score.row(sky)} {100 * worst:.1f} % |", flush=True)
