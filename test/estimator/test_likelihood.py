@@ -4,13 +4,17 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.special import logsumexp
 from scipy.stats import norm
 
 from benchmarks.integrity.scoring import rig_settings
-from cwls_attitude.estimator.ambiguities.candidates import SEARCH_BLURS_M, maxima
+from cwls_attitude.estimator.ambiguities.candidates import (
+    SEARCH_BLURS_M,
+    maxima,
+    with_hidden_faults,
+)
 from cwls_attitude.estimator.ambiguities.search import search
 from cwls_attitude.estimator.likelihood.priors import Shape
 from cwls_attitude.estimator.measurements.frontend import Frontend
@@ -69,8 +73,10 @@ def test_the_evidence_is_the_integral_over_direction_clock_and_scale(seed, cycle
 
 @settings(max_examples=25)
 @given(st.integers(0, 10**6), st.integers(6, 9), st.floats(0.2, 0.8))
+@example(98693, 8, 0.2714)
 def test_no_faulty_satellite_keeps_the_truth_off_the_list(seed, satellites, cycles):
     phases, true_m = weighed(seed, satellites, ("L1", "L2"), cycles)
     shape = Shape(PAIR[1:], 0.002)
     fits = maxima(phases, shape, search(phases, shape, 200_000), SEARCH_BLURS_M)
-    assert phases.geometry.separation_m(fits.points_m[:24], true_m[None]).min() < 0.02
+    listed = with_hidden_faults(phases, shape, fits.select(slice(24))).fits
+    assert phases.geometry.separation_m(listed.points_m, true_m[None]).min() < 0.02

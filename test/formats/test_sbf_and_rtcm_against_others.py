@@ -223,11 +223,11 @@ def assert_as_from_rinex(mosaic, pairs):
     wanted = attitudes(zip(*mosaic[:2], strict=True), mosaic[2], pair.length_m)
     assert sum(each is not None for each in wanted) >= EPOCHS - 2
 
-    def check(forwards):
+    def check(forwards, tolerance_m=1e-3):
         """The formats round C/N0, which sets the weights: allow half of the vertical sigma."""
         assert [each is None for each in forwards] == [each is None for each in wanted]
         found, expected = ([f for f in each if f is not None] for each in (forwards, wanted))
-        assert np.linalg.norm(np.subtract(found, expected), axis=1).max() < 1e-3
+        assert np.linalg.norm(np.subtract(found, expected), axis=1).max() < tolerance_m
         assert np.linalg.norm(found - pair.baseline_enu_m / pair.length_m, axis=1).max() < 0.02
 
     return check
@@ -256,7 +256,8 @@ def test_one_dual_antenna_sbf_log_gives_the_attitude(mosaic, pairs, tmp_path, as
 @pytest.mark.parametrize("level", [4, 7])
 def test_rtcm_logs_give_the_attitude(mosaic, pairs, tmp_path, assert_as_from_rinex, level):
     logs = [rtcm.encode(epochs, mosaic[2], level) for epochs in mosaic[:2]]
-    assert_as_from_rinex(solved(tmp_path, logs, pairs["mosaic"].length_m))
+    tolerance_m = 2e-3 if level == 4 else 1e-3  # MSM4 has C/N0 in whole dB-Hz only.
+    assert_as_from_rinex(solved(tmp_path, logs, pairs["mosaic"].length_m), tolerance_m)
 
 
 def converted(type_name, messages, near=None):
