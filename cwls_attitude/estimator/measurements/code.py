@@ -15,7 +15,7 @@ from cwls_attitude.estimator.likelihood.priors import Gaussian
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.differences import SingleDifferences
 from cwls_attitude.gnss.matrices import determinant, inverse
-from cwls_attitude.solver.arrays import dots
+from cwls_attitude.solver.arrays import quadratic
 
 _MIN_SIGMA_M = 0.08  # The best receivers' code noise.
 _SPAN_M = 60.0  # Reflections that a receiver still tracks are late by tens of metres.
@@ -43,8 +43,7 @@ class CodeFit:
 
     def log_likelihood(self, points_m: Floats) -> Floats:
         """Return that of points (n, D), relative to the best one's."""
-        apart_m = points_m - self.point_m
-        cost = dots(apart_m.dot(self.information), apart_m)
+        cost = quadratic(points_m - self.point_m, self.information)
         return -(_TAIL_FREEDOM + len(self.point_m)) / 2 * np.log1p(cost / _TAIL_FREEDOM)
 
     def log_gain(self, lengths_m: Floats, angles: int) -> float:
