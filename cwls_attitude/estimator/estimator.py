@@ -120,7 +120,7 @@ class Estimator:
     def _solution(self, time: GpsTime, measured: Measurements, posterior: Posterior) -> Solution:
         status, reason, attitude, sees_all = Status.FIXED, "", None, True
         try:
-            protection = validate(posterior, self._rig, self._settings)
+            protection = validate(posterior, self._rig, self._tracker.untested, self._settings)
             attitude, sees_all = protection.attitude(self._settings.tilt_sigma_deg)
         except NoFix as no_fix:
             status, reason = no_fix.status, no_fix.reason

@@ -11,6 +11,7 @@ from cwls_attitude.estimator.ambiguities.clock_sharing import ClockSharing
 from cwls_attitude.estimator.ambiguities.expectation import Expectation
 from cwls_attitude.estimator.ambiguities.hypotheses import Hypotheses
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
+from cwls_attitude.estimator.ambiguities.swing import Swing
 from cwls_attitude.estimator.attitude import Turn
 from cwls_attitude.estimator.likelihood.geometry import Clocks, Geometry
 from cwls_attitude.estimator.likelihood.noise import novelty
@@ -38,9 +39,15 @@ class Tracker:
         """The clock terms that the next epoch's phases should have."""
         return self._sharing.clocks
 
+    @property
+    def untested(self) -> float:
+        """The share of other attitudes that the likeliest one's turning has not ruled out."""
+        return self._swing.untested
+
     def reset(self) -> None:
         """Forget all hypotheses."""
-        self._hypotheses, self._odometer = Hypotheses(), Odometer()
+        self._hypotheses, self._odometer, self._swing = Hypotheses(), Odometer(), Swing()
+        self._risk = 1.0
         self._antennas: tuple[int, ...] = ()
 
     def advance(
@@ -58,11 +65,13 @@ class Tracker:
         before_m = self._hypotheses.points_m
         displacement = self._odometer.advance(phases, before_m[:1].ravel(), interval_s)
         if displacement is None:
+            self._risk = 1.0
             return novelty(interval_s)
         points_m, risk = before_m + displacement.step_m, displacement.risk
         if turn is not None and (turn_risk := _risk_of(turn, shape)) < risk:
             points_m = shape.placed(shape.rotations(before_m) @ turn.before_from_now)
             risk = turn_risk
+        self._risk = risk
         turned = (1 - risk) * _new_tests(before_m, points_m[0] - before_m[0], shape)
         self._hypotheses.carry(points_m, risk, novelty(interval_s), turned)
         return novelty(interval_s) + float(turned[-1])
@@ -76,16 +85,18 @@ class Tracker:
         Raises NoFix if a search would exceed the work limit.
         """
         limits = settings.min_probability, settings.work_limit
+        carried_m = self._hypotheses.points_m[:1]
         posterior = self._hypotheses.update(phases, shape, expected, *limits)
+        self._swing.follow(posterior, carried_m, self._risk)
         if settings.common_clock:
             return posterior
         self._sharing.observe(posterior, weight, *limits)
         if self.clocks is not phases.geometry.sharing:
-            self._hypotheses.reset()
+            self._hypotheses, self._swing = Hypotheses(), Swing()
             phases = phases.on(Geometry(phases.geometry.rows, self.clocks))
             posterior = self._hypotheses.update(phases, shape, expected, *limits)
             self._sharing.observe(posterior, 0.0, *limits)
-        return posterior.doubted(self._sharing.doubt)
+        return posterior.doubted(self._sharing.doubt * self.untested)
 
 
 def _new_tests(points_m: Floats, step_m: Floats, shape: Shape) -> Floats:

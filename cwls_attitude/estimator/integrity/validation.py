@@ -10,8 +10,11 @@ from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import NoFix, Status
 
 
-def validate(posterior: Posterior, rig: RigCheck, settings: Settings) -> Protection:
-    """Return the errors of the likeliest candidate, or raise NoFix with what speaks against it."""
+def validate(posterior: Posterior, rig: RigCheck, untested: float, settings: Settings) -> Protection:
+    """Return the errors of the likeliest candidate, or raise NoFix with what speaks against it.
+
+    `untested` is the share of other attitudes that its turning has not ruled out.
+    """
     if settings.accept_all:
         return Protection(posterior)
     _check_fit(posterior, rig, settings)
@@ -21,7 +24,7 @@ def validate(posterior: Posterior, rig: RigCheck, settings: Settings) -> Protect
             Status.AMBIGUOUS,
             "other sets of integers may be the right one: wait, or use more systems and bands",
         )
-    if rig.doubt > allowed:
+    if rig.doubt * untested > allowed:
         raise NoFix(
             Status.AMBIGUOUS,
             "the data have not yet confirmed the antennas' distances, and a wrong one would lead "

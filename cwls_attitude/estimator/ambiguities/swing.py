@@ -1,0 +1,35 @@
+"""What a turn says for the likeliest attitude, whatever the rig's lengths and the clock terms are.
+
+Wrong integers keep a baseline at a steady offset from the true one. Both keep their lengths in a
+turn only if that offset is across the chord that they swing through.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cwls_attitude.estimator.ambiguities.posterior import Posterior
+from cwls_attitude.estimator.measurements.displacement import SAME_CANDIDATE_M
+from cwls_attitude.gnss.arrays import Floats
+
+
+class Swing:
+    """Follows the leader. `untested` is the share of other attitudes that its path leaves open."""
+
+    def __init__(self) -> None:
+        self.untested = 1.0
+        self._start_m: Floats = np.zeros(0)
+        self._risk = 0.0  # That the leader has changed its integers since that start.
+
+    def follow(self, posterior: Posterior, carried_m: Floats, risk: float) -> None:
+        """Take in an epoch. The leader before (1 or 0, D) was carried to it with this risk."""
+        point_m = posterior.fit.points_m
+        separation_m = posterior.phases.geometry.separation_m
+        if not len(carried_m) or separation_m(point_m[None], carried_m) >= SAME_CANDIDATE_M:
+            risk = 1.0
+        self._risk += risk
+        self.untested = min(self.untested + risk, 1.0)
+        if 2 * self._risk >= self.untested:  # A new start then has more to gain.
+            self._start_m, self._risk = point_m, 0.0
+        chord_m = min(np.linalg.norm((point_m - self._start_m).reshape(-1, 3), axis=1).tolist())
+        self.untested = min(self.untested, self._risk + SAME_CANDIDATE_M / (chord_m + 1e-9))
