@@ -12,6 +12,7 @@ from cwls_attitude.estimator.ambiguities.integers import (
 )
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.ambiguities.tracker import Tracker
+from cwls_attitude.estimator.ambiguities.work import Work
 from cwls_attitude.estimator.attitude import Attitude, Turn
 from cwls_attitude.estimator.integrity.rig_check import RigCheck
 from cwls_attitude.estimator.integrity.validation import validate
@@ -100,8 +101,9 @@ class Estimator:
         phases = weighting.weigh(measured, shape.lengths_m.max(), weight, tracker.clocks)
         samples = tracker.advance(phases, shape, antennas, interval_s, turn)
         expected = Expectation(settings.tilt_sigma_deg, predicted)
-        posterior = tracker.update(phases, shape, expected, weight, settings)
-        rig.observe(posterior, antennas, interval_s, samples, settings.work_limit)
+        work = Work(settings.work_limit, weight, tracker.is_cold)
+        posterior = tracker.update(phases, shape, expected, weight, settings, work)
+        rig.observe(posterior, antennas, interval_s, samples, tracker.untested, work)
         if not (posterior.is_misfit or rig.mismatch or rig.doubt > 0.5):
             weight *= posterior.probability
             sure = posterior.probability >= settings.min_probability
@@ -120,7 +122,7 @@ class Estimator:
     def _solution(self, time: GpsTime, measured: Measurements, posterior: Posterior) -> Solution:
         status, reason, attitude, sees_all = Status.FIXED, "", None, True
         try:
-            protection = validate(posterior, self._rig, self._tracker.untested, self._settings)
+            protection = validate(posterior, self._rig, self._settings)
             attitude, sees_all = protection.attitude(self._settings.tilt_sigma_deg)
         except NoFix as no_fix:
             status, reason = no_fix.status, no_fix.reason

@@ -48,10 +48,19 @@ def lasting_gains(log_tolerant: Floats, log_best: float) -> Floats:
     return np.minimum(log_tolerant - log_best + _EQUAL_FIT, 0.0)
 
 
-def maxima(phases: Phases, prior: Prior, starts_m: Floats, blurs_m: tuple[float, ...]) -> Fits:
-    """Return the distinct maxima that these points climb to, the likeliest first."""
+def maxima(
+    phases: Phases,
+    prior: Prior,
+    starts_m: Floats,
+    blurs_m: tuple[float, ...],
+    known_scale: float = 1.0,
+) -> Fits:
+    """Return the distinct maxima that these points climb to, the likeliest first.
+
+    `known_scale` is that of the epoch's best fit in another model, which has had its second climb.
+    """
     fits = phases.mixture.fit(prior, starts_m, blurs_m)
-    if len(again_m := _second_starts_m(phases, fits, starts_m)):
+    if len(again_m := _second_starts_m(phases, fits, starts_m, known_scale)):
         fits = fits.join(phases.mixture.fit(prior, again_m, (0.0, 0.0), 1 / _RETRY_SCALE))
     fits.log_evidence[:] += phases.code.log_likelihood(fits.points_m)
     if len(fits.scale) == 1:
@@ -61,14 +70,15 @@ def maxima(phases: Phases, prior: Prior, starts_m: Floats, blurs_m: tuple[float,
     return fits.select(order[(near < _SAME_MAXIMUM_M).argmax(axis=0) == np.arange(len(order))])
 
 
-def _second_starts_m(phases: Phases, fits: Fits, starts_m: Floats) -> Floats:
+def _second_starts_m(phases: Phases, fits: Fits, starts_m: Floats, known_scale: float) -> Floats:
     """Return where to climb again with no blur, which may have let outliers pass for noise.
 
     That is from the best fit, if it is loose. Among few satellites the blur may also have led a
     start far from its own maximum, so there the start of each loose fit is tried again.
     """
     loose, best = fits.scale > _RETRY_SCALE, int(fits.log_evidence.argmax())
-    again_m = fits.points_m[best : best + int(loose[best])]
+    is_new = fits.scale[best] > _RETRY_SCALE * max(known_scale, 1.0)
+    again_m = fits.points_m[best : best + int(is_new)]
     return np.concatenate([again_m, starts_m[loose]]) if phases.has_few_satellites else again_m
 
 
@@ -81,6 +91,16 @@ def log_partial_fit(phases: Phases, shape: Shape, fit: Fits) -> float:
         return -math.inf
     parts = phases.mixture.without(shape, fit, phases.geometry.by.baseline.member.T > 0)
     return float((parts.log_evidence + phases.code.log_likelihood(parts.points_m)).max())
+
+
+def has_a_satellite_to_spare(phases: Phases, shape: Shape) -> bool:
+    """Tell whether a line of antennas can be placed without any one satellite, and its length.
+
+    If not, the rest leave two directions open, and that satellite's error may choose between them.
+    """
+    geometry = phases.geometry
+    directions = len(geometry.by.satellite.first) - bool(geometry.clocks.size)
+    return shape.line is None or directions > 3
 
 
 def can_hide_a_fault(phases: Phases, fit: Fits) -> bool:
@@ -121,12 +141,16 @@ def with_hidden_faults(phases: Phases, prior: Prior, fits: Fits) -> Candidates:
     density = np.maximum(mixture.log_density(fits.residual_m / checked, variance_m2 / checked), 0.0)
     worth = (fits.sound * density) @ member * (1 - 1 / member.sum(axis=0))
     log_evidence = log_evidence.reshape(worth.shape)
-    # A fault that the first maximum fits on all bands is as good as a range error for its rivals.
-    log_tolerant = log_evidence + np.maximum(worth, worth[0])
+    # A fault that the first maximum fits on all bands is as good as a range error for its rivals,
+    # as far as it leaves them with more faults than the first has.
+    faults = 1 - fits.sound @ member / member.sum(axis=0)
+    counts = faults.sum(axis=1, keepdims=True)
+    first_worth = worth[0] * (counts + 1 - faults - counts[0]).clip(0.0, 1.0)
+    log_tolerant = log_evidence + np.maximum(worth, first_worth)
     # Where the maximum has left the satellite out already, the variant is nothing new.
-    worth += np.log((fits.sound @ member).clip(1e-12, 1.0))
-    log_own = worth + math.log(max(errors.usual_chance, _HIDDEN_FAULT_CHANCE))
-    log_first = worth[0] + math.log(_HIDDEN_FAULT_CHANCE)
+    log_new = np.log((fits.sound @ member).clip(1e-12, 1.0))
+    log_own = worth + log_new + math.log(max(errors.usual_chance, _HIDDEN_FAULT_CHANCE))
+    log_first = first_worth + log_new[0] + math.log(_HIDDEN_FAULT_CHANCE)
     variants.log_evidence[:] = (log_evidence + np.maximum(log_own, log_first)).ravel()
     parent = np.concatenate([own, own.repeat(member.shape[1])])
     return Candidates(fits.join(variants), parent, log_tolerant)

@@ -16,36 +16,45 @@ from numpy.typing import NDArray
 from cwls_attitude.estimator.measurements.phases import Phases
 from cwls_attitude.estimator.solution import NoFix, Status
 from cwls_attitude.gnss.arrays import Floats, Ints
-from cwls_attitude.solver.arrays import cross, dots, inverse, unit
+from cwls_attitude.solver.arrays import cross, unit
 
 _CHOICES = 12  # With a third of the satellites faulty, all twelve are spoiled once in 100 epochs.
 _MIN_CHOICES = 3  # The best, and one without each of the two satellites that it leans on most.
 _ENOUGH_POINTS = 12_000  # Past this many, further choices cost more time than an epoch has.
 _CODE_SIGMAS = 4.0  # Circles further from the code's baseline are not drawn.
+_NEAR_CODE_CYCLES = 7  # About a metre either way: the most that an epoch has the time for.
 _SLACK_M = 0.04  # Noise may put the right circle, or crossing, this far off the sphere.
 _SCORED_ROWS = 24  # On each baseline; so many tell the right crossing from all others.
 _CROSSING_ERROR_M = 0.02  # What the noise of its circles typically makes of a crossing.
 _FAULT_COST = 4.5  # Of a faulty satellite, in log likelihood: one in a hundred is.
+_BLOCK = 1300  # Points that are scored at once: their sines then stay in the processor's cache.
 _CELL_M = 0.05  # Crossings in one cube of this size lead to the same maximum.
 
 
 def sphere_crossings(phases: Phases, length_m: float, work_limit: int) -> Floats:
     """Return the crossings (n, 3) of two families. Raises NoFix if they exceed the limit."""
-    normals, offsets = _planes(phases, 2, length_m, work_limit // 2)
-    axis = unit(cross(normals[:, 0], normals[:, 1]) + 1e-12)
-    corners = _corners(np.concatenate([normals, axis[:, None]], axis=1), offsets)
-    height_m2 = length_m**2 - (corners**2).sum(axis=2)
-    choice, index = np.nonzero(height_m2 > -2 * length_m * _SLACK_M)
-    rise_m = np.sqrt(np.maximum(height_m2[choice, index], 0.0))[:, None] * axis[choice]
-    feet_m = corners[choice, index]
-    return length_m * unit(np.concatenate([feet_m + rise_m, feet_m - rise_m]) + 1e-12)
+    normals, feet_m, counts = _corners(phases, 2, length_m, work_limit // 2)
+    axes = unit(cross(normals[:, 0], normals[:, 1]) + 1e-12).T.repeat(counts, axis=1)
+    height_m2 = length_m**2 - _squares(feet_m)
+    near = (height_m2 > -2 * length_m * _SLACK_M).nonzero()[0]
+    rise_m = np.sqrt(np.maximum(height_m2[near], 0.0)) * axes.take(near, axis=1)
+    feet_m = feet_m.take(near, axis=1) + 1e-12
+    points_m = np.concatenate([feet_m + rise_m, feet_m - rise_m], axis=1)
+    return np.asarray(points_m * (length_m / np.sqrt(_squares(points_m)))).T
 
 
 def free_crossings(phases: Phases, lengths_m: tuple[float, float], work_limit: int) -> Floats:
     """Return the crossings (n, 3) of three families, with a length between these two."""
-    points_m = _corners(*_planes(phases, 3, lengths_m[1], work_limit)).reshape(-1, 3)
-    square_m2 = dots(points_m, points_m)
-    return points_m[(square_m2 >= lengths_m[0] ** 2) & (square_m2 <= lengths_m[1] ** 2)]
+    points_m = _corners(phases, 3, lengths_m[1], work_limit)[1]
+    square_m2 = _squares(points_m)
+    within = (square_m2 >= lengths_m[0] ** 2) & (square_m2 <= lengths_m[1] ** 2)
+    return points_m.compress(within, axis=1).T
+
+
+def crossings_near_code(phases: Phases, work_limit: int) -> Floats:
+    """Return the crossings (n, 3) of the three families' circles next to the code's baseline."""
+    work_limit = min(work_limit, _MIN_CHOICES * (2 * _NEAR_CODE_CYCLES + 1) ** 3)
+    return _corners(phases, 3, math.inf, work_limit, _NEAR_CODE_CYCLES)[1].T
 
 
 def likeliest(phases: Phases, points_m: Floats, count: int) -> Floats:
@@ -59,24 +68,11 @@ def likeliest(phases: Phases, points_m: Floats, count: int) -> Floats:
     strength = (errors.span_m / math.tau) ** 2 / (errors.variance_m2 + _CROSSING_ERROR_M**2)
     strength *= errors.sound_chance
     rows = (-strength).argsort()[: _SCORED_ROWS * (points_m.shape[1] // 3)]
-    to_rad = math.tau / errors.span_m[rows]
-    single = np.float32  # Its sines are several times as quick.
-    angles = (phases.mixture.values_m[rows] * to_rad).astype(single)
-    angles = angles - points_m.astype(single) @ (geometry.design[rows].T * to_rad).astype(single)
-    cosines, sines = np.cos(angles), np.sin(angles)
     weights = strength[None, rows]
     if phases.has_few_satellites:
         absent = (geometry.by.satellite.member[rows] * weights.T).T
         weights = np.concatenate([weights, weights - absent[2 * absent.sum(axis=1) > _FAULT_COST]])
-    score = np.full(len(points_m), -np.inf)
-    for index, weight in enumerate(weights):
-        if geometry.clocks.size:
-            by_clock = (weight[:, None] * geometry.clocks[rows]).astype(single)
-            lengths = np.sqrt((cosines @ by_clock) ** 2 + (sines @ by_clock) ** 2)
-            agreement = lengths @ np.ones(lengths.shape[1], single)
-        else:
-            agreement = cosines @ weight.astype(single)
-        score = np.maximum(score, agreement - weight.sum() - _FAULT_COST * bool(index))
+    score = _agreement(phases, rows, weights, points_m)
     score += phases.code.log_likelihood(points_m)
     most = min(_CHOICES * count, len(score))
     top = np.argpartition(-score, most - 1)[:most] if most else np.arange(0)
@@ -85,18 +81,41 @@ def likeliest(phases: Phases, points_m: Floats, count: int) -> Floats:
     return np.asarray(points_m[np.sort(np.unique(cells, return_index=True)[1])[:count]])
 
 
-def _planes(
-    phases: Phases, families: int, radius_m: float, work_limit: int
-) -> tuple[Floats, Floats]:
-    """Return each choice's normals (C, F, 3) in cycles a metre, and offsets (C, n, F) in cycles.
+def _agreement(phases: Phases, rows: Ints, weights: Floats, points_m: Floats) -> Floats:
+    """Score points by the best of some weights (V, rows). All but the first stand for a fault."""
+    geometry, single = phases.geometry, np.float32  # Its sines are several times as quick.
+    to_rad = math.tau / phases.errors.span_m[rows, None]
+    design = (geometry.design[rows] * to_rad).astype(single)
+    measured = (phases.mixture.values_m[rows, None] * to_rad).astype(single)
+    members = geometry.clocks[rows].T if geometry.clocks.size else np.ones((1, len(rows)))
+    by_clock = (weights[:, None] * members).reshape(-1, len(rows)).astype(single)
+    costs = weights.sum(axis=1, keepdims=True)
+    costs[1:] += _FAULT_COST
+    score = np.empty(len(points_m))
+    for start in range(0, len(points_m), _BLOCK):
+        angles = design @ points_m[start : start + _BLOCK].T.astype(single) - measured
+        lengths = by_clock @ np.cos(angles)
+        if geometry.clocks.size:
+            lengths = np.sqrt(lengths**2 + (by_clock @ np.sin(angles)) ** 2)
+        agreement = lengths.reshape(len(weights), len(members), -1).sum(axis=1)
+        score[start : start + _BLOCK] = (agreement - costs).max(axis=0)
+    return score
 
-    A plane is `normal @ baseline = offset`. Offsets that pad the table are NaN.
+
+def _corners(
+    phases: Phases, families: int, radius_m: float, work_limit: int, most_cycles: float = math.inf
+) -> tuple[Floats, Floats, list[int]]:
+    """Return where planes meet, one of each family; for two, their line's point nearest to zero.
+
+    A plane is `normal @ baseline = offset`, in cycles. The results are each choice's normals
+    (C, F, 3), the points (3, n) of one choice after the other, and how many each has.
     """
     normals, cycles = _chosen_differences(phases, families)
     code = phases.code
     centre = normals @ code.point_m
     window = _CODE_SIGMAS * np.sqrt(((normals @ code.covariance_m2) * normals).sum(axis=2)) + 0.5
-    reach = np.linalg.norm(normals, axis=2) * (radius_m + _SLACK_M)
+    window = np.minimum(window, most_cycles)
+    reach = (np.linalg.norm(normals, axis=2) + 1e-12) * (radius_m + _SLACK_M)
     centre = centre.clip(-reach, reach)
     low, high = np.maximum(centre - window, -reach), np.minimum(centre + window, reach)
     first = cycles + np.ceil(low - cycles)
@@ -110,21 +129,24 @@ def _planes(
             "systems and bands or a shorter baseline, or raise the limit",
         )
     used = max(int(work.searchsorted(min(work_limit, _ENOUGH_POINTS * (families - 1)))), fewest)
-    offsets = np.full((used, counts[:used].prod(axis=1).max(), families), np.nan)
-    for own, start, count in zip(offsets, first, counts.tolist(), strict=False):
-        own[: math.prod(count)] = _lattice(tuple(count)) + start
-    return normals[:used], offsets
+    normals = normals[:used]
+    gram = normals @ normals.transpose(0, 2, 1) + 1e-9 * np.eye(families)
+    solvers = np.linalg.solve(gram, normals).transpose(0, 2, 1)
+    parts_m = [
+        solver.dot(_lattice(tuple(count)) + start[:, None])
+        for solver, start, count in zip(solvers, first, counts.tolist(), strict=False)
+    ]
+    return normals, np.concatenate(parts_m, axis=1), [part.shape[1] for part in parts_m]
 
 
 @lru_cache(maxsize=256)
 def _lattice(counts: tuple[int, ...]) -> NDArray[np.int16]:
-    return np.indices(counts, dtype=np.int16).reshape(len(counts), -1).T.copy()
+    return np.indices(counts, dtype=np.int16).reshape(len(counts), -1)
 
 
-def _corners(normals: Floats, offsets: Floats) -> Floats:
-    """Return where three planes meet: (C, n, 3). A missing third offset is zero."""
-    solver = inverse(normals + 1e-9 * np.eye(3)).transpose(0, 2, 1)
-    return np.asarray(offsets @ solver[:, : offsets.shape[2]])
+def _squares(columns: Floats) -> Floats:
+    """Many points are kept as columns, along which NumPy is several times as quick."""
+    return np.asarray(np.einsum("in,in->n", columns, columns))
 
 
 def _chosen_differences(phases: Phases, families: int) -> tuple[Floats, Floats]:

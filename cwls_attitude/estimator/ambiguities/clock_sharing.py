@@ -14,12 +14,14 @@ from cwls_attitude.estimator.ambiguities.candidates import SEARCH_BLURS_M, maxim
 from cwls_attitude.estimator.ambiguities.hypotheses import DECISIVE, MAX_HISTORY
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.ambiguities.search import search
+from cwls_attitude.estimator.ambiguities.swing import Swing
+from cwls_attitude.estimator.ambiguities.work import Work
 from cwls_attitude.estimator.likelihood.geometry import Clocks, Geometry
 from cwls_attitude.estimator.likelihood.noise import STALE
 from cwls_attitude.estimator.measurements.displacement import SAME_CANDIDATE_M
 
 _START_LOG_ODDS = math.log(99.0)  # Nearly every rig has receivers of one make.
-_SETTLED_LOG_ODDS = math.log(1e4)  # The other model then adds nothing to a fix's risk.
+_SETTLED_DOUBT = 1e-4  # The other model then adds nothing to a fix's risk.
 _COMPARED, _STARTS = 4, 32  # Of the likeliest fits and crossings, to climb in the other model.
 
 
@@ -33,31 +35,40 @@ class ClockSharing:
     def __init__(self) -> None:
         self.doubt = 0.0
         self._history, self._latest, self._weight = _START_LOG_ODDS, 0.0, 1.0
+        self._rival_share = 1.0  # Of the other model's evidence, as it was last compared.
 
     @property
     def clocks(self) -> Clocks:
         """The likelier model."""
         return Clocks.BY_FREQUENCY if self._history + self._latest > 0 else Clocks.BY_GROUP
 
-    def observe(self, posterior: Posterior, weight: float, sure: float, work_limit: int) -> None:
+    def observe(
+        self, posterior: Posterior, weight: float, sure: float, swing: Swing, work: Work
+    ) -> None:
         """Take in an epoch, `weight` of a sample after the last, that needs to be this `sure`."""
-        self.doubt, self._weight = 0.0, min(self._weight + weight, 1.0)
-        settled = abs(self._history + self._latest) > _SETTLED_LOG_ODDS
-        needed = not settled and posterior.probability >= sure
-        if not needed and self._weight < (1.0 if settled else STALE):
+        self._weight = min(self._weight + weight, 1.0)
+        self._rival_share = min(self._rival_share + swing.change, 1.0)
+        other_chance = swing.untested * float(expit(-abs(self._history + self._latest)))
+        self.doubt = other_chance * self._rival_share
+        needed = self.doubt > _SETTLED_DOUBT and posterior.probability >= sure
+        if not needed and self._weight < (STALE if other_chance > _SETTLED_DOUBT else 1.0):
             return
         phases, shape, fits = posterior.phases, posterior.shape, posterior.fits
         shared = phases.geometry.sharing is Clocks.BY_FREQUENCY
         other = Clocks.BY_GROUP if shared else Clocks.BY_FREQUENCY
         geometry = Geometry(phases.geometry.rows, other)
         if geometry.clocks.shape == phases.geometry.clocks.shape:
+            self.doubt = 0.0
             return
         log_chance = posterior.log_chance
         log_own = posterior.log_evidence
         starts_m = [fits.points_m[(-posterior.probabilities).argsort()[:_COMPARED]]]
         if log_own < DECISIVE:
-            starts_m.append(search(phases.on(geometry), shape, work_limit)[:_STARTS])
-        others = maxima(phases.on(geometry), shape, np.concatenate(starts_m), SEARCH_BLURS_M)
+            if not work.spend(decides_a_fix=needed):
+                return
+            starts_m.append(search(phases.on(geometry), shape, work.limit)[:_STARTS])
+        scale = posterior.fit.scale if needed else 1.0
+        others = maxima(phases.on(geometry), shape, np.concatenate(starts_m), SEARCH_BLURS_M, scale)
         log_other = np.logaddexp.reduce(others.log_evidence, initial=log_chance)
 
         history = self._history + self._weight * self._latest
@@ -68,5 +79,6 @@ class ClockSharing:
         log_rivals = np.logaddexp.reduce(
             others.log_evidence[apart_m >= SAME_CANDIDATE_M], initial=log_chance
         )
-        other_chance = expit(-sign * (self._history + self._latest))
-        self.doubt = float(other_chance * math.exp(log_rivals - log_other))
+        self._rival_share = math.exp(log_rivals - log_other)
+        other_chance = swing.untested * float(expit(-sign * (self._history + self._latest)))
+        self.doubt = other_chance * self._rival_share

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.special import logit
 
 from cwls_attitude.estimator.ambiguities.candidates import (
     SEARCH_BLURS_M,
     TRACKING_BLURS_M,
     Candidates,
     can_hide_a_fault,
+    has_a_satellite_to_spare,
     lasting_gains,
     log_partial_fit,
     maxima,
@@ -20,6 +22,7 @@ from cwls_attitude.estimator.ambiguities.candidates import (
 from cwls_attitude.estimator.ambiguities.expectation import Expectation
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.ambiguities.search import search
+from cwls_attitude.estimator.ambiguities.work import Work
 from cwls_attitude.estimator.likelihood.noise import STALE
 from cwls_attitude.estimator.likelihood.priors import Shape
 from cwls_attitude.estimator.measurements.displacement import SAME_CANDIDATE_M
@@ -53,7 +56,7 @@ class Hypotheses:
         self._log_weights, self._gains = np.zeros(1), np.zeros(1)
         self._log_rivals = 0.0  # The evidence that the last search found for other attitudes.
         self._unsearched = self._counted = 0.0  # Samples since that search: of time, and in all.
-        self._sure = False
+        self._log_odds = -math.inf  # The leader's at that search, unless its fit was surprising.
         self._probes_m: Floats = np.zeros(0)
         self._satellite_id: Ints = np.zeros(0, dtype=np.int64)
         self._faults: Floats = np.zeros((0, 0))  # Each hypothesis's share of each one's outliers.
@@ -73,24 +76,27 @@ class Hypotheses:
         self.points_m, self._log_weights = points_m, log_weights
 
     def update(
-        self, phases: Phases, shape: Shape, expected: Expectation, sure: float, work_limit: int
+        self, phases: Phases, shape: Shape, expected: Expectation, sure: float, work: Work
     ) -> Posterior:
         """Weigh the hypotheses by an epoch. Search where that may decide if one is `sure`.
 
-        Raises NoFix if the search would exceed `work_limit`, or finds nothing.
+        Raises NoFix if the search would exceed the work limit, or finds nothing.
         """
         self._book_faults(phases)
         # If other attitudes count for nothing, no search can settle a doubt among those listed.
         listed = self._counted < STALE and self._log_weights[-1] + self._log_rivals < -DECISIVE / 2
-        if self._sure or listed:
+        held = self._log_odds >= logit(sure) and self._is_fresh(self._log_odds)
+        if held or (listed and self._log_odds > -math.inf):
             candidates, source, posterior = self._track(phases, shape, expected)
-            confirmed = self._sure and self._is_fresh(posterior.log_odds)
+            confirmed = held and self._is_fresh(posterior.log_odds)
             enough = confirmed if posterior.probability >= sure else listed
             if enough and not posterior.is_surprising:
                 self._keep(posterior, candidates, source, self._gains.take([*source.tolist(), -1]))
                 return posterior
-        posterior = self._search(phases, shape, expected, work_limit)
-        self._sure = posterior.probability >= sure and not posterior.is_surprising
+            work.spend()
+        work.spend()
+        posterior = self._search(phases, shape, expected, work.limit)
+        self._log_odds = -math.inf if posterior.is_surprising else posterior.log_odds
         return posterior
 
     def _is_fresh(self, log_odds: float) -> bool:
@@ -146,6 +152,7 @@ class Hypotheses:
         log_fits = candidates.log_tolerant.max(axis=1)
         log_typical = np.median(np.append(log_fits, log_dropped + _TOLERANCE_GAIN))
         gains = lasting_gains(np.append(log_fits, log_typical), log_fits.max())
+        gains *= has_a_satellite_to_spare(phases, shape)  # Else any attitude fits without one.
         self._unsearched = self._counted = 0.0
         self._keep(posterior, candidates, source[kept], gains)
         return posterior

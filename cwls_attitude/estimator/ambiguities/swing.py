@@ -14,10 +14,13 @@ from cwls_attitude.gnss.arrays import Floats
 
 
 class Swing:
-    """Follows the leader. `untested` is the share of other attitudes that its path leaves open."""
+    """Follows the leader. `untested` is the share of other attitudes that its path leaves open.
+
+    `change` is the risk that the last epoch's leader has other integers than the one before.
+    """
 
     def __init__(self) -> None:
-        self.untested = 1.0
+        self.untested = self.change = 1.0
         self._start_m: Floats = np.zeros(0)
         self._risk = 0.0  # That the leader has changed its integers since that start.
 
@@ -27,7 +30,7 @@ class Swing:
         separation_m = posterior.phases.geometry.separation_m
         if not len(carried_m) or separation_m(point_m[None], carried_m) >= SAME_CANDIDATE_M:
             risk = 1.0
-        self._risk += risk
+        self.change, self._risk = risk, self._risk + risk
         self.untested = min(self.untested + risk, 1.0)
         if 2 * self._risk >= self.untested:  # A new start then has more to gain.
             self._start_m, self._risk = point_m, 0.0

@@ -12,6 +12,7 @@ from cwls_attitude.estimator.ambiguities.expectation import Expectation
 from cwls_attitude.estimator.ambiguities.hypotheses import Hypotheses
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.ambiguities.swing import Swing
+from cwls_attitude.estimator.ambiguities.work import Work
 from cwls_attitude.estimator.attitude import Turn
 from cwls_attitude.estimator.likelihood.geometry import Clocks, Geometry
 from cwls_attitude.estimator.likelihood.noise import novelty
@@ -43,6 +44,11 @@ class Tracker:
     def untested(self) -> float:
         """The share of other attitudes that the likeliest one's turning has not ruled out."""
         return self._swing.untested
+
+    @property
+    def is_cold(self) -> bool:
+        """Whether there is no hypothesis."""
+        return not len(self._hypotheses.points_m)
 
     def reset(self) -> None:
         """Forget all hypotheses."""
@@ -77,26 +83,32 @@ class Tracker:
         return novelty(interval_s) + float(turned[-1])
 
     def update(
-        self, phases: Phases, shape: Shape, expected: Expectation, weight: float, settings: Settings
+        self,
+        phases: Phases,
+        shape: Shape,
+        expected: Expectation,
+        weight: float,
+        settings: Settings,
+        work: Work,
     ) -> Posterior:
         """Weigh the hypotheses by an epoch, `weight` of a sample after the last.
 
         If it shows the other model of the clock terms to be the likelier, they start anew in that.
         Raises NoFix if a search would exceed the work limit.
         """
-        limits = settings.min_probability, settings.work_limit
-        carried_m = self._hypotheses.points_m[:1]
-        posterior = self._hypotheses.update(phases, shape, expected, *limits)
+        sure, carried_m = settings.min_probability, self._hypotheses.points_m[:1]
+        posterior = self._hypotheses.update(phases, shape, expected, sure, work)
         self._swing.follow(posterior, carried_m, self._risk)
         if settings.common_clock:
             return posterior
-        self._sharing.observe(posterior, weight, *limits)
+        self._sharing.observe(posterior, weight, sure, self._swing, work)
         if self.clocks is not phases.geometry.sharing:
             self._hypotheses, self._swing = Hypotheses(), Swing()
-            phases = phases.on(Geometry(phases.geometry.rows, self.clocks))
-            posterior = self._hypotheses.update(phases, shape, expected, *limits)
-            self._sharing.observe(posterior, 0.0, *limits)
-        return posterior.doubted(self._sharing.doubt * self.untested)
+            if work.spend(decides_a_fix=True):
+                phases = phases.on(Geometry(phases.geometry.rows, self.clocks))
+                posterior = self._hypotheses.update(phases, shape, expected, sure, work)
+                self._sharing.observe(posterior, 0.0, sure, self._swing, work)
+        return posterior.doubted(self._sharing.doubt)
 
 
 def _new_tests(points_m: Floats, step_m: Floats, shape: Shape) -> Floats:

@@ -8,9 +8,14 @@ import math
 
 import numpy as np
 
-from cwls_attitude.estimator.ambiguities.circles import free_crossings, likeliest
+from cwls_attitude.estimator.ambiguities.circles import (
+    crossings_near_code,
+    free_crossings,
+    likeliest,
+)
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.ambiguities.search import start_count
+from cwls_attitude.estimator.ambiguities.work import Work
 from cwls_attitude.estimator.integrity.distance import Distance
 from cwls_attitude.estimator.integrity.survey import STEP_M, Survey
 from cwls_attitude.estimator.likelihood.noise import STALE
@@ -22,6 +27,7 @@ from cwls_attitude.gnss.arrays import Floats
 
 _SETTLED_DOUBT = 1e-4  # Below it, no other length is searched for until a fit is surprising.
 _NEAR_M = 0.3  # Lengths this close to the configured one are searched whatever the code says.
+_CLEAR = 0.999  # A rig that is further off than that hardly ever has so probable a candidate.
 _MIN_INTERVAL_S = 0.99  # A free search is dear, and tells nothing new much sooner.
 _WARNING_M, _WARNING_SIGMAS = 0.015, 3.0  # An error beyond both is worth the user's attention.
 _REMEDY = "correct the positions, or let `cwls-attitude calibrate` measure them"
@@ -31,7 +37,8 @@ class RigCheck:
     """Surveys the distances between the antennas.
 
     `mismatch` is the reason why no fix may be trusted, or empty. `doubt` is the probability that a
-    baseline in use is so far from its configured length that other integers fit.
+    baseline in use is so far from its configured length that other integers fit. `risk` is that
+    they have also withstood the rig's turning.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -45,7 +52,7 @@ class RigCheck:
         self._shapes: dict[tuple[int, ...], Shape] = {}
         self._mirrored = False
         self._unsurveyed_s, self._weight = math.inf, 0.0
-        self.mismatch, self.doubt = "", 1.0
+        self.mismatch, self.doubt, self.risk = "", 1.0, 1.0
         self.warnings: tuple[str, ...] = ()
 
     def shape(self, antennas: tuple[int, ...]) -> Shape:
@@ -72,25 +79,31 @@ class RigCheck:
         antennas: tuple[int, ...],
         interval_s: float,
         weight: float,
-        work_limit: int,
+        untested: float,
+        work: Work,
     ) -> None:
-        """Take in an epoch of these antennas, which is `weight` of a sample after the last."""
+        """Take in an epoch of these antennas, which is `weight` of a sample after the last.
+
+        `untested` is the share of other attitudes that the likeliest one's turning leaves open.
+        """
         distances = [self._distance(antennas[0], other) for other in antennas[1:]]
         self._unsurveyed_s += interval_s
         self._weight = min(self._weight + weight, 1.0)
-        doubt = sum(each.doubt for each in distances)
+        risk = untested * sum(each.doubt for each in distances)
         urgent = (
             posterior.is_surprising
             or self.mismatch
-            or (doubt > _SETTLED_DOUBT and posterior.probability > 0.5)
+            or (risk > _SETTLED_DOUBT and posterior.probability > 0.5)
         )
         unsettled = any(each.lasting_doubt > _SETTLED_DOUBT for each in distances)
         due = self._weight >= (STALE if unsettled else 1.0)
-        if (urgent or due) and self._unsurveyed_s >= _MIN_INTERVAL_S:
+        wanted = (urgent or due) and self._unsurveyed_s >= _MIN_INTERVAL_S
+        postponed = wanted and not work.spend(posterior.probability > _CLEAR)
+        if wanted and not postponed:
             points_m = posterior.fit.points_m.reshape(-1, 1, 3)
             # With clock terms of their own: sharing them wrongly and a wrong length may agree.
             surveys = [
-                _survey(phases, distance, point_m, posterior.is_surprising, work_limit)
+                _survey(phases, distance, point_m, posterior, work.limit)
                 for phases, distance, point_m in zip(
                     posterior.phases.baselines(own_clocks=True), distances, points_m, strict=True
                 )
@@ -101,6 +114,7 @@ class RigCheck:
             self._conclude()
             self._unsurveyed_s = self._weight = 0.0
         self.doubt = min(sum(each.doubt for each in distances), 1.0)
+        self.risk = 1.0 if postponed and posterior.is_surprising else untested * self.doubt
 
     def _distance(self, one: int, other: int) -> Distance:
         return self._distances[min(one, other), max(one, other)]
@@ -159,17 +173,20 @@ class RigCheck:
 
 
 def _survey(
-    phases: Phases, distance: Distance, point_m: Floats, surprised: bool, work_limit: int
+    phases: Phases, distance: Distance, point_m: Floats, posterior: Posterior, work_limit: int
 ) -> Survey:
     """Measure from the attitude's own baseline, and from any other that may still be the truth."""
-    starts_m = [point_m]
+    starts_m, surprised = [point_m], posterior.is_surprising
+    is_clear = posterior.probability > _CLEAR and not surprised
     if surprised or max(distance.doubt, distance.lasting_doubt) > _SETTLED_DOUBT:
-        ends_m = distance.configured_m, phases.code.length_m(distance.configured_m)
-        lengths_m = max(min(ends_m) - _NEAR_M, 0.0), max(ends_m) + _NEAR_M
+        length_m, found_m = distance.configured_m, [np.zeros((3, 0))]
         with contextlib.suppress(NoFix):  # Other lengths keep the evidence that chance gives them.
-            crossings_m = free_crossings(phases, lengths_m, work_limit)
-            starts_m.append(likeliest(phases, crossings_m, start_count(phases)))
-    return Survey.of(phases, np.concatenate(starts_m))
+            near_m = max(length_m - _NEAR_M, 0.0), length_m + _NEAR_M
+            found_m.append(free_crossings(phases, near_m, work_limit).T)
+            if not is_clear and phases.code.doubts(length_m):
+                found_m.append(crossings_near_code(phases, work_limit).T)
+        starts_m.append(likeliest(phases, np.hstack(found_m).T, start_count(phases)))
+    return Survey.of(phases, np.concatenate(starts_m), posterior.fit.scale if is_clear else 1.0)
 
 
 def _is_mirrored(measured_m: Floats, configured_m: Floats, tolerance_m: float) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +19,7 @@ from cwls_attitude.estimator.likelihood.mixture import Fits
 from cwls_attitude.estimator.likelihood.priors import Flat
 from cwls_attitude.estimator.measurements.phases import Phases
 from cwls_attitude.gnss.arrays import Floats
-from cwls_attitude.solver.arrays import unit
+from cwls_attitude.solver.arrays import dots, unit
 
 STEP_M = 0.003  # Between the lengths that are weighed against each other.
 UNLISTED = 0.3  # The evidence that every length has from chance fits that no list holds.
@@ -35,9 +36,10 @@ class Survey:
     candidates: Candidates
 
     @classmethod
-    def of(cls, phases: Phases, starts_m: Floats) -> Survey:
-        """Climb from these points (n, 3)."""
-        fits = maxima(phases, Flat(), starts_m, SEARCH_BLURS_M).select(slice(_MAX_MAXIMA))
+    def of(cls, phases: Phases, starts_m: Floats, known_scale: float = 1.0) -> Survey:
+        """Climb from these points (n, 3). See `maxima` for the scale."""
+        fits = maxima(phases, Flat(), starts_m, SEARCH_BLURS_M, known_scale)
+        fits = fits.select(slice(_MAX_MAXIMA))
         fits = fits.select(fits.log_evidence > fits.log_evidence[0] - _NEGLIGIBLE)
         return cls(phases, with_hidden_faults(phases, Flat(), fits))
 
@@ -56,30 +58,38 @@ class Survey:
         return bool(log_odds.max() - log_others > math.log(1e4))
 
     def log_likelihood(self, lengths_m: Floats) -> Floats:
-        """Return the evidence for each of these lengths, against random phases."""
+        """Return the evidence for each of these rising lengths, against random phases."""
         fits = self.candidates.fits
-        return _summed(self.log_evidence_at(lengths_m, fits, fits.log_evidence, prune=True))
+        return self._over_lengths(lengths_m, fits, fits.log_evidence, _summed)
 
     def log_tolerant_likelihood(self, lengths_m: Floats) -> Floats:
         """Return the same if whichever satellite suits a length best is faulty at no cost."""
         log_tolerant = self.candidates.log_tolerant.ravel()
         fits = self.candidates.fits.select(slice(-len(log_tolerant), None))
-        log_evidence = self.log_evidence_at(lengths_m, fits, log_tolerant, prune=True)
-        return np.asarray(np.logaddexp(log_evidence.max(axis=0), math.log(UNLISTED)))
+        return self._over_lengths(lengths_m, fits, log_tolerant, lambda each: each.max(axis=0))
 
-    def log_evidence_at(
-        self, lengths_m: Floats, fits: Fits, log_evidence: Floats, prune: bool = False
-    ) -> Floats:
+    def log_evidence_at(self, lengths_m: Floats, fits: Fits, log_evidence: Floats) -> Floats:
         """Return the evidence (n, lengths) of each fit, if the baseline had each length."""
         log_odds = self._log_odds(fits.points_m, log_evidence)
-        if prune:
-            kept = (-log_odds).argsort()[: 2 * _MAX_MAXIMA]
-            fits, log_odds = fits.select(kept), log_odds[kept]
-        along = unit(fits.points_m + 1e-12)[:, None]
-        variance_m2 = (along @ fits.covariance_m2 @ along.transpose(0, 2, 1))[:, 0] + STEP_M**2 / 4
-        apart_m = lengths_m - np.linalg.norm(fits.points_m, axis=1)[:, None]
-        log_bell = -0.5 * (apart_m**2 / variance_m2 + np.log(math.tau * variance_m2))
-        return np.asarray(log_odds[:, None] + log_bell)
+        return np.asarray(log_odds[:, None] + _log_bells(lengths_m, *_lengths_of(fits)))
+
+    def _over_lengths(
+        self,
+        lengths_m: Floats,
+        fits: Fits,
+        log_evidence: Floats,
+        combine: Callable[[Floats], Floats],
+    ) -> Floats:
+        """Combine the likeliest fits' evidence for the lengths that they reach, and add chance's."""
+        log_odds = self._log_odds(fits.points_m, log_evidence)
+        kept = (-log_odds).argsort()[: 2 * _MAX_MAXIMA]
+        own_m, sigmas_m = _lengths_of(fits.select(kept))
+        reach_m = sigmas_m * np.sqrt(2 * np.maximum(log_odds[kept] + _NEGLIGIBLE, 0.0))
+        near = slice(*lengths_m.searchsorted([(own_m - reach_m).min(), (own_m + reach_m).max()]))
+        listed = combine(log_odds[kept, None] + _log_bells(lengths_m[near], own_m, sigmas_m))
+        total = np.full(len(lengths_m), math.log(UNLISTED))
+        total[near] = np.logaddexp(total[near], listed)
+        return total
 
     def _log_odds(self, points_m: Floats, log_evidence: Floats) -> Floats:
         """Spread each fit's evidence over the sphere of its length, as far as the code allows."""
@@ -88,7 +98,20 @@ class Survey:
         return np.asarray(log_evidence + log_gain - np.log(4 * math.pi * lengths_m**2))
 
 
+def _lengths_of(fits: Fits) -> tuple[Floats, Floats]:
+    """Return the fits' lengths and their sigmas."""
+    along = unit(fits.points_m + 1e-12)
+    variance_m2 = dots((fits.covariance_m2 @ along[:, :, None])[:, :, 0], along) + STEP_M**2 / 4
+    return dots(fits.points_m, along), np.sqrt(variance_m2)
+
+
+def _log_bells(lengths_m: Floats, means_m: Floats, sigmas_m: Floats) -> Floats:
+    apart = (lengths_m - means_m[:, None]) / sigmas_m[:, None]
+    return np.asarray(-0.5 * apart**2 - np.log(math.sqrt(math.tau) * sigmas_m)[:, None])
+
+
 def _summed(log_evidence: Floats) -> Floats:
-    top = max(float(log_evidence.max()), 0.0)
-    total = np.exp(np.maximum(log_evidence - top, -600.0)).sum(axis=0)
-    return np.asarray(np.logaddexp(np.log(total) + top, math.log(UNLISTED)))
+    """Return the log of each column's sum. Single precision is enough, and several times as quick."""
+    top = log_evidence.max(axis=0)
+    terms = np.maximum(log_evidence - top, -_NEGLIGIBLE).astype(np.float32)
+    return np.asarray(top + np.log(np.exp(terms).sum(axis=0)))

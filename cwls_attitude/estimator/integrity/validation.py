@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from cwls_attitude.estimator.ambiguities.candidates import has_a_satellite_to_spare
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.integrity.line_bias import bias_mismatch
 from cwls_attitude.estimator.integrity.protection import HORIZONTAL_LIMIT_M, Protection
@@ -10,11 +11,8 @@ from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import NoFix, Status
 
 
-def validate(posterior: Posterior, rig: RigCheck, untested: float, settings: Settings) -> Protection:
-    """Return the errors of the likeliest candidate, or raise NoFix with what speaks against it.
-
-    `untested` is the share of other attitudes that its turning has not ruled out.
-    """
+def validate(posterior: Posterior, rig: RigCheck, settings: Settings) -> Protection:
+    """Return the errors of the likeliest candidate, or raise NoFix with what speaks against it."""
     if settings.accept_all:
         return Protection(posterior)
     _check_fit(posterior, rig, settings)
@@ -24,13 +22,13 @@ def validate(posterior: Posterior, rig: RigCheck, untested: float, settings: Set
             Status.AMBIGUOUS,
             "other sets of integers may be the right one: wait, or use more systems and bands",
         )
-    if rig.doubt * untested > allowed:
+    if rig.risk > allowed:
         raise NoFix(
             Status.AMBIGUOUS,
             "the data have not yet confirmed the antennas' distances, and a wrong one would lead "
             "to other integers: wait, use more systems and bands, or calibrate the rig",
         )
-    if not _has_a_satellite_to_spare(posterior):
+    if not has_a_satellite_to_spare(posterior.phases, posterior.shape):
         raise NoFix(
             Status.IMPRECISE,
             "the integers are sure, but too few satellites are in view to check each other: lower "
@@ -50,16 +48,6 @@ def validate(posterior: Posterior, rig: RigCheck, untested: float, settings: Set
             f"sideways by {HORIZONTAL_LIMIT_M} m: lower the elevation mask, or use more systems",
         )
     return protection
-
-
-def _has_a_satellite_to_spare(posterior: Posterior) -> bool:
-    """Tell whether a line of antennas can be placed without any one satellite, and its length.
-
-    If not, the rest leave two directions open, and that satellite's error may choose between them.
-    """
-    geometry = posterior.phases.geometry
-    directions = len(geometry.by.satellite.first) - bool(geometry.clocks.size)
-    return posterior.shape.line is None or directions > 3
 
 
 def _check_fit(posterior: Posterior, rig: RigCheck, settings: Settings) -> None:

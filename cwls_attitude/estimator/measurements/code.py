@@ -15,7 +15,6 @@ from cwls_attitude.estimator.likelihood.priors import Gaussian
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.differences import SingleDifferences
 from cwls_attitude.gnss.matrices import determinant, inverse
-from cwls_attitude.solver.arrays import quadratic
 
 _MIN_SIGMA_M = 0.08  # The best receivers' code noise.
 _SPAN_M = 60.0  # Reflections that a receiver still tracks are late by tens of metres.
@@ -43,7 +42,8 @@ class CodeFit:
 
     def log_likelihood(self, points_m: Floats) -> Floats:
         """Return that of points (n, D), relative to the best one's."""
-        cost = quadratic(points_m - self.point_m, self.information)
+        offsets_m = points_m.T - self.point_m[:, None]
+        cost: Floats = np.einsum("in,in->n", self.information.dot(offsets_m), offsets_m)
         return -(_TAIL_FREEDOM + len(self.point_m)) / 2 * np.log1p(cost / _TAIL_FREEDOM)
 
     def log_gain(self, lengths_m: Floats, angles: int) -> float:
@@ -52,12 +52,10 @@ class CodeFit:
         narrowed = np.eye(size) + 2 * self.information * lengths_m.repeat(3) ** 2
         return math.log(determinant(narrowed)) * angles / (2 * size)
 
-    def length_m(self, expected_m: float) -> float:
-        """Return one baseline's length, as far as the code shows it to be other than expected."""
-        measured_m = max(float(np.linalg.norm(self.point_m)), 1e-9)
-        variance_m2 = float(self.covariance_m2.trace())
-        error_m2 = (measured_m - expected_m) ** 2
-        return measured_m if error_m2 > variance_m2 else expected_m
+    def doubts(self, length_m: float) -> bool:
+        """Tell whether one baseline is further from this length than the code's RMS error."""
+        error_m = math.hypot(*self.point_m.tolist()) - length_m
+        return bool(error_m**2 > self.covariance_m2.trace())
 
     def of_baseline(self, index: int, rows: slice) -> CodeFit:
         """Return the part that belongs to one baseline, which has these rows."""
