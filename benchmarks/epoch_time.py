@@ -1,7 +1,7 @@
 """Time each epoch of the estimator: the slowest of every sky against mosaic's median one.
 
-Each run is repeated and an epoch's least processor time is kept, so that other work on the machine
-does not count. Prints Markdown, and exits with 1 if the target is missed.
+All runs are repeated in rounds and an epoch's least processor time is kept, so that other work on
+the machine does not count. Prints Markdown, and exits with 1 if the target is missed.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ import os
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -28,27 +29,31 @@ from cwls_attitude.gnss.orbits import Orbits
 MOST_MEDIANS = 10.0
 
 
-def times_ms(epochs: Sequence[Epoch], orbits: Orbits, settings: Settings, repeats: int) -> Floats:
-    """Return each epoch's least processor time, from a cold start."""
-    times_s = np.zeros((repeats, len(epochs)))
-    for row in times_s:
-        estimator = Estimator(settings, orbits)
-        for index, epoch in enumerate(epochs):
+class _Run(NamedTuple):
+    sky: str
+    epochs: Sequence[Epoch]
+    orbits: Orbits
+    settings: Settings
+
+    def times_ms(self) -> Floats:
+        """Return each epoch's processor time, from a cold start."""
+        estimator, times_s = Estimator(self.settings, self.orbits), []
+        for epoch in self.epochs:
             start_s = time.process_time()
             estimator.process(epoch)
-            row[index] = time.process_time() - start_s
-    return np.asarray(1e3 * times_s.min(axis=0))
+            times_s.append(time.process_time() - start_s)
+        return 1e3 * np.array(times_s)
 
 
-def _recorded_ms(data: Path, name: str, repeats: int) -> Floats:
+def _recorded(data: Path, name: str) -> _Run:
     pair = real_pair(data, name)
-    return times_ms(pair.epochs, pair.orbits, Settings.for_baseline(pair.length_m), repeats)
+    return _Run(name, pair.epochs, pair.orbits, Settings.for_baseline(pair.length_m))
 
 
-def _simulated_ms(sky: str, seed: int, repeats: int) -> Floats:
+def _simulated(sky: str, seed: int) -> _Run:
     simulator = hard_skies.draw(sky, seed)
     epochs = [each.observations for each in simulator.epochs()]
-    return times_ms(epochs, Orbits(simulator.ephemerides), rig_settings(hard_skies.PAIR_M), repeats)
+    return _Run(sky, epochs, Orbits(simulator.ephemerides), rig_settings(hard_skies.PAIR_M))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -56,12 +61,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = parser_for("epoch_time", __doc__)
     parser.add_argument("--data", type=Path, default=DEFAULT_DATA, metavar="FOLDER")
     parser.add_argument("--runs", type=positive, default=10, help="of each simulated sky")
-    parser.add_argument("--repeats", type=positive, default=2)
+    parser.add_argument("--repeats", type=positive, default=4)
     options = parser.parse_args(argv)
-    repeats, seeds = options.repeats, range(720_000, 720_000 + options.runs)
-    times = {name: _recorded_ms(options.data, name, repeats) for name in ("mosaic", *CHEAP_PAIRS)}
-    for sky in hard_skies.SKIES:
-        times[sky] = np.concatenate([_simulated_ms(sky, seed, repeats) for seed in seeds])
+    seeds = range(hard_skies.FIRST_SEED, hard_skies.FIRST_SEED + options.runs)
+    runs = [_recorded(options.data, name) for name in ("mosaic", *CHEAP_PAIRS)]
+    runs += [_simulated(sky, seed) for sky in hard_skies.SKIES for seed in seeds]
+    rounds = [[run.times_ms() for run in runs] for _ in range(options.repeats)]
+    times: dict[str, Floats] = {}
+    for run, repeats in zip(runs, zip(*rounds, strict=True), strict=True):
+        times[run.sky] = np.append(times.get(run.sky, []), np.min(repeats, axis=0))
     unit_ms = float(np.median(times["mosaic"]))
     rows = [
         (name, f"{np.median(each):.1f}", f"{each.max():.1f}", f"{each.max() / unit_ms:.1f}")

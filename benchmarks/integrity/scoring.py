@@ -88,7 +88,7 @@ class RealPair:
         chosen = Settings.for_baseline(self.length_m + too_long_m, **settings)
         body_m = np.array([[self.length_m, 0.0, 0.0]])
         cases = ((epoch, self.baseline_enu_m) for epoch in epochs or self.epochs)
-        return _score(Estimator(chosen, self.orbits), body_m, cases, enough)
+        return score_cases(Estimator(chosen, self.orbits), body_m, cases, enough)
 
 
 @functools.cache
@@ -118,15 +118,16 @@ def score_simulated(epochs: Iterable[SimulatedEpoch], orbits: Orbits, settings: 
     """Solve epochs that carry their own truth."""
     body_m = settings.positions_body_m[1:] - settings.positions_body_m[0]
     cases = ((each.observations, body_m @ each.enu_from_body.T) for each in epochs)
-    return _score(Estimator(settings, orbits), body_m, cases)
+    return score_cases(Estimator(settings, orbits), body_m, cases)
 
 
-def _score(
+def score_cases(
     estimator: Estimator,
     body_m: Floats,
     cases: Iterable[tuple[Epoch, Floats]],
     enough: int | None = None,
 ) -> Score:
+    """Solve epochs, each with its true baselines, or until there are `enough` fixes."""
     score = Score()
     for epoch, true_enu_m in cases:
         if not any(each is not None for each in epoch):

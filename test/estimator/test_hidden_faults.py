@@ -36,6 +36,8 @@ def with_fault(pair, satellite, cycles, first, count, **options):
         pytest.param("wettzell", "E05", 0.25, 0, 20, L1_L2_15, id="passes for another length"),
         pytest.param("wettzell", "E09", 0.5, 0, 15, MASK_15, id="keeps the truth off the list"),
         pytest.param("wettzell", "E31", 0.25, 0, 12, MASK_25, id="mirrors four satellites"),
+        pytest.param("wettzell", "E09", 0.25, 0, 20, MASK_15, id="lends its worth to a rival"),
+        pytest.param("wettzell", "E31", 0.25, 0, 12, MASK_15, id="leads among four satellites"),
         pytest.param(
             *("wettzell", "G28", 0.25, 15, 30, {"bands": ("L1",), "elevation_mask_deg": 25}),
             id="outlasts a gap in the fixes",

@@ -99,12 +99,14 @@ def test_a_taped_length_gives_way(data):
 
 
 def test_a_surveyed_rig_needs_no_confirmation(data):
-    wettzell = real_pair(data, "wettzell")
+    wettzell, weak = real_pair(data, "wettzell"), {"systems": "E", "bands": ("L2",)}
     waits = [
         sum("not yet confirmed" in each.reason for each in score.solutions)
         for sigma_m in (0.001, 0.005)
         for score in [
-            wettzell.score(wettzell.epochs[:20], position_sigma_m=sigma_m, **recorded.GPS_L1)
+            wettzell.score(
+                wettzell.epochs[:40], position_sigma_m=sigma_m, elevation_mask_deg=15, **weak
+            )
         ]
     ]
     assert waits[0] == 0 < waits[1]

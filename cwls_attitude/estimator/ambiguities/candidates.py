@@ -13,7 +13,7 @@ from cwls_attitude.estimator.measurements.phases import Phases
 from cwls_attitude.gnss.arrays import Floats, Ints
 from cwls_attitude.solver.arrays import dots
 
-SEARCH_BLURS_M = (0.025, 0.015, 0.007)  # From the error of a crossing down to none.
+SEARCH_BLURS_M = (0.022, 0.009)  # From the error of a crossing down to none.
 TRACKING_BLURS_M = (0.015,)  # The error of a point that was carried over from the epoch before.
 
 _SAME_MAXIMUM_M = 0.012  # Closer, by `Geometry.separation_m`, two climbs have met.

@@ -128,7 +128,7 @@ def _corners(
             "the search would exceed work_limit before it had seen every candidate: use more "
             "systems and bands or a shorter baseline, or raise the limit",
         )
-    used = max(int(work.searchsorted(min(work_limit, _ENOUGH_POINTS * (families - 1)))), fewest)
+    used = max(int(work.searchsorted(min(work_limit, _ENOUGH_POINTS))), fewest)
     normals = normals[:used]
     gram = normals @ normals.transpose(0, 2, 1) + 1e-9 * np.eye(families)
     solvers = np.linalg.solve(gram, normals).transpose(0, 2, 1)

@@ -67,7 +67,7 @@ class ClockSharing:
             if not work.spend(decides_a_fix=needed):
                 return
             starts_m.append(search(phases.on(geometry), shape, work.limit)[:_STARTS])
-        scale = posterior.fit.scale if needed else 1.0
+        scale = float(posterior.fit.scale) if needed else 1.0
         others = maxima(phases.on(geometry), shape, np.concatenate(starts_m), SEARCH_BLURS_M, scale)
         log_other = np.logaddexp.reduce(others.log_evidence, initial=log_chance)
 

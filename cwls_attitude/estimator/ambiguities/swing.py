@@ -6,6 +6,8 @@ turn only if that offset is across the chord that they swing through.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
@@ -28,8 +30,10 @@ class Swing:
         """Take in an epoch. The leader before (1 or 0, D) was carried to it with this risk."""
         point_m = posterior.fit.points_m
         separation_m = posterior.phases.geometry.separation_m
-        if not len(carried_m) or separation_m(point_m[None], carried_m) >= SAME_CANDIDATE_M:
-            risk = 1.0
+        # By changing its outliers a wrong leader may also slide, a little in each epoch. A slide
+        # counts by the share of a candidate's volume that lies closer.
+        slid_m = float(separation_m(point_m[None], carried_m)[0, 0]) if len(carried_m) else math.inf
+        risk = min(risk + (slid_m / SAME_CANDIDATE_M) ** 3, 1.0)
         self.change, self._risk = risk, self._risk + risk
         self.untested = min(self.untested + risk, 1.0)
         if 2 * self._risk >= self.untested:  # A new start then has more to gain.

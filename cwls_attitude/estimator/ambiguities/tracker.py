@@ -103,10 +103,11 @@ class Tracker:
             return posterior
         self._sharing.observe(posterior, weight, sure, self._swing, work)
         if self.clocks is not phases.geometry.sharing:
-            self._hypotheses, self._swing = Hypotheses(), Swing()
+            self._hypotheses.reset()
             if work.spend(decides_a_fix=True):
                 phases = phases.on(Geometry(phases.geometry.rows, self.clocks))
                 posterior = self._hypotheses.update(phases, shape, expected, sure, work)
+                self._swing.follow(posterior, carried_m, 1.0)
                 self._sharing.observe(posterior, 0.0, sure, self._swing, work)
         return posterior.doubted(self._sharing.doubt)
 

@@ -186,7 +186,9 @@ def _survey(
             if not is_clear and phases.code.doubts(length_m):
                 found_m.append(crossings_near_code(phases, work_limit).T)
         starts_m.append(likeliest(phases, np.hstack(found_m).T, start_count(phases)))
-    return Survey.of(phases, np.concatenate(starts_m), posterior.fit.scale if is_clear else 1.0)
+    return Survey.of(
+        phases, np.concatenate(starts_m), float(posterior.fit.scale) if is_clear else 1.0
+    )
 
 
 def _is_mirrored(measured_m: Floats, configured_m: Floats, tolerance_m: float) -> bool:

@@ -80,7 +80,7 @@ class Survey:
         log_evidence: Floats,
         combine: Callable[[Floats], Floats],
     ) -> Floats:
-        """Combine the likeliest fits' evidence for the lengths that they reach, and add chance's."""
+        """Combine the likeliest fits' evidence at the lengths they reach, and add chance's."""
         log_odds = self._log_odds(fits.points_m, log_evidence)
         kept = (-log_odds).argsort()[: 2 * _MAX_MAXIMA]
         own_m, sigmas_m = _lengths_of(fits.select(kept))
@@ -111,7 +111,7 @@ def _log_bells(lengths_m: Floats, means_m: Floats, sigmas_m: Floats) -> Floats:
 
 
 def _summed(log_evidence: Floats) -> Floats:
-    """Return the log of each column's sum. Single precision is enough, and several times as quick."""
+    """Return the log of each column's sum. Single precision is enough, and much quicker."""
     top = log_evidence.max(axis=0)
     terms = np.maximum(log_evidence - top, -_NEGLIGIBLE).astype(np.float32)
     return np.asarray(top + np.log(np.exp(terms).sum(axis=0)))

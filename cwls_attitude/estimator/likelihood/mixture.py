@@ -164,9 +164,9 @@ class Mixture:
         residual_m = self.values_m - points_m.dot(geometry.design.T)
         if self.wrapped:
             weight = errors.sound_chance / np.sqrt(errors.variance_m2)
-            pointers = weight * np.exp(residual_m * (1j * math.tau / errors.span_m))
-            total = pointers.dot(geometry.clocks)
-            turns = np.arctan2(total.imag, total.real) / math.tau
+            angles = (residual_m * (math.tau / errors.span_m)).astype(np.float32)  # For speed.
+            by_clock = geometry.clocks * weight[:, None]
+            turns = np.arctan2(np.sin(angles) @ by_clock, np.cos(angles) @ by_clock) / math.tau
             return np.asarray(turns * errors.span_m[geometry.clock_rows])
         usable = errors.row_chance < 1
         medians_m = _medians(residual_m, geometry.clocks.T * usable > 0)
