@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.encoders import support
-from cwls_attitude.formats.framing import frames_in
 from cwls_attitude.formats.rinex import write_ephemerides, write_observations
 from cwls_attitude.formats.rtcm.frames import FRAMING as RTCM_FRAMING
 from cwls_attitude.formats.sbf.reader import FRAMING as SBF_FRAMING
+from cwls_attitude.formats.streams.framing import frames_in
 from cwls_attitude.formats.ubx.reader import FRAMING as UBX_FRAMING
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.observations import Observations

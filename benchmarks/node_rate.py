@@ -30,8 +30,8 @@ from benchmarks.output import (
 )
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.settings import Antenna, Settings
-from cwls_attitude.formats import messages
 from cwls_attitude.formats.config import NODE_NAME, Config
+from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch

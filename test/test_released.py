@@ -21,12 +21,12 @@ from scipy.spatial.transform import Rotation
 
 from cwls_attitude.cli.main import main
 from cwls_attitude.estimator.solution import Status
-from cwls_attitude.formats import messages
 from cwls_attitude.formats.config import load_config, receiver_settings
+from cwls_attitude.formats.files.orbit_files import EphemerisCache
 from cwls_attitude.formats.inputs import read_records
-from cwls_attitude.formats.orbit_files import EphemerisCache
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.results import COLUMNS, read_results
+from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.sim import MOTIONS
 

@@ -17,13 +17,13 @@ from cwls_attitude.estimator.measurements.frontend import Frontend
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import NoFix
 from cwls_attitude.gnss.observations import Epoch
-from cwls_attitude.gnss.signals import USED_SYSTEMS, satellite_name
+from cwls_attitude.gnss.signals import KEPLERIAN_SYSTEMS, satellite_name
 from cwls_attitude.sim.moving import inject_faults
 
 _ALL_BANDS = ("L1", "L2", "L5", "L6")
 _SIGNALS: list[dict[str, Any]] = [
     {"systems": system, "bands": bands}
-    for system in ("G", "E", "C", "J", USED_SYSTEMS)
+    for system in ("G", "E", "C", "J", KEPLERIAN_SYSTEMS)
     for bands in (("L1",), ("L2",), ("L5",), _ALL_BANDS)
 ] + [{"bands": ("L6",)}]
 _SKIES = [

@@ -24,7 +24,7 @@ from cwls_attitude.cli.recording import Recording
 from cwls_attitude.cli.sources import open_recording, recording_from
 from cwls_attitude.estimator.settings import Antenna, Settings
 from cwls_attitude.formats.config import Config, format_config, load_config
-from cwls_attitude.formats.node_settings import AntennaInput
+from cwls_attitude.formats.settings.node_settings import AntennaInput
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 

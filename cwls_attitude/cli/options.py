@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, TextIO
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.formats import bags
 from cwls_attitude.formats.config import Config, load_config
-from cwls_attitude.formats.output import open_output
+from cwls_attitude.formats.files.output import open_output
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import parameters_of
 from cwls_attitude.gnss.time import GpsTime

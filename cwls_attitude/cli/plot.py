@@ -10,7 +10,7 @@ import argparse
 from pathlib import Path
 
 from cwls_attitude.cli.console import Progress, say, warn
-from cwls_attitude.formats.output import replacing
+from cwls_attitude.formats.files.output import replacing
 from cwls_attitude.formats.results import read_results
 from cwls_attitude.gnss.errors import InputError
 
@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     if kind not in _FORMATS:
         raise InputError(f"{arguments.output}: expected a name that ends in .png or .svg")
     try:
-        from cwls_attitude.formats import picture
+        from cwls_attitude.formats.plots import picture
     except ImportError as error:
         raise InputError(f"plot needs matplotlib ({error}): pip install matplotlib") from None
     is_long = source.is_file() and source.stat().st_size > _LONG_BYTES

@@ -18,12 +18,12 @@ from cwls_attitude.cli.console import Progress, interruption, say
 from cwls_attitude.cli.options import add_bag_arguments, add_rig_arguments, bag_from, config_from
 from cwls_attitude.cli.scenario_options import add_scenario_arguments, scenario_from
 from cwls_attitude.estimator.attitude import Attitude
-from cwls_attitude.formats import messages
 from cwls_attitude.formats.bags import storage_for
 from cwls_attitude.formats.bags.recorders import InputRecorder
 from cwls_attitude.formats.config import Config, format_config
-from cwls_attitude.formats.output import open_output, refuse_overwriting
+from cwls_attitude.formats.files.output import open_output, refuse_overwriting
 from cwls_attitude.formats.rinex import write_ephemerides, write_observations
+from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.sim import Simulator

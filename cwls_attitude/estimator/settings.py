@@ -12,7 +12,7 @@ import numpy as np
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import check_parameters, is_number, parameter
-from cwls_attitude.gnss.signals import BAND_NAMES, USED_SYSTEMS
+from cwls_attitude.gnss.signals import BAND_NAMES, KEPLERIAN_SYSTEMS
 
 MAX_ANTENNAS = 8
 MIN_SEPARATION_M = 0.02
@@ -47,7 +47,7 @@ class Settings:
 
     antennas: tuple[Antenna, ...]
     systems: str = parameter(
-        USED_SYSTEMS, "Systems to use: G (GPS), E (Galileo), C (BeiDou), J (QZSS).", live=True
+        KEPLERIAN_SYSTEMS, "Systems to use: G (GPS), E (Galileo), C (BeiDou), J (QZSS).", live=True
     )
     bands: tuple[str, ...] = parameter(
         BAND_NAMES,
@@ -114,7 +114,7 @@ class Settings:
         object.__setattr__(self, "antennas", tuple(self.antennas))
         object.__setattr__(self, "systems", "".join(self.systems.upper().replace(",", " ").split()))
         object.__setattr__(self, "bands", tuple(band.strip().upper() for band in self.bands))
-        _check_choice("systems", tuple(self.systems), tuple(USED_SYSTEMS))
+        _check_choice("systems", tuple(self.systems), tuple(KEPLERIAN_SYSTEMS))
         _check_choice("bands", self.bands, BAND_NAMES)
         _check_rig(self.antennas)
 

@@ -10,7 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from cwls_attitude.estimator.settings import Antenna, Settings
-from cwls_attitude.formats.node_settings import AntennaInput, NodeSettings, ReceiverSettings
+from cwls_attitude.formats.settings.node_settings import (
+    AntennaInput,
+    NodeSettings,
+    ReceiverSettings,
+)
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import Parameter, parameters_of
 
@@ -119,7 +123,7 @@ def load_config(path: str | os.PathLike[str], namespace: str = "") -> Config:
     rigs in one file. A relative `nav_file` is sought beside the file, then in the working folder;
     a relative `ephemeris_cache` lies beside the file.
     """
-    from cwls_attitude.formats.parameter_file import read_sections
+    from cwls_attitude.formats.settings.parameter_file import read_sections
 
     sections = read_sections(Path(path))
     try:
@@ -135,7 +139,7 @@ def format_config(config: Config, folder: str | os.PathLike[str] = os.curdir) ->
     It holds only `chosen_parameters`, so that the others follow the defaults of later releases.
     Files are named relative to `folder`, unless the user stated their full path.
     """
-    from cwls_attitude.formats.parameter_file import format_sections
+    from cwls_attitude.formats.settings.parameter_file import format_sections
 
     values = config.chosen_parameters()
     for key in _FILE_KEYS:
@@ -155,7 +159,7 @@ def receiver_settings(values: Mapping[str, Any]) -> ReceiverSettings:
 
 def text_for_ros(path: Path) -> str:
     """Return a parameter file as ROS's own parser must see it to read what `load_config` reads."""
-    from cwls_attitude.formats.parameter_file import format_sections, read_sections
+    from cwls_attitude.formats.settings.parameter_file import format_sections, read_sections
 
     sections = read_sections(path)
     if sum("antennas" in values for values in sections.values()) == 1:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import cast
 
-from cwls_attitude.formats.chunks import peek, read_chunks
+from cwls_attitude.formats.files.chunks import peek, read_chunks
 from cwls_attitude.formats.reading import AntennaObservations, FileFormat, Reading, Record
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.observations import Observations

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from cwls_attitude.gnss.arrays import Floats, Ints
+from cwls_attitude.gnss.broadcast import propagate
 from cwls_attitude.gnss.earth import GRAVITY_M3_S2, SPIN_RAD_S
-from cwls_attitude.gnss.kepler import propagate
+from cwls_attitude.gnss.glonass import channels_of
 from cwls_attitude.gnss.signals import SPEED_OF_LIGHT_M_S
 from cwls_attitude.gnss.time import GpsTime
 
@@ -19,11 +20,15 @@ CLOCK, CLOCK_DRIFT = 9, 10
 
 
 class Arcs:
-    """The satellites `satellite_id`, in rising order, for `ARC_S` seconds from `start`."""
+    """The satellites `satellite_id`, in rising order, for `ARC_S` seconds from `start`.
+
+    `channel` is each one's GLONASS frequency channel, and 0 in other systems.
+    """
 
     def __init__(self, satellite_id: Ints, elements: Floats, start: GpsTime) -> None:
         self.satellite_id = satellite_id
         self.start = start
+        self.channel = channels_of(elements)
         self._row = np.full(1 << 16, len(satellite_id), dtype=np.int16)
         self._row[satellite_id] = np.arange(len(satellite_id))
         self._coefficients = _fit(elements, start).reshape(4, -1)

@@ -46,3 +46,19 @@ class Ephemeris:
     def satellite_id(self) -> int:
         """The number that `Observations.satellite_id` gives this satellite."""
         return self.system << 8 | self.prn
+
+
+@dataclass(frozen=True)
+class GlonassEphemeris(Ephemeris):
+    """A GLONASS satellite's state at `toe` in the Earth-fixed frame, and its frequency channel.
+
+    Make one with `glonass.ephemeris`. `acceleration_ecef_m_s2` is that by sun and moon. The clock's
+    bias is -TauN and its drift GammaN (GLONASS ICD 5.1, section 4.4). `issue` is tb, the quarter of
+    an hour in the Moscow day. The Keplerian elements describe the ellipse that touches the orbit at
+    `toe`, for programs that know only those; no orbit is computed from them here.
+    """
+
+    channel: int
+    position_ecef_m: tuple[float, float, float]
+    velocity_ecef_m_s: tuple[float, float, float]
+    acceleration_ecef_m_s2: tuple[float, float, float]

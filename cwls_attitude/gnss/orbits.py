@@ -11,9 +11,11 @@ import numpy as np
 
 from cwls_attitude.gnss.arcs import ARC_S, Arcs
 from cwls_attitude.gnss.arrays import Floats, Ints
-from cwls_attitude.gnss.ephemeris import Ephemeris
-from cwls_attitude.gnss.kepler import ELEMENT_COUNT, SatelliteStates, pack, propagate
-from cwls_attitude.gnss.signals import BEIDOU, GALILEO, GPS, QZSS
+from cwls_attitude.gnss.broadcast import pack, propagate
+from cwls_attitude.gnss.ephemeris import Ephemeris, GlonassEphemeris
+from cwls_attitude.gnss.glonass import CHANNELS
+from cwls_attitude.gnss.kepler import ELEMENT_COUNT, SatelliteStates
+from cwls_attitude.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS
 from cwls_attitude.gnss.time import DAY_S, WEEK_S, GpsTime
 
 
@@ -29,8 +31,10 @@ _RULES = {
     BEIDOU: _Rules(6 * 3600, 14 * 24),
     # A QZSS satellite sends either L1 C/A or L1 C/B, and marks the other as unhealthy.
     QZSS: _Rules(2 * 3600, 14 * 24, harmless_health=0b010001),
+    GLONASS: _Rules(3600, 14 * 48),  # Made for 15 minutes, and still within 100 m after 60.
 }
 _MAX_PRN = 63
+_MAX_PULL_M_S2 = 1e-4  # Of sun and moon on a GLONASS satellite: several times what is broadcast.
 
 # The largest believable size of each element: what its broadcast field can hold, with some room.
 _LIMITS = {
@@ -50,7 +54,7 @@ class _Entry(NamedTuple):
 
 
 class Orbits:
-    """Broadcast orbits and clocks of GPS, Galileo, BeiDou and QZSS, added and asked in any order.
+    """Broadcast orbits and clocks of GPS, Galileo, BeiDou, QZSS and GLONASS, added in any order.
 
     At any time, a satellite's ephemeris is the one nearest in time. If that one is too old or says
     "unhealthy", the satellite has no orbit. About two weeks' worth are kept; beyond that, those
@@ -117,7 +121,16 @@ class Orbits:
         ends_s = [entries[end].toe_s for entries in self._entries.values() for end in (0, -1)]
         return (GpsTime(0, min(ends_s)), GpsTime(0, max(ends_s))) if ends_s else None
 
+    def is_unhealthy(self, satellite_id: int, time: GpsTime) -> bool:
+        """Tell whether a satellite has an ephemeris for this time, which says not to use it."""
+        entry = self._nearest(satellite_id, _seconds(time))
+        return entry is not None and not entry.healthy
+
     def _best(self, satellite_id: int, time_s: float) -> bytes | None:
+        entry = self._nearest(satellite_id, time_s)
+        return entry.elements if entry and entry.healthy else None
+
+    def _nearest(self, satellite_id: int, time_s: float) -> _Entry | None:
         entries = self._entries.get(satellite_id)
         if not entries:
             return None
@@ -125,19 +138,28 @@ class Orbits:
         before, after = entries[max(place - 1, 0)], entries[min(place, len(entries) - 1)]
         best = before if time_s - before.toe_s < after.toe_s - time_s else after
         is_fresh = abs(time_s - best.toe_s) <= _RULES[satellite_id >> 8].max_age_s
-        return best.elements if is_fresh and best.healthy else None
+        return best if is_fresh else None
 
 
 def is_plausible(ephemeris: Ephemeris) -> bool:
     """Tell whether the elements are finite and could be those of a satellite that we use."""
     return (
         ephemeris.system in _RULES
+        and (ephemeris.system != GLONASS or _is_plausible_state(ephemeris))
         and 1 <= ephemeris.prn <= _MAX_PRN
         and math.sqrt(20e6) < ephemeris.sqrt_semi_major_axis_sqrt_m < math.sqrt(45e6)
         and 0 <= ephemeris.eccentricity < 0.3
         and 0 <= ephemeris.toe.week < 10_000
         and abs(ephemeris.toe - ephemeris.toc) <= DAY_S
         and all(abs(getattr(ephemeris, name)) <= limit for name, limit in _LIMITS.items())
+    )
+
+
+def _is_plausible_state(ephemeris: Ephemeris) -> bool:
+    return (
+        isinstance(ephemeris, GlonassEphemeris)
+        and ephemeris.channel in CHANNELS
+        and all(abs(each) < _MAX_PULL_M_S2 for each in ephemeris.acceleration_ecef_m_s2)
     )
 
 

@@ -15,7 +15,8 @@ from cwls_attitude.gnss.arrays import Bools, Bytes, Floats, Ints
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 
 GPS, GALILEO, BEIDOU, QZSS, GLONASS, SBAS, NAVIC = b"GECJRSI"
-USED_SYSTEMS = "GECJ"
+KEPLERIAN_SYSTEMS = "GECJ"
+USED_SYSTEMS = KEPLERIAN_SYSTEMS + "R"
 
 # System letter, RINEX band, MHz, and the name that selects it in the `bands` setting.
 _CARRIERS = (
@@ -26,8 +27,11 @@ _CARRIERS = (
     ("E", 8, 1191.795, "L5"), ("E", 6, 1278.75, "L6"),
     ("C", 2, 1561.098, "L1"), ("C", 1, 1575.42, "L1"), ("C", 7, 1207.14, "L2"),
     ("C", 5, 1176.45, "L5"), ("C", 8, 1191.795, "L5"), ("C", 6, 1268.52, "L6"),
+    ("R", 1, 1602.0, "L1"), ("R", 2, 1246.0, "L2"),
 )  # fmt: skip
 CARRIER_COUNT = len(_CARRIERS)
+# From one GLONASS channel to the next, both carriers rise by this share (GLONASS ICD 5.1, 3.3.1.1).
+CHANNEL_STEP = 0.5625 / 1602
 BAND_NAMES = ("L1", "L2", "L5", "L6")
 
 
@@ -47,9 +51,13 @@ def carrier_index(system: Ints, band: Ints) -> Ints:
     return _INDEX[system, band]
 
 
-def wavelength_m(system: Bytes | Ints, band: Bytes | Ints) -> Floats:
-    """Return each signal's carrier wavelength; NaN for systems and bands that are not used."""
-    return np.asarray(_WAVELENGTH_M[system, band])
+def wavelength_m(system: Bytes | Ints, band: Bytes | Ints, channel: Floats | None = None) -> Floats:
+    """Return each signal's carrier wavelength; NaN for systems and bands that are not used.
+
+    `channel` is each one's GLONASS channel, and 0 in other systems. Without it, all have channel 0.
+    """
+    centre_m: Floats = _WAVELENGTH_M[system, band]
+    return centre_m if channel is None else centre_m / (1 + CHANNEL_STEP * channel)
 
 
 def carrier_table(systems: str, bands: Iterable[str]) -> Bools:

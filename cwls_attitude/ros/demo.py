@@ -18,8 +18,8 @@ from transforms3d.euler import euler2mat
 
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.formats import messages
 from cwls_attitude.formats.config import NODE_NAME, load_config
+from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.time import GpsTime

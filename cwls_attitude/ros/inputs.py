@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from cwls_attitude.formats import messages
 from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.drivers import ADAPTERS, adapter_for
-from cwls_attitude.formats.live import LiveReading, SharedDate
 from cwls_attitude.formats.reading import AntennaObservations, Record
+from cwls_attitude.formats.streams.live import LiveReading, SharedDate
+from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.orbits import is_plausible
-from cwls_attitude.gnss.signals import USED_SYSTEMS, satellite_name
+from cwls_attitude.gnss.signals import KEPLERIAN_SYSTEMS, satellite_name
 from cwls_attitude.ros import interfaces
 from cwls_attitude.ros.traffic import TopicState
 
@@ -113,7 +113,7 @@ class Input:
             if not self.state.antennas:  # An antenna's own decoder has weighed the date already.
                 self._sink.date.suggest(ephemeris.toe)
             self._sink.on_ephemeris(ephemeris)
-        elif chr(ephemeris.system) in USED_SYSTEMS:
+        elif chr(ephemeris.system) in KEPLERIAN_SYSTEMS:
             name = satellite_name(ephemeris.system, ephemeris.prn)
             self.state.count_malformed(f"the orbit of {name} is impossible")
 

@@ -56,7 +56,7 @@ def message_class(type_name: str) -> Any:
 
 
 def make(type_name: str, **fields: Any) -> Any:
-    """Build a message, for the writers in `formats.messages`."""
+    """Build a message, for the writers in `formats.topics.messages`."""
     kind = message_class(type_name)
     for name in _numeric_sequences(kind):
         if isinstance(values := fields.get(name), np.ndarray):

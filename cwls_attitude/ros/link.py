@@ -5,7 +5,7 @@ from __future__ import annotations
 import socket
 from typing import Protocol
 
-from cwls_attitude.formats.node_settings import tcp_address
+from cwls_attitude.formats.settings.node_settings import tcp_address
 from cwls_attitude.gnss.errors import InputError
 
 WAIT_S = 0.1

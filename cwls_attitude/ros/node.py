@@ -15,7 +15,7 @@ from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.pairing import Pairer
 from cwls_attitude.estimator.solution import Status
 from cwls_attitude.formats.config import NODE_NAME
-from cwls_attitude.formats.live import SharedDate
+from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch, Observations

@@ -6,9 +6,9 @@ import math
 import time
 from collections.abc import Iterator
 
-from cwls_attitude.formats.live import SharedDate
-from cwls_attitude.formats.node_settings import NodeSettings
-from cwls_attitude.formats.orbit_files import EphemerisCache, NavigationFile, middle_of
+from cwls_attitude.formats.files.orbit_files import EphemerisCache, NavigationFile, middle_of
+from cwls_attitude.formats.settings.node_settings import NodeSettings
+from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.orbits import Orbits

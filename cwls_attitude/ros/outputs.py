@@ -7,9 +7,9 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from cwls_attitude.estimator.solution import Solution
-from cwls_attitude.formats import messages
 from cwls_attitude.formats.config import Config
-from cwls_attitude.formats.result_topics import SOLUTION, ResultTopics
+from cwls_attitude.formats.topics import messages
+from cwls_attitude.formats.topics.result_topics import SOLUTION, ResultTopics
 from cwls_attitude.ros.interfaces import make, message_class, publisher_options
 from cwls_attitude.ros.report import Level, Report
 

@@ -13,7 +13,7 @@ from rcl_interfaces.msg import (
 )
 
 from cwls_attitude.formats.config import Config, receiver_settings
-from cwls_attitude.formats.node_settings import ReceiverSettings
+from cwls_attitude.formats.settings.node_settings import ReceiverSettings
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import Parameter, parameters_of
 

@@ -15,9 +15,9 @@ from rclpy.duration import Duration
 from rclpy.exceptions import InvalidNamespaceException
 from rclpy.node import Node
 
-from cwls_attitude.formats import messages
 from cwls_attitude.formats.config import Config
-from cwls_attitude.formats.messages import ORBIT_REACH_S
+from cwls_attitude.formats.topics import messages
+from cwls_attitude.formats.topics.messages import ORBIT_REACH_S
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch

@@ -13,11 +13,11 @@ import numpy as np
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
-from cwls_attitude.formats import messages
-from cwls_attitude.formats.live import SharedDate
-from cwls_attitude.formats.orbit_files import NavigationFile
+from cwls_attitude.formats.files.orbit_files import NavigationFile
 from cwls_attitude.formats.reading import AntennaObservations
-from cwls_attitude.formats.receiver_stream import ReceiverStream
+from cwls_attitude.formats.streams.live import SharedDate
+from cwls_attitude.formats.streams.receiver_stream import ReceiverStream
+from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.orbits import is_plausible

@@ -14,7 +14,7 @@ import numpy as np
 
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.kepler import CONSTANTS, GEO_UNTILT, is_beidou_geostationary
-from cwls_attitude.gnss.signals import BEIDOU, GALILEO, GPS, QZSS, USED_SYSTEMS
+from cwls_attitude.gnss.signals import BEIDOU, GALILEO, GPS, KEPLERIAN_SYSTEMS, QZSS
 from cwls_attitude.gnss.time import BEIDOU_LAG_S, GpsTime
 
 ISSUE_INTERVAL_S = 7200
@@ -71,7 +71,7 @@ _SLOTS = sorted(
 
 
 def nominal_ephemerides(
-    start: GpsTime, duration_s: float = 0.0, systems: str = USED_SYSTEMS
+    start: GpsTime, duration_s: float = 0.0, systems: str = KEPLERIAN_SYSTEMS
 ) -> list[Ephemeris]:
     """Return an issue for every two hours of a span, each sorted by satellite.
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cwls_attitude.gnss.errors import InputError
-from cwls_attitude.gnss.signals import BAND_NAMES, USED_SYSTEMS
+from cwls_attitude.gnss.signals import BAND_NAMES, KEPLERIAN_SYSTEMS
 from cwls_attitude.gnss.time import DAY_S, GpsTime
 from cwls_attitude.sim.motion import MOTIONS, Trajectory
 
@@ -106,7 +106,7 @@ class Faults:
         if not self.outlier_phase_cycles:
             raise InputError("outlier_phase_cycles: expected one or more numbers; 0 for no error")
         for outage in self.outages:
-            if not re.fullmatch(f"[{USED_SYSTEMS}][0-9]{{2}}", outage.satellite or "G01"):
+            if not re.fullmatch(f"[{KEPLERIAN_SYSTEMS}][0-9]{{2}}", outage.satellite or "G01"):
                 raise InputError(f"outages: expected a name such as G05, got {outage.satellite!r}")
 
 
@@ -125,7 +125,7 @@ class Scenario:
     latitude_deg: float = 22.3
     longitude_deg: float = 114.2
     height_m: float = 50.0
-    systems: str = USED_SYSTEMS
+    systems: str = KEPLERIAN_SYSTEMS
     bands: tuple[str, ...] = ("L1", "L2")
     elevation_mask_deg: float = 10.0
     satellites: int = 0
@@ -142,7 +142,7 @@ class Scenario:
         _check(self, satellites=(0, 200), seed=(0, math.inf))
         if not _EARLIEST <= self.start < _LATEST:
             raise InputError("start: expected a time after 1980-01-13 and before 2171")
-        for name, known in (("systems", USED_SYSTEMS), ("bands", BAND_NAMES)):
+        for name, known in (("systems", KEPLERIAN_SYSTEMS), ("bands", BAND_NAMES)):
             chosen = getattr(self, name)
             if not chosen or not set(chosen) <= set(known):
                 got = ", ".join(chosen) or "none"

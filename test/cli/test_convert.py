@@ -10,9 +10,9 @@ import pytest
 import yaml
 
 from cwls_attitude.cli.main import main
-from cwls_attitude.formats import messages
 from cwls_attitude.formats.bags.recorders import InputRecorder
 from cwls_attitude.formats.inputs import read_observations
+from cwls_attitude.formats.topics import messages
 
 highlevel = pytest.importorskip("rosbags.highlevel")
 

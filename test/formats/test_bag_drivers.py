@@ -10,9 +10,9 @@ import pytest
 from support import rtcm, sbf, ubx
 
 from cwls_attitude.cli.main import main
-from cwls_attitude.formats import messages
 from cwls_attitude.formats.inputs import read_ephemerides, read_observations
 from cwls_attitude.formats.rinex import write_observations
+from cwls_attitude.formats.topics import messages
 
 rosbag2 = pytest.importorskip("rosbags.rosbag2")
 known_store = pytest.importorskip("cwls_attitude.formats.bags.stores").known_store

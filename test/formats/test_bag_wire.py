@@ -7,7 +7,7 @@ import pytest
 
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.formats import messages
+from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.sim import Scenario, Simulator
 

@@ -12,10 +12,10 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cwls_attitude.formats import messages
 from cwls_attitude.formats.bags import BagReading
 from cwls_attitude.formats.inputs import read_ephemerides, read_records
 from cwls_attitude.formats.reading import AntennaObservations
+from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.sim import Scenario, Simulator
 

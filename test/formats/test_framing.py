@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.ubx import frame
 
-from cwls_attitude.formats.crc24q import MAX_BYTES, crc24q
-from cwls_attitude.formats.framing import Splitter
 from cwls_attitude.formats.reading import Reading
+from cwls_attitude.formats.streams.crc24q import MAX_BYTES, crc24q
+from cwls_attitude.formats.streams.framing import Splitter
 from cwls_attitude.formats.ubx.reader import FRAMING
 
 WHOLE = frame(b"\x01\x07", bytes(range(92)))

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.estimator.solution import Ambiguities, Exclusion, Solution, Status
-from cwls_attitude.formats import messages
+from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.sim import Scenario, Simulator

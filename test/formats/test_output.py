@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from cwls_attitude.formats.output import open_output
+from cwls_attitude.formats.files.output import open_output
 from cwls_attitude.gnss.errors import InputError
 
 

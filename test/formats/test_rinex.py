@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cwls_attitude.formats import chunks
+from cwls_attitude.formats.files import chunks
 from cwls_attitude.formats.inputs import read_ephemerides, read_observations, read_records
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.rinex import write_observations

@@ -15,11 +15,11 @@ from cwls_attitude.cli.main import main
 from cwls_attitude.cli.sources import open_recording
 from cwls_attitude.formats.config import load_config
 from cwls_attitude.formats.drivers import adapter_for
-from cwls_attitude.formats.framing import decode_stream
 from cwls_attitude.formats.inputs import read_observations
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.rtcm.reader import MAX_WAITING_LIVE, RtcmDecoder
 from cwls_attitude.formats.sbf.reader import SbfDecoder
+from cwls_attitude.formats.streams.framing import decode_stream
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import HALF_CYCLE, LOCK_LOST, Observations

@@ -9,9 +9,9 @@ from support import ubx
 from support.ubx import measurement, rawx
 
 from cwls_attitude.formats.drivers import adapter_for
-from cwls_attitude.formats.framing import decode_stream
 from cwls_attitude.formats.inputs import read_observations, read_records
 from cwls_attitude.formats.reading import Reading
+from cwls_attitude.formats.streams.framing import decode_stream
 from cwls_attitude.formats.ubx.reader import UbxDecoder, recognises
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError

@@ -17,10 +17,10 @@ from cwls_attitude.cli.main import main
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.pairing import pair_streams
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.formats.framing import frames_in
 from cwls_attitude.formats.inputs import read_ephemerides, read_observations, read_records
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.rinex import write_observations
+from cwls_attitude.formats.streams.framing import frames_in
 from cwls_attitude.formats.ubx import reader as ubx_format
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.kepler import pack, propagate

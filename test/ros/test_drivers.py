@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 from support import rtcm, sbf, ubx
 
-from cwls_attitude.formats import messages
 from cwls_attitude.formats.rinex import write_ephemerides
+from cwls_attitude.formats.topics import messages
 from cwls_attitude.sim import MOTIONS, Scenario, Simulator
 
 pytest.importorskip("rclpy", reason="no ROS 2 here; tools/test provides one")

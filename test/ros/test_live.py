@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from support import rtcm, sbf, ubx
 
 from cwls_attitude.formats.config import Config, load_config
-from cwls_attitude.formats.live import SharedDate
-from cwls_attitude.formats.orbit_files import EphemerisCache, NavigationFile
+from cwls_attitude.formats.files.orbit_files import EphemerisCache, NavigationFile
 from cwls_attitude.formats.reading import AntennaObservations
-from cwls_attitude.formats.receiver_stream import ReceiverStream
 from cwls_attitude.formats.rinex import write_ephemerides
+from cwls_attitude.formats.streams.live import SharedDate
+from cwls_attitude.formats.streams.receiver_stream import ReceiverStream
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import WEEK_S
 from cwls_attitude.sim import Scenario, Simulator

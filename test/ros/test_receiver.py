@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from support import rtcm, sbf, ubx
 
-from cwls_attitude.formats import messages
+from cwls_attitude.formats.topics import messages
 
 NMEA = b"$GNGGA,,,,,,0,00,99.99,,,,,,*56\r\n"
 

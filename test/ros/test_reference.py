@@ -8,7 +8,11 @@ import pytest
 from cwls_attitude.estimator.settings import Antenna, Settings
 from cwls_attitude.formats.config import load_config
 from cwls_attitude.formats.drivers import ADAPTERS
-from cwls_attitude.formats.node_settings import AntennaInput, NodeSettings, ReceiverSettings
+from cwls_attitude.formats.settings.node_settings import (
+    AntennaInput,
+    NodeSettings,
+    ReceiverSettings,
+)
 from cwls_attitude.gnss.parameters import parameters_of
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from cwls_attitude.cli.main import main
-from cwls_attitude.formats import messages
 from cwls_attitude.formats.rinex import write_ephemerides, write_observations
+from cwls_attitude.formats.topics import messages
 from cwls_attitude.sim import MOTIONS, Scenario, Simulator
 
 pytest.importorskip("rclpy", reason="no ROS 2 here; tools/test provides one")

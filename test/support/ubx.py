@@ -12,11 +12,11 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from cwls_attitude.formats.crc24q import crc24q
 from cwls_attitude.formats.drivers import adapter_for
-from cwls_attitude.formats.framing import frames_in
 from cwls_attitude.formats.navigation_bits import beidou, inav, lnav
 from cwls_attitude.formats.navigation_bits.layout import ELEMENTS
+from cwls_attitude.formats.streams.crc24q import crc24q
+from cwls_attitude.formats.streams.framing import frames_in
 from cwls_attitude.formats.ubx.reader import FRAMING
 from cwls_attitude.gnss.observations import HALF_CYCLE, LOCK_LOST
 from cwls_attitude.gnss.time import GpsTime

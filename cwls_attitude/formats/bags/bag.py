@@ -13,7 +13,7 @@ from cwls_attitude.formats.bags import files
 from cwls_attitude.formats.bags.mcap import McapPart
 from cwls_attitude.formats.bags.part import DamagedError, Part, Stored
 from cwls_attitude.formats.bags.sqlite import SqlitePart
-from cwls_attitude.formats.chunks import CHUNK_BYTES
+from cwls_attitude.formats.files.chunks import CHUNK_BYTES
 from cwls_attitude.formats.reading import Reading
 
 _zstd = importlib.import_module(

@@ -9,7 +9,6 @@ import itertools
 from collections.abc import Iterator
 from typing import Any
 
-from cwls_attitude.formats import messages
 from cwls_attitude.formats.bags import BagReading
 from cwls_attitude.formats.bags.bag import Bag, serialized
 from cwls_attitude.formats.bags.part import Stored
@@ -17,6 +16,7 @@ from cwls_attitude.formats.bags.stores import OWN_PACKAGE, described_store, know
 from cwls_attitude.formats.bags.topics import choose_topics
 from cwls_attitude.formats.drivers import Adapter, adapter_for
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
+from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
 

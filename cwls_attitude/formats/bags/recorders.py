@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from cwls_attitude.estimator.solution import Solution
-from cwls_attitude.formats import messages
 from cwls_attitude.formats.config import Config
-from cwls_attitude.formats.messages import ORBIT_REACH_S
-from cwls_attitude.formats.result_topics import ResultTopics
+from cwls_attitude.formats.topics import messages
+from cwls_attitude.formats.topics.messages import ORBIT_REACH_S
+from cwls_attitude.formats.topics.result_topics import ResultTopics
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.time import GpsTime

@@ -7,8 +7,8 @@ from typing import Any
 
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
-from cwls_attitude.formats import messages
 from cwls_attitude.formats.bags.layouts import driver_definitions
+from cwls_attitude.formats.topics import messages
 
 OWN_PACKAGE = "cwls_attitude"
 

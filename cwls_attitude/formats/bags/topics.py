@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping, Sequence
 
-from cwls_attitude.formats import messages
 from cwls_attitude.formats.bags import BagReading
 from cwls_attitude.formats.config import NODE_NAME
 from cwls_attitude.formats.drivers import ADAPTERS
+from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.errors import InputError
 
 _RTCM = "rtcm_msgs/msg/Message"

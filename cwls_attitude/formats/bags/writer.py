@@ -17,7 +17,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from cwls_attitude.formats.bags import STORAGES, files, storage_for
 from cwls_attitude.formats.bags.stores import known_store
 from cwls_attitude.formats.bags.topics import full_name
-from cwls_attitude.formats.output import replacing, replacing_folder
+from cwls_attitude.formats.files.output import replacing, replacing_folder
 from cwls_attitude.gnss.errors import InputError
 
 # From version 9 on, a QoS is a YAML list, which Humble cannot read. Later releases still read 8.
@@ -39,7 +39,7 @@ class BagWriter:
         self._last_ns = self._shift_ns = 0
 
     def make(self, type_name: str, **fields: Any) -> Any:
-        """Build a message, for the writers in `formats.messages`."""
+        """Build a message, for the writers in `formats.topics.messages`."""
         return self._store.types[type_name](**fields)
 
     def full_name(self, topic: str) -> str:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from cwls_attitude.formats import messages
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
+from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.time import GpsTime
 

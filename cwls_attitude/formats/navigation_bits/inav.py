@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from cwls_attitude.formats.crc24q import crc24q
 from cwls_attitude.formats.navigation_bits.layout import GPS_UNITS, Bits, DamagedBits, Layout
 from cwls_attitude.formats.navigation_bits.parts import Part, Parts
+from cwls_attitude.formats.streams.crc24q import crc24q
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.signals import GALILEO
 from cwls_attitude.gnss.time import GpsTime

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
-from cwls_attitude.formats.chunks import CHUNK_BYTES
+from cwls_attitude.formats.files.chunks import CHUNK_BYTES
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.gnss.errors import InputError
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.rinex.text import filled, parse_time, split_records
 from cwls_attitude.gnss.ephemeris import Ephemeris
-from cwls_attitude.gnss.signals import BEIDOU, GALILEO, USED_SYSTEMS
+from cwls_attitude.gnss.signals import BEIDOU, GALILEO, KEPLERIAN_SYSTEMS
 from cwls_attitude.gnss.time import BEIDOU_LAG_S, WEEK_S, GpsTime
 
 # A record is eight lines of four fields; its time takes the first (RINEX 3.04, tables A6 to A14).
@@ -74,7 +74,7 @@ def _keplerian_record(lines: list[bytes], version: float, system: bytes) -> list
         return lines[1:] if _KEPLERIAN_MESSAGE.match(lines[0]) else None
     if not lines[0][:1].isalpha():
         lines = [system + lines[0], *(b" " + line for line in lines[1:])]
-    return lines if chr(lines[0][0]) in USED_SYSTEMS else None
+    return lines if chr(lines[0][0]) in KEPLERIAN_SYSTEMS else None
 
 
 def _parse_record(lines: list[bytes]) -> tuple[Ephemeris, bool]:
@@ -87,7 +87,7 @@ def _parse_record(lines: list[bytes]) -> tuple[Ephemeris, bool]:
     group_delay_s = float(fields[GROUP_DELAY_E5B if uses_e5b else GROUP_DELAY].strip() or 0)
     toc, toe_s = parse_time(fields[0]), float(fields[TOE])
     if not (
-        chr(system) in USED_SYSTEMS
+        chr(system) in KEPLERIAN_SYSTEMS
         and prn > 0
         and math.isfinite(sum(elements.values()) + group_delay_s)
         and 0 <= toe_s <= WEEK_S

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from cwls_attitude.formats.chunks import peek
+from cwls_attitude.formats.files.chunks import peek
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
 from cwls_attitude.formats.rinex.epochs import text_epochs
 from cwls_attitude.formats.rinex.header import ObservationHeader

@@ -7,7 +7,7 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 
-from cwls_attitude.formats.chunks import peek
+from cwls_attitude.formats.files.chunks import peek
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.gnss.time import GpsTime
 

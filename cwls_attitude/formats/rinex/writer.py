@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from typing import IO
 
-from cwls_attitude.formats.output import open_output
+from cwls_attitude.formats.files.output import open_output
 from cwls_attitude.formats.rinex import navigation
 from cwls_attitude.formats.rinex.fields import FIELD_BYTES
 from cwls_attitude.formats.rinex.layout import KINDS

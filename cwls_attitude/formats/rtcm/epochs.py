@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from cwls_attitude.formats.measurement import LockHistory, Measurement, Signal
+from cwls_attitude.formats.decoding.measurement import LockHistory, Measurement, Signal
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
 from cwls_attitude.formats.rtcm.msm import Header
 from cwls_attitude.gnss.observations import MAX_SIGNALS

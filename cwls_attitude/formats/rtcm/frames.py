@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cwls_attitude.formats.framing import Framing
+from cwls_attitude.formats.streams.framing import Framing
 from cwls_attitude.gnss.arrays import Ints
 from cwls_attitude.gnss.errors import InputError
 

@@ -6,7 +6,7 @@ import itertools
 import math
 from typing import NamedTuple
 
-from cwls_attitude.formats.measurement import Measurement, Signal, carrier_hz
+from cwls_attitude.formats.decoding.measurement import Measurement, Signal, carrier_hz
 from cwls_attitude.formats.rtcm.frames import Fields, bits_at
 from cwls_attitude.gnss.signals import BEIDOU, GLONASS, SBAS, SPEED_OF_LIGHT_M_S
 from cwls_attitude.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from cwls_attitude.formats.elements import elements_from, galileo_health
+from cwls_attitude.formats.decoding.elements import elements_from, galileo_health
 from cwls_attitude.formats.rtcm.frames import Fields
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.orbits import is_plausible

@@ -6,8 +6,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from cwls_attitude.formats.elements import InavFirst
-from cwls_attitude.formats.framing import Splitter, decode_stream, frames_in
+from cwls_attitude.formats.decoding.elements import InavFirst
 from cwls_attitude.formats.reading import Reading, Record
 from cwls_attitude.formats.rtcm import msm, navigation
 from cwls_attitude.formats.rtcm.epochs import Epochs
@@ -19,6 +18,7 @@ from cwls_attitude.formats.rtcm.frames import (
     field_reader,
 )
 from cwls_attitude.formats.rtcm.weeks import Calendar
+from cwls_attitude.formats.streams.framing import Splitter, decode_stream, frames_in
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.signals import GLONASS
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections import Counter
 
-from cwls_attitude.formats.elements import full_week
+from cwls_attitude.formats.decoding.elements import full_week
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.signals import GPS, QZSS

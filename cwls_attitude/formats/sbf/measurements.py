@@ -7,7 +7,7 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from cwls_attitude.formats.measurement import LockHistory, Measurement, Signal, carrier_hz
+from cwls_attitude.formats.decoding.measurement import LockHistory, Measurement, Signal, carrier_hz
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
 from cwls_attitude.formats.sbf.numbering import SATELLITES, SIGNALS
 from cwls_attitude.gnss.signals import SPEED_OF_LIGHT_M_S

@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 from typing import Any, NamedTuple
 
-from cwls_attitude.formats.elements import elements_from, full_week, galileo_health
+from cwls_attitude.formats.decoding.elements import elements_from, full_week, galileo_health
 from cwls_attitude.formats.sbf.measurements import NO_WEEK
 from cwls_attitude.formats.sbf.numbering import SATELLITES
 from cwls_attitude.gnss.ephemeris import Ephemeris

@@ -8,11 +8,11 @@ import struct
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from cwls_attitude.formats.elements import InavFirst
-from cwls_attitude.formats.framing import Framing, Splitter, decode_stream, frames_in
+from cwls_attitude.formats.decoding.elements import InavFirst
 from cwls_attitude.formats.reading import Reading, Record
 from cwls_attitude.formats.sbf.measurements import MAX_ANTENNAS, Measurements, unpack
 from cwls_attitude.formats.sbf.navigation import LAYOUTS, parse_ephemeris
+from cwls_attitude.formats.streams.framing import Framing, Splitter, decode_stream, frames_in
 
 MAX_BLOCK_BYTES = 16_384  # A MeasEpoch block of 600 signals has about 8,500.
 

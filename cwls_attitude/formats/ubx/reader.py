@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cwls_attitude.formats.framing import Framing, Splitter, decode_stream, frames_in
 from cwls_attitude.formats.navigation_bits import BitDecoder
 from cwls_attitude.formats.reading import Reading, Record
+from cwls_attitude.formats.streams.framing import Framing, Splitter, decode_stream, frames_in
 from cwls_attitude.formats.ubx.rawx import MAX_MEASUREMENTS, MEASUREMENT, RawxDecoder
 from cwls_attitude.formats.ubx.sfrbx import add_subframe
 

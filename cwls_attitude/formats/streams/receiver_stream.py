@@ -6,12 +6,12 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cwls_attitude.formats.framing import Splitter, StreamDecoder
-from cwls_attitude.formats.live import LiveReading, SharedDate
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
 from cwls_attitude.formats.rtcm import reader as rtcm
 from cwls_attitude.formats.rtcm.frames import FRAMING as RTCM_FRAMING
 from cwls_attitude.formats.sbf import reader as sbf
+from cwls_attitude.formats.streams.framing import Splitter, StreamDecoder
+from cwls_attitude.formats.streams.live import LiveReading, SharedDate
 from cwls_attitude.formats.ubx import reader as ubx
 from cwls_attitude.gnss.errors import InputError
 

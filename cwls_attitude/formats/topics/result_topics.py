@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from cwls_attitude.estimator.solution import Solution
-from cwls_attitude.formats import messages
 from cwls_attitude.formats.config import Config
+from cwls_attitude.formats.topics import messages
 
 ORIENTATION, IMU, SOLUTION, TF = "~/orientation", "~/imu", "~/solution", "/tf"
 
 
 class ResultTopics:
-    """Makes messages with `make`, as in `formats.messages`. `types` has each topic's type."""
+    """Makes messages with `make`, as in `messages`. `types` has each topic's type."""
 
     def __init__(self, make: messages.Make, config: Config) -> None:
         self._make, self._settings = make, config.node

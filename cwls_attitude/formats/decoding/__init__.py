@@ -1,0 +1,1 @@
+"""What the decoders of receivers' formats share: measurements and orbital elements."""

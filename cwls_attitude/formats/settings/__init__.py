@@ -1,0 +1,1 @@
+"""Settings files, and the settings that only the nodes need."""

@@ -1,0 +1,1 @@
+"""A receiver's bytes: frames, checksums, and which protocol they are."""

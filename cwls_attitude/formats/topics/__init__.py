@@ -1,0 +1,1 @@
+"""Our own messages, and what the output topics carry."""
