@@ -31,8 +31,8 @@ class Reading:
     `near` dates the formats that have no week number. `topics` (one an antenna) and
     `ephemeris_topic` say where to look in a bag. The reader sets `format_name` before its first
     record, and `antenna_count` if the file can hold several antennas. `bytes_read` counts the file
-    as stored, for progress. `skipped` counts what was passed over, by cause. `glonass_channels` gives
-    each slot's channel to the formats that lack it; it may be shared, and grow during the pass.
+    as stored, for progress. `skipped` counts what was passed over, by cause. `glonass_channels`
+    gives each slot's channel to the formats that lack it; it may be shared, and grow meanwhile.
     """
 
     path: Path

@@ -25,7 +25,7 @@ def test_wavelengths_are_rtklibs(satellite, names):
 
 
 def test_unused_systems_have_no_wavelength():
-    assert np.isnan(signals.wavelength_m([signals.GLONASS, signals.SBAS], [1, 1])).all()
+    assert np.isnan(signals.wavelength_m([signals.NAVIC, signals.SBAS], [5, 1])).all()
 
 
 def test_a_band_name_selects_each_systems_own_digits():
