@@ -11,6 +11,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Ambiguities.msg
   msg/Ephemeris.msg
   msg/Exclusion.msg
+  msg/GlonassEphemeris.msg
   msg/Observations.msg
   msg/Solution.msg
   DEPENDENCIES geometry_msgs std_msgs
