@@ -10,6 +10,7 @@ from typing import cast
 
 from cwls_attitude.formats.files.chunks import peek, read_chunks
 from cwls_attitude.formats.reading import AntennaObservations, FileFormat, Reading, Record
+from cwls_attitude.formats.streams.protocols import by_rank
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.observations import Observations
 
@@ -17,9 +18,7 @@ from cwls_attitude.gnss.observations import Observations
 _FORMATS = {
     "RINEX": "cwls_attitude.formats.rinex.reader",
     "ROS 2 bag": "cwls_attitude.formats.bags",
-    "UBX": "cwls_attitude.formats.ubx.reader",
-    "SBF": "cwls_attitude.formats.sbf.reader",
-    "RTCM 3": "cwls_attitude.formats.rtcm.reader",  # Last: other formats may carry its frames.
+    **{protocol.name: protocol.module for protocol in by_rank()},
 }
 _HEAD_BYTES = 1 << 16
 _ARCHIVES = {b"\x1f\x9d": "compress (.Z)", b"PK\x03\x04": "zip", b"BZh": "bzip2", b"\xfd7zXZ": "xz"}

@@ -3,29 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
 from typing import NamedTuple
 
-from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
-from cwls_attitude.formats.rtcm import reader as rtcm
-from cwls_attitude.formats.rtcm.frames import FRAMING as RTCM_FRAMING
-from cwls_attitude.formats.sbf import reader as sbf
+from cwls_attitude.formats.reading import AntennaObservations, Record
 from cwls_attitude.formats.streams.framing import Splitter, StreamDecoder
 from cwls_attitude.formats.streams.live import LiveReading, SharedDate
-from cwls_attitude.formats.ubx import reader as ubx
+from cwls_attitude.formats.streams.protocols import StreamProtocol, by_rank, protocol_names
 from cwls_attitude.gnss.errors import InputError
 
-_RTCM = RTCM_FRAMING.name
-_PROTOCOLS = (
-    (ubx.FRAMING, ubx.UbxDecoder),
-    (sbf.FRAMING, sbf.SbfDecoder),
-    (RTCM_FRAMING, rtcm.RtcmDecoder),
-)
-_REMEDIES = {
-    "UBX": "switch on UBX-RXM-RAWX, and let the receiver find the time",
-    "SBF": "switch on the block MeasEpoch, and let the receiver find the time",
-    _RTCM: "switch on MSM 4 to 7, and give ephemerides or nav_file, which tell the week",
-}
+_RTCM = "RTCM 3"
 
 
 class Stamped(NamedTuple):
@@ -38,21 +24,20 @@ class Stamped(NamedTuple):
 class _Protocol:
     """One protocol's share of the stream. Its decoder is made when its first frame comes."""
 
-    def __init__(
-        self, splitter: Splitter, make: Callable[[Reading], StreamDecoder], live: LiveReading
-    ) -> None:
+    def __init__(self, protocol: StreamProtocol, live: LiveReading) -> None:
         self.live = live
         self.is_seen = False
         self.problem = ""
-        self._splitter, self._make = splitter, make
+        self.protocol = protocol
+        self._splitters = [Splitter(each, live.reading) for each in protocol.framings()]
         self._decoder: StreamDecoder | None = None
 
     def feed(self, data: bytes, stamp_ns: int) -> list[Stamped]:
-        frames = b"".join(self._splitter.feed(data))
+        frames = b"".join(frame for each in self._splitters for frame in each.feed(data))
         if frames and not self.is_seen:
             self.is_seen = True
             try:
-                self._decoder = self._make(self.live.reading)
+                self._decoder = self.protocol.make_decoder(self.live.reading, live=True)
             except InputError as error:
                 self.problem = str(error)
         if not frames or self._decoder is None:
@@ -77,9 +62,8 @@ class ReceiverStream:
         self.protocol = ""
         self._protocols: dict[str, _Protocol] = {}
         self._waiting: list[Stamped] = []
-        for framing, make in _PROTOCOLS:
-            live = LiveReading(name, date)
-            self._protocols[framing.name] = _Protocol(Splitter(framing, live.reading), make, live)
+        for each in by_rank():
+            self._protocols[each.name] = _Protocol(each, LiveReading(name, date))
 
     @property
     def needs_date(self) -> bool:
@@ -111,11 +95,11 @@ class ReceiverStream:
     def why_no_observations(self) -> str:
         """Say what the bytes so far are, and what to do about it."""
         causes = [
-            each.problem or f"{name} comes, but no observations: {_REMEDIES[name]}"
+            each.problem or f"{name} comes, but no observations: {each.protocol.remedy}"
             for name, each in self._protocols.items()
             if each.is_seen
         ]
-        unknown = "no UBX, SBF or RTCM 3 comes: check baud_rate, and switch on the raw output"
+        unknown = f"no {protocol_names()} comes: check baud_rate, and switch on the raw output"
         return "; ".join(causes) or unknown
 
     def _from_second_epoch(self, found: list[Stamped]) -> list[Stamped]:
