@@ -21,6 +21,7 @@ from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.formats.config import NODE_NAME, load_config
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.ros.interfaces import message_class
@@ -124,10 +125,13 @@ def _simulator(settings: Settings, duration_s: float) -> Simulator:
     """Return a rig that turns, and also rolls and pitches if its shape lets it see both."""
     positions_m = settings.positions_body_m
     is_line = np.linalg.matrix_rank(positions_m - positions_m[0], tol=0.01) < 2
+    systems = "".join(each for each in settings.systems if each in Scenario.systems)
+    if not systems:
+        raise InputError(f"systems: the demo simulates {Scenario.systems}, got {settings.systems}")
     scenario = Scenario(
         duration_s=duration_s,
         rate_hz=_RATE_HZ,
-        systems=settings.systems,
+        systems=systems,
         bands=settings.bands[:2],
         motion=MOTIONS["turning"] if is_line else _boat,
     )

@@ -14,7 +14,7 @@ from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.orbits import is_plausible
-from cwls_attitude.gnss.signals import KEPLERIAN_SYSTEMS, satellite_name
+from cwls_attitude.gnss.signals import USED_SYSTEMS, satellite_name
 from cwls_attitude.ros import interfaces
 from cwls_attitude.ros.traffic import TopicState
 
@@ -25,6 +25,7 @@ class Sink(NamedTuple):
     on_observations: Callable[[int, Observations, int], None]
     on_ephemeris: Callable[[Ephemeris], None]
     date: SharedDate
+    glonass_channels: dict[int, int]
 
 
 class Input:
@@ -37,11 +38,12 @@ class Input:
         self.state = state
         self._node, self._topic, self._sink = node, topic, sink
         self._live = LiveReading(state.topic, sink.date)
+        self._live.reading.glonass_channels = sink.glonass_channels
         state.skipped = self._live.skipped
         # Best effort matches any publisher, so only an override can cause a mismatch.
         self._may_mismatch = bool(node.get_parameters_by_prefix(f"qos_overrides.{state.topic}"))
         self._subscriptions: list[Any] = []
-        self._subscribe(messages.OBSERVATIONS if state.antennas else messages.EPHEMERIS)
+        self._subscribe(messages.OBSERVATIONS if state.antennas else state.type_name)
 
     def follow_publishers(self) -> None:
         """Look at who publishes, and subscribe to their type, or note why that cannot be done."""
@@ -73,7 +75,7 @@ class Input:
         depth = interfaces.OBSERVATIONS_DEPTH if self.state.antennas else interfaces.EPHEMERIS_DEPTH
         options = interfaces.subscription_options(self._may_mismatch)
         self._add(kind, interfaces.best_effort(depth), **options)
-        if type_name == messages.EPHEMERIS:
+        if type_name in messages.ORBIT_TYPES:
             # No one profile both matches every publisher and gets what was published before.
             quiet = interfaces.subscription_options(warn=False)["event_callbacks"]
             self._add(kind, interfaces.latched(), event_callbacks=quiet)
@@ -113,21 +115,28 @@ class Input:
             if not self.state.antennas:  # An antenna's own decoder has weighed the date already.
                 self._sink.date.suggest(ephemeris.toe)
             self._sink.on_ephemeris(ephemeris)
-        elif chr(ephemeris.system) in KEPLERIAN_SYSTEMS:
+        elif chr(ephemeris.system) in USED_SYSTEMS:
             name = satellite_name(ephemeris.system, ephemeris.prn)
             self.state.count_malformed(f"the orbit of {name} is impossible")
 
 
 def open_inputs(node: Any, config: Config, sink: Sink) -> list[Input]:
-    """Subscribe to each topic of the settings once, however it is spelt."""
+    """Subscribe to each topic of the settings, and each GLONASS topic, once however it is spelt."""
     topics: dict[str, tuple[str, TopicState]] = {}
 
     def state_of(topic: str) -> TopicState:
         name = node.resolve_topic_name(topic)
         return topics.setdefault(name, (topic, TopicState(name)))[1]
 
-    for topic in config.node.ephemeris_topics:
-        state_of(topic).is_for_orbits = True
+    def for_orbits(topic: str, type_name: str) -> str:
+        state = state_of(topic)
+        state.is_for_orbits, state.type_name = True, type_name
+        return state.topic
+
+    # The named topics come first: the diagnostics number them in this order.
+    for name in [for_orbits(topic, messages.EPHEMERIS) for topic in config.node.ephemeris_topics]:
+        kind = messages.GLONASS_EPHEMERIS
+        for_orbits(messages.orbit_topics(name)[kind], kind)
     for index, source in enumerate(config.inputs):
         state_of(source.topic).antennas.append(index)
     return [Input(node, topic, state, sink) for topic, state in topics.values()]

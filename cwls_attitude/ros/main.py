@@ -16,6 +16,8 @@ from typing import Any
 
 from cwls_attitude.gnss.errors import InputError
 
+_SPINS = 4  # Each takes one message. All receivers repeat their orbits, and each hears them all.
+
 
 def attitude_main() -> int:
     """Run the attitude node until SIGINT or SIGTERM."""
@@ -62,7 +64,8 @@ def _spin_receiver_node(stop: threading.Event) -> int:
     with _running(ReceiverNode) as (node, executor):
         while not stop.is_set():
             node.pump(0.05)  # A serial port wakes far too often to run the executor each time.
-            executor.spin_once(timeout_sec=0)
+            for _ in range(_SPINS):
+                executor.spin_once(timeout_sec=0)
     return 0
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from cwls_attitude.formats.files.orbit_files import EphemerisCache, NavigationFile, middle_of
 from cwls_attitude.formats.settings.node_settings import NodeSettings
 from cwls_attitude.formats.streams.live import SharedDate
+from cwls_attitude.formats.topics.channels import ChannelKeeper
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.orbits import Orbits
@@ -18,10 +19,15 @@ _SLICE_S = 0.005  # Of reading between epochs: a day's file of all systems takes
 
 
 class OrbitSupply:
-    """Reads both files at once. An unusable `nav_file` raises InputError then, but never later."""
+    """Reads both files at once. An unusable `nav_file` raises InputError then, but never later.
+
+    `glonass_channels` grows with the ephemerides of every source, and is for all inputs to share.
+    """
 
     def __init__(self, orbits: Orbits, settings: NodeSettings, date: SharedDate) -> None:
         self._orbits, self._date = orbits, date
+        self.glonass_channels: dict[int, int] = {}
+        self._channels = ChannelKeeper(self.glonass_channels)
         self._cache = EphemerisCache(settings.ephemeris_cache) if settings.ephemeris_cache else None
         self._file = NavigationFile(settings.nav_file) if settings.nav_file else None
         self._unread: Iterator[Ephemeris] | None = None
@@ -29,7 +35,7 @@ class OrbitSupply:
         self._saved_s = -math.inf
         cached = self._cache.load() if self._cache else []
         for ephemeris in cached:
-            orbits.add(ephemeris)
+            self._keep(ephemeris)
         if cached_at := middle_of(ephemeris.toe for ephemeris in cached):
             date.suggest(cached_at)
         if self._file:
@@ -43,7 +49,7 @@ class OrbitSupply:
 
     def add(self, ephemeris: Ephemeris) -> bool:
         """Take an ephemeris from a topic, and tell whether it was news."""
-        is_news = self._orbits.add(ephemeris)
+        is_news = self._keep(ephemeris)
         if is_news and self._cache:
             self._cache.add(ephemeris)
         return is_news
@@ -70,9 +76,13 @@ class OrbitSupply:
             self._cache.save(self._date.near)
             self._saved_s = time.monotonic()
 
+    def _keep(self, ephemeris: Ephemeris) -> bool:
+        self._channels.learn(ephemeris, self._date.near)
+        return self._orbits.add(ephemeris)
+
     def _read_until(self, end_s: float) -> None:
         for ephemeris in self._unread or ():
-            self._orbits.add(ephemeris)
+            self._keep(ephemeris)
             if time.monotonic() > end_s:
                 return
         self._unread, self._file_problem = None, ""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
 import itertools
 import math
 import threading
@@ -17,13 +16,13 @@ from rclpy.node import Node
 
 from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.topics import messages
-from cwls_attitude.formats.topics.messages import ORBIT_REACH_S
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.ros import interfaces
 from cwls_attitude.ros.interfaces import make, message_class
+from cwls_attitude.ros.orbit_publisher import OrbitPublisher
 
 if TYPE_CHECKING:
     from cwls_attitude.sim import Simulator
@@ -31,6 +30,7 @@ if TYPE_CHECKING:
 _DISCOVERY_S = 2.0  # How long other topics get to find their subscribers, once one has.
 _SETTLE_S = 0.5  # A subscriber may learn of the match later than the publisher.
 _MAX_CATCH_UP_S = 0.1  # After a longer stall, a burst could overrun best-effort subscribers.
+_MAX_REPEAT_SPEED = 10.0  # Faster repeats of the orbits would crowd out the observations.
 
 
 class Player:
@@ -44,56 +44,50 @@ class Player:
     ) -> None:
         if not 0 < speed < math.inf:
             raise InputError(f"speed: expected a factor above 0, got {speed}")
-        topics = [config.node.ephemeris_topics[0], *(source.topic for source in config.inputs)]
-        resolved = [node.resolve_topic_name(topic) for topic in topics]
-        for source, topic in zip(config.inputs, resolved[1:], strict=True):
-            if resolved.count(topic) > 1:
+        haste = min(max(speed, 1.0), _MAX_REPEAT_SPEED)
+        orbit_topic = config.node.ephemeris_topics[0]
+        self._orbits = OrbitPublisher(node, orbit_topic, lambda: haste * time.monotonic())
+        self.topics: list[str] = [node.resolve_topic_name(each.topic) for each in config.inputs]
+        for source, topic in zip(config.inputs, self.topics, strict=True):
+            if [*self.topics, *self._orbits.topics.values()].count(topic) > 1:
                 raise InputError(f"{source.name}.topic: playing needs a topic for each antenna")
         kind, depth = message_class(messages.OBSERVATIONS), interfaces.OBSERVATIONS_DEPTH
-        self._antennas = [node.create_publisher(kind, topic, depth) for topic in topics[1:]]
-        kind = message_class(messages.EPHEMERIS)
-        self._orbits = node.create_publisher(kind, topics[0], interfaces.latched())
+        self._antennas = [node.create_publisher(kind, each.topic, depth) for each in config.inputs]
         self._names = [source.name for source in config.inputs]
         self._speed = speed
         self._stop = stop or threading.Event()
-        self._upcoming: list[tuple[GpsTime, int, Ephemeris]] = []
         self._previous: tuple[GpsTime, float] | None = None
-        self.topics: list[str] = resolved[1:]
 
     def wait_for_subscriber(self) -> None:
         """Wait until an antenna's topic has a subscriber, and a little longer for the others."""
         self._wait(math.inf, lambda: any(p.get_subscription_count() for p in self._antennas))
-        everyone = [self._orbits, *self._antennas]
+        # Not the GLONASS topic, which a subscriber need not know.
+        everyone = [self._orbits.publishers[messages.EPHEMERIS], *self._antennas]
         self._wait(_DISCOVERY_S, lambda: all(p.get_subscription_count() for p in everyone))
         self._wait(_SETTLE_S)
 
     def play(self, items: Iterable[Ephemeris | Epoch]) -> int:
         """Publish a stream and return its number of epochs. Ephemerides go out as they fall due."""
         count = 0
-        for order, item in enumerate(items):
+        for item in items:
             if isinstance(item, Ephemeris):
-                heapq.heappush(self._upcoming, (item.toe, order, item))
+                self._orbits.hold(item)
             elif now := next((seen.time for seen in item if seen is not None), None):
-                self._publish_orbits(now)
+                if self._orbits.publish_due(now, now.to_unix_ns()):
+                    self._wait_for_delivery(self._orbits.publishers.values())
                 self._wait(self._seconds_until(now))
                 if self._stop.is_set():
                     return count
                 self._publish_epoch(item)
+                self._repeat_orbits()
                 count += 1
         self._wait_for_delivery(self._antennas)
         self._wait(_SETTLE_S)
         return count
 
-    def _publish_orbits(self, now: GpsTime) -> None:
-        published = False
-        while self._upcoming and self._upcoming[0][0] - now <= ORBIT_REACH_S:
-            toe, _, ephemeris = heapq.heappop(self._upcoming)
-            if now - toe <= ORBIT_REACH_S:
-                header = messages.make_header(make, now.to_unix_ns())
-                self._orbits.publish(messages.make_ephemeris(make, header, ephemeris))
-                published = True
-        if published:
-            self._wait_for_delivery([self._orbits])
+    def _repeat_orbits(self) -> None:
+        if self._previous:
+            self._orbits.repeat(self._previous[0], self._previous[0].to_unix_ns())
 
     def _publish_epoch(self, epoch: Epoch) -> None:
         for name, publisher, observations in zip(self._names, self._antennas, epoch, strict=True):
@@ -114,8 +108,9 @@ class Player:
         end_s = time.monotonic() + limit_s
         while (left_s := end_s - time.monotonic()) > 0 and not (self._stop.is_set() or is_done()):
             time.sleep(min(left_s, 0.02))
+            self._repeat_orbits()
 
-    def _wait_for_delivery(self, publishers: list[Any]) -> None:
+    def _wait_for_delivery(self, publishers: Iterable[Any]) -> None:
         for publisher in publishers:
             publisher.wait_for_all_acked(Duration(seconds=1))
 

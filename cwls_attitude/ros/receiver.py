@@ -1,4 +1,4 @@
-"""The receiver node: UBX, SBF or RTCM 3 from a serial port or TCP, published as our messages."""
+"""The receiver node: raw output from a serial port or TCP, published as our messages."""
 
 from __future__ import annotations
 
@@ -18,12 +18,15 @@ from cwls_attitude.formats.reading import AntennaObservations
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.formats.streams.receiver_stream import ReceiverStream
 from cwls_attitude.formats.topics import messages
+from cwls_attitude.formats.topics.channels import ChannelKeeper
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.orbits import is_plausible
+from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.ros import interfaces
 from cwls_attitude.ros.interfaces import make, message_class
 from cwls_attitude.ros.link import WAIT_S, Link, open_link
+from cwls_attitude.ros.orbit_publisher import OrbitPublisher
 from cwls_attitude.ros.outputs import Diagnostics
 from cwls_attitude.ros.parameters import declare_receiver_settings
 from cwls_attitude.ros.report import Level, Report
@@ -36,7 +39,8 @@ _SILENCE_S = 2.0
 class ReceiverNode(Node):
     """Takes the options of `rclpy.node.Node`. Invalid settings raise InputError.
 
-    Call `pump` and an executor's `spin_once(timeout_sec=0)` in turn, from one thread.
+    Call `pump` and an executor's `spin_once(timeout_sec=0)`, a few times, in turn
+    from one thread.
     """
 
     _link: Link | None = None  # rclpy also destroys a node whose construction failed.
@@ -47,22 +51,23 @@ class ReceiverNode(Node):
         )
         self._settings = settings = declare_receiver_settings(self)
         self._date = SharedDate()
-        self._stream = ReceiverStream(settings.device, self._date)
+        self._channels = ChannelKeeper({})
+        self._stream = self._new_stream()
         self._link_problem = "not opened yet"
         self._opened_s = self._heard_s = self._epoch_s = -math.inf
         self._counts = collections.Counter(connections=0, bytes=0, ephemerides=0)
         self._epochs = [Pulse() for _ in settings.topics]
-        self._published: dict[int, Ephemeris] = {}
+        self._epoch_time: GpsTime | None = None
         self._logged = ""
 
         kind, depth = message_class(messages.OBSERVATIONS), interfaces.OBSERVATIONS_DEPTH
         self._antennas = [self.create_publisher(kind, topic, depth) for topic in settings.topics]
-        kind, latched = message_class(messages.EPHEMERIS), interfaces.latched()
-        self._orbits = self.create_publisher(kind, settings.ephemeris_topic, latched)
-        self.create_subscription(kind, settings.ephemeris_topic, self._take_date, latched)
+        self._orbits = OrbitPublisher(self, settings.ephemeris_topic)
+        for name, topic in self._orbits.names.items():
+            self.create_subscription(message_class(name), topic, self._hear, interfaces.latched())
         self._diagnostics = Diagnostics(self)
         self._nav_file = NavigationFile(settings.nav_file) if settings.nav_file else None
-        self._take_date_from_file()
+        self._read_nav_file()
         self.create_timer(1.0, self._on_second, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def pump(self, duration_s: float) -> None:
@@ -79,17 +84,25 @@ class ReceiverNode(Node):
         except OSError as error:
             self._close()
             self._link_problem = _explained(error)
+        is_current = time.monotonic() - self._epoch_s < self._settings.timeout_s
+        self._orbits.repeat(self._epoch_time if is_current else None, self._stamp_ns())
 
     def destroy_node(self) -> None:
         """Close the connection too."""
         self._close()
         super().destroy_node()
 
+    def _stamp_ns(self) -> int:
+        return int(self.get_clock().now().nanoseconds)
+
+    def _new_stream(self) -> ReceiverStream:
+        return ReceiverStream(self._settings.device, self._date)
+
     def _open(self) -> None:
         self._opened_s = time.monotonic()
         self._link = open_link(self._settings.device, self._settings.baud_rate)
         self._heard_s = self._epoch_s = time.monotonic()
-        self._stream = ReceiverStream(self._settings.device, self._date)
+        self._stream = self._new_stream()
         self._counts["connections"] += 1
 
     def _close(self) -> None:
@@ -105,14 +118,14 @@ class ReceiverNode(Node):
             return
         self._heard_s = now_s
         self._counts["bytes"] += len(data)
-        for record, stamp_ns in self._stream.feed(data, self.get_clock().now().nanoseconds):
+        for record, stamp_ns in self._stream.feed(data, self._stamp_ns()):
             if isinstance(record, AntennaObservations):
-                self._epoch_s = now_s
+                self._epoch_s, self._epoch_time = now_s, record.observations.time
                 self._publish_epoch(record, stamp_ns)
             else:
                 self._publish_ephemeris(record, stamp_ns)
         if self._stream.protocol and now_s - self._epoch_s > limit_s:  # It may have another now.
-            self._stream = ReceiverStream(self._settings.device, self._date)
+            self._stream = self._new_stream()
 
     def _publish_epoch(self, record: AntennaObservations, stamp_ns: int) -> None:
         antenna, observations = record
@@ -123,31 +136,31 @@ class ReceiverNode(Node):
             self._epochs[antenna].beat(time.monotonic())
 
     def _publish_ephemeris(self, ephemeris: Ephemeris, stamp_ns: int) -> None:
-        if is_plausible(ephemeris) and self._published.get(ephemeris.satellite_id) != ephemeris:
-            self._published[ephemeris.satellite_id] = ephemeris
-            header = messages.make_header(make, stamp_ns)
-            self._orbits.publish(messages.make_ephemeris(make, header, ephemeris))
+        self._channels.learn(ephemeris, self._epoch_time)
+        if is_plausible(ephemeris) and self._orbits.publish(ephemeris, stamp_ns):
             self._counts["ephemerides"] += 1
 
-    def _take_date(self, message: Any) -> None:
-        """RTCM 3 without ephemerides of its own learns the week from another receiver's."""
+    def _hear(self, message: Any) -> None:
+        """A stream without ephemerides learns week and GLONASS channels from another receiver's."""
         try:
             ephemeris = messages.read_ephemeris(message)
         except InputError:
-            return
-        if not self._published and is_plausible(ephemeris):
+            return  # The attitude node reports it.
+        self._channels.learn(ephemeris, self._epoch_time)
+        if not self._counts["ephemerides"] and is_plausible(ephemeris):
             self._date.suggest(ephemeris.toe)
 
-    def _take_date_from_file(self) -> None:
+    def _read_nav_file(self) -> None:
         if self._nav_file:
-            collections.deque(self._nav_file.read(), maxlen=0)
-            if self._nav_file.date and not self._published:
+            for ephemeris in self._nav_file.read():
+                self._channels.learn(ephemeris, self._epoch_time)
+            if self._nav_file.date and not self._counts["ephemerides"]:
                 self._date.suggest(self._nav_file.date)
 
     def _on_second(self) -> None:
         if self._nav_file and self._stream.needs_date and self._nav_file.has_changed():
             try:
-                self._take_date_from_file()
+                self._read_nav_file()
             except InputError as error:
                 self.get_logger().warning(str(error))
         report = self._report(time.monotonic())
@@ -177,7 +190,10 @@ class ReceiverNode(Node):
         if not silent:
             return Level.OK, f"receiving {self._stream.protocol}".rstrip()
         if len(silent) < len(self._epochs):
-            remedy = "only SBF carries several antennas, and the receiver must track them"
+            remedy = (
+                "the receiver must track that antenna and send its raw output on this port, if "
+                f"{self._stream.protocol or 'its protocol'} can carry several"
+            )
             return Level.ERROR, f"no observations for {', '.join(silent)}: {remedy}"
         if now_s - self._heard_s > _SILENCE_S:
             return Level.ERROR, "open, but nothing comes: switch on the raw output on this port"

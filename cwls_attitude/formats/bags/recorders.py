@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import heapq
 import itertools
-from collections import deque
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.topics import messages
-from cwls_attitude.formats.topics.messages import ORBIT_REACH_S
+from cwls_attitude.formats.topics.orbit_schedule import OrbitSchedule
 from cwls_attitude.formats.topics.result_topics import ResultTopics
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.observations import Epoch
@@ -21,7 +19,6 @@ if TYPE_CHECKING:
     from cwls_attitude.formats.bags.writer import BagWriter
 
 _LEAD_IN_NS = 3_000_000_000  # Before the first epoch: time for the player to find the node.
-_REPEAT_S = 30.0
 
 
 class InputRecorder:
@@ -29,15 +26,17 @@ class InputRecorder:
 
     `ros2 bag play` keeps only ten latched messages, whatever depth the bag asks for. So ephemerides
     never go in a burst, the first go twice, and each satellite's current one is repeated.
+    The GLONASS topic is added with its first message.
     """
 
     def __init__(self, bag: BagWriter, config: Config) -> None:
         self._bag, self._inputs = bag, config.inputs
-        self._orbit_topic = config.node.ephemeris_topics[0]
-        bag.advertise(self._orbit_topic, messages.EPHEMERIS, latched=True)
+        self._orbit_topics = messages.orbit_topics(config.node.ephemeris_topics[0])
+        self._advertised: set[str] = set()
+        self._orbit_topic(messages.EPHEMERIS)
         for source in config.inputs:
             bag.advertise(source.topic, messages.OBSERVATIONS)
-        self._orbits = _Schedule()
+        self._orbits = OrbitSchedule()
         self._last: tuple[GpsTime, int] | None = None
         self.epochs = 0
 
@@ -80,50 +79,13 @@ class InputRecorder:
             time_ns = start_ns + (end_ns - start_ns) * index // len(ephemerides)
             header = messages.make_header(self._bag.make, time_ns)
             message = messages.make_ephemeris(self._bag.make, header, ephemeris)
-            self._bag.write(self._orbit_topic, time_ns, message)
+            self._bag.write(self._orbit_topic(messages.orbit_type(ephemeris)), time_ns, message)
 
-
-class _Schedule:
-    """When each ephemeris is first written, and which are written again.
-
-    As in `Orbits`, an ephemeris takes the place of one with the same satellite and time.
-    """
-
-    def __init__(self) -> None:
-        self._order = itertools.count()
-        self._upcoming: list[tuple[GpsTime, int, Ephemeris]] = []
-        self._written: dict[int, dict[GpsTime, Ephemeris]] = {}
-        self._turns: deque[int] = deque()
-        self._credit = 0.0
-
-    def add(self, ephemeris: Ephemeris) -> None:
-        heapq.heappush(self._upcoming, (ephemeris.toe, next(self._order), ephemeris))
-
-    def due(self, now: GpsTime) -> list[Ephemeris]:
-        due = {}
-        while self._upcoming and self._upcoming[0][0] - now <= ORBIT_REACH_S:
-            toe, _, ephemeris = heapq.heappop(self._upcoming)
-            satellite = ephemeris.satellite_id
-            if satellite not in self._written:
-                self._turns.append(satellite)
-            own = self._written.setdefault(satellite, {})
-            if now - toe <= ORBIT_REACH_S and own.get(toe) != ephemeris:
-                due[satellite, toe] = own[toe] = ephemeris
-        return list(due.values())
-
-    def repeats(self, now: GpsTime, step_s: float) -> list[Ephemeris]:
-        """Return the next few satellites' current ones. Below 1 Hz, a round takes 30 epochs."""
-        self._credit += len(self._turns) * min(abs(step_s), 1.0) / _REPEAT_S
-        count, self._credit = divmod(self._credit, 1.0)
-        repeats = []
-        for _ in range(int(count)):
-            self._turns.rotate(-1)
-            own = self._written[self._turns[-1]]
-            for toe in [toe for toe in own if now - toe > ORBIT_REACH_S]:
-                del own[toe]
-            if own:
-                repeats.append(own[min(own, key=lambda toe: abs(now - toe))])
-        return repeats
+    def _orbit_topic(self, type_name: str) -> str:
+        if type_name not in self._advertised:
+            self._advertised.add(type_name)
+            self._bag.advertise(self._orbit_topics[type_name], type_name, latched=True)
+        return self._orbit_topics[type_name]
 
 
 class ResultRecorder:

@@ -13,7 +13,7 @@ from cwls_attitude.gnss.errors import InputError
 
 _RTCM = "rtcm_msgs/msg/Message"
 _SEVERAL_ANTENNAS = ("septentrio_gnss_driver/msg/MeasEpoch",)
-_ORBITS_ONLY = (messages.EPHEMERIS, "ublox_ubx_msgs/msg/UBXRxmSfrbx", "ublox_msgs/msg/RxmSFRBX")
+_ORBITS_ONLY = (*messages.ORBIT_TYPES, "ublox_ubx_msgs/msg/UBXRxmSfrbx", "ublox_msgs/msg/RxmSFRBX")
 _BEHIND, _AHEAD = {"rear", "back", "aft"}, {"front", "fore", "forward"}
 _MAX_LISTED = 20
 
@@ -43,11 +43,16 @@ def choose_topics(
     else:
         namespace = reading.namespace
         antennas = _own_topics(usable, reading, antennas_in)
-    named = (full_name(topic.strip(), namespace) for topic in reading.ephemeris_topic.split(","))
-    orbits = [topic for topic in named if topic in usable]
-    if not orbits:
-        orbits = [topic for topic, kind in usable.items() if kind in (*_ORBITS_ONLY, _RTCM)]
-    return antennas, [topic for topic in orbits if topic not in antennas]
+    named = [full_name(topic.strip(), namespace) for topic in reading.ephemeris_topic.split(",")]
+    return antennas, [topic for topic in _orbit_topics(usable, named) if topic not in antennas]
+
+
+def _orbit_topics(usable: Mapping[str, str], named: list[str]) -> list[str]:
+    """Return the named topics with their GLONASS topics; if none is there, all that have orbits."""
+    if not any(topic in usable for topic in named):
+        return [topic for topic, kind in usable.items() if kind in (*_ORBITS_ONLY, _RTCM)]
+    wanted = (topic for each in named for topic in messages.orbit_topics(each).values())
+    return [topic for topic in dict.fromkeys(wanted) if topic in usable]
 
 
 def _namespace(usable: Mapping[str, str], reading: BagReading) -> str:

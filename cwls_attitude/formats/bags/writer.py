@@ -51,7 +51,7 @@ class BagWriter:
         if self.full_name(topic) in map(self.full_name, self._connections):
             raise InputError(
                 f"{self.full_name(topic)} is named twice: a bag of our messages needs a topic for "
-                "each antenna, and one for the ephemerides"
+                "each antenna, and two for the ephemerides"
             )
         self._connections[topic] = self._writer.add_connection(
             self.full_name(topic),

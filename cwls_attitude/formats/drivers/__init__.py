@@ -11,6 +11,7 @@ from cwls_attitude.formats.reading import Reading, Record
 ADAPTERS = {
     "cwls_attitude/msg/Observations": "own:ObservationsAdapter",
     "cwls_attitude/msg/Ephemeris": "own:EphemerisAdapter",
+    "cwls_attitude/msg/GlonassEphemeris": "own:EphemerisAdapter",
     "ublox_ubx_msgs/msg/UBXRxmRawx": "ublox:DgnssRawx",
     "ublox_ubx_msgs/msg/UBXRxmSfrbx": "ublox:DgnssSfrbx",
     "ublox_msgs/msg/RxmRAWX": "ublox:KumarRawx",

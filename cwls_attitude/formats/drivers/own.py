@@ -30,7 +30,7 @@ class ObservationsAdapter:
 
 
 class EphemerisAdapter:
-    """An `Adapter` for `cwls_attitude/Ephemeris`."""
+    """An `Adapter` for `cwls_attitude/Ephemeris` and `cwls_attitude/GlonassEphemeris`."""
 
     def __init__(self, reading: Reading) -> None:
         self._given: dict[tuple[int, GpsTime], Ephemeris] = {}

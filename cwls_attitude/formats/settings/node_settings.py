@@ -7,12 +7,13 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from cwls_attitude.formats.topics.messages import orbit_topics
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import check_parameters, parameter
 
 _TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _TCP = re.compile(r"tcp://(?:\[([0-9a-f:.]+)\]|([\w.-]+)):(\d{1,5})/?", re.I | re.ASCII)
-_MAX_DEVICE_ANTENNAS = 3  # SBF's Main, Aux1 and Aux2.
+_MAX_DEVICE_ANTENNAS = 3  # The most that any protocol carries.
 
 
 def _baud_rate() -> Any:
@@ -98,13 +99,16 @@ class ReceiverSettings:
     device: str = parameter("", "A serial port, such as /dev/ttyACM0, or tcp://HOST:PORT.")
     baud_rate: int = _baud_rate()
     topics: tuple[str, ...] = parameter(
-        ("observations",), "The topic of each antenna: Main, then for SBF Aux1 and Aux2."
+        ("observations",), "The topic of each of the receiver's antennas, the main one first."
     )
     frame_ids: tuple[str, ...] = parameter(
         ("gnss",), "The frame in each topic's headers; the last serves the rest."
     )
     ephemeris_topic: str = parameter("gnss/ephemeris", "Where the ephemerides are published.")
-    nav_file: str = parameter("", "A file of ephemerides, read only to tell RTCM 3 its week.")
+    nav_file: str = parameter(
+        "",
+        "A file of ephemerides, read only for the week and GLONASS channels that a stream lacks.",
+    )
     timeout_s: float = parameter(
         10.0, "The connection is opened anew after so long without a byte.", (0.5, 3600.0)
     )
@@ -122,7 +126,7 @@ class ReceiverSettings:
         for topic in self.topics:
             _check_topic("topics", topic)
         _check_topic("ephemeris_topic", self.ephemeris_topic)
-        if self.ephemeris_topic in self.topics:
+        if set(orbit_topics(self.ephemeris_topic).values()) & set(self.topics):
             raise InputError("ephemeris_topic: expected a topic other than the antennas'")
 
 

@@ -17,21 +17,23 @@ import numpy as np
 
 from cwls_attitude.estimator.attitude import UNKNOWN_ANGLE_VARIANCE_RAD2, Attitude
 from cwls_attitude.estimator.solution import Ambiguities, Solution
-from cwls_attitude.gnss.ephemeris import Ephemeris
+from cwls_attitude.gnss import glonass
+from cwls_attitude.gnss.ephemeris import Ephemeris, GlonassEphemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
+from cwls_attitude.gnss.signals import GLONASS
 from cwls_attitude.gnss.time import WEEK_S, GpsTime
 
 Make = Callable[..., Any]
 
 OBSERVATIONS = "cwls_attitude/msg/Observations"
 EPHEMERIS = "cwls_attitude/msg/Ephemeris"
+GLONASS_EPHEMERIS = "cwls_attitude/msg/GlonassEphemeris"
+ORBIT_TYPES = (EPHEMERIS, GLONASS_EPHEMERIS)
 SOLUTION = "cwls_attitude/msg/Solution"
 IMU = "sensor_msgs/msg/Imu"
 ORIENTATION = "geometry_msgs/msg/QuaternionStamped"
 TF = "tf2_msgs/msg/TFMessage"
-
-ORBIT_REACH_S = 6 * 3600 + 600  # No ephemeris is used, or sent, farther than this from its time.
 
 _MAX_WEEK = 9999
 _NS = 1_000_000_000
@@ -39,12 +41,14 @@ _COLUMNS = [field.name for field in dataclasses.fields(Observations) if field.na
 _MEASUREMENTS = ("pseudorange_m", "phase_cycles", "doppler_hz", "cn0_dbhz")
 _WHOLE = [field.name for field in dataclasses.fields(Ephemeris) if field.type == "int"]
 _ELEMENTS = [field.name for field in dataclasses.fields(Ephemeris) if field.type == "float"]
+_CLOCK = ("clock_bias_s", "clock_drift_s_s")
+_STATE = ("position_ecef_m", "velocity_ecef_m_s", "acceleration_ecef_m_s2")
 _LABELS = ("antenna", "system", "prn", "pivot_prn", "band", "attribute")
 
 
 def definitions() -> dict[str, str]:
     """Return the text of each of our .msg files, by the name of its type."""
-    package = Path(__file__).parents[1]
+    package = Path(__file__).parents[2]
     installed = package / "definitions"
     folder = installed if installed.is_dir() else package.parent / "msg"
     files = sorted(folder.glob("*.msg"))
@@ -86,18 +90,31 @@ def make_observations(make: Make, header: Any, observations: Observations) -> An
     return make(OBSERVATIONS, header=header, **_time_fields(observations.time), **columns)
 
 
+def orbit_topics(ephemeris_topic: str) -> dict[str, str]:
+    """Return the topic of each of `ORBIT_TYPES`, for one `ephemeris_topic`."""
+    return {EPHEMERIS: ephemeris_topic, GLONASS_EPHEMERIS: f"{ephemeris_topic}_glonass"}
+
+
+def orbit_type(ephemeris: Ephemeris) -> str:
+    """Return the type of the message that carries an ephemeris."""
+    return GLONASS_EPHEMERIS if isinstance(ephemeris, GlonassEphemeris) else EPHEMERIS
+
+
 def read_ephemeris(message: Any) -> Ephemeris:
-    """Convert an Ephemeris message. InputError says what is wrong with a malformed one."""
-    fields: dict[str, Any] = {name: float(getattr(message, name)) for name in _ELEMENTS}
-    for name, value in fields.items():
-        if not math.isfinite(value):
-            raise InputError(f"{name}: expected a number, got {value}")
+    """Convert a message of either of `ORBIT_TYPES`. InputError says what is wrong with it."""
+    if hasattr(message, "slot"):
+        return _read_glonass_ephemeris(message)
+    if message.system == GLONASS:
+        raise InputError(f"system: a GLONASS orbit needs the type {GLONASS_EPHEMERIS}")
+    fields: dict[str, Any] = {name: _finite(name, getattr(message, name)) for name in _ELEMENTS}
     fields |= {name: int(getattr(message, name)) for name in _WHOLE}
     return Ephemeris(toe=_read_time(message, "toe_"), toc=_read_time(message, "toc_"), **fields)
 
 
 def make_ephemeris(make: Make, header: Any, ephemeris: Ephemeris) -> Any:
-    """Return an Ephemeris message."""
+    """Return a message of the ephemeris's `orbit_type`."""
+    if isinstance(ephemeris, GlonassEphemeris):
+        return _make_glonass_ephemeris(make, header, ephemeris)
     return make(
         EPHEMERIS,
         header=header,
@@ -176,6 +193,33 @@ def make_tf(make: Make, header: Any, attitude: Attitude, child_frame_id: str) ->
         transform=transform,
     )
     return make(TF, transforms=[stamped])
+
+
+def _read_glonass_ephemeris(message: Any) -> GlonassEphemeris:
+    slot, channel, health = int(message.slot), int(message.channel), int(message.health)
+    bias_s, drift = (_finite(name, getattr(message, name)) for name in _CLOCK)
+    state = [_finite(name, value) for name in _STATE for value in getattr(message, name)]
+    toe = _read_time(message, "toe_")
+    return glonass.ephemeris(slot, channel, health, toe, bias_s, drift, state)
+
+
+def _make_glonass_ephemeris(make: Make, header: Any, ephemeris: GlonassEphemeris) -> Any:
+    return make(
+        GLONASS_EPHEMERIS,
+        header=header,
+        slot=int(ephemeris.prn),
+        channel=int(ephemeris.channel),
+        health=int(ephemeris.health),
+        **_time_fields(ephemeris.toe, "toe_"),
+        **{name: float(getattr(ephemeris, name)) for name in _CLOCK},
+        **{name: np.array(getattr(ephemeris, name), dtype=np.float64) for name in _STATE},
+    )
+
+
+def _finite(name: str, value: float) -> float:
+    if not math.isfinite(value):
+        raise InputError(f"{name}: expected a number, got {value}")
+    return float(value)
 
 
 def _read_time(message: Any, prefix: str) -> GpsTime:

@@ -1,0 +1,23 @@
+"""The GLONASS channels that one source's ephemerides tell the inputs of another."""
+
+from __future__ import annotations
+
+from cwls_attitude.gnss.ephemeris import Ephemeris, GlonassEphemeris
+from cwls_attitude.gnss.orbits import is_plausible
+from cwls_attitude.gnss.time import GpsTime
+
+
+class ChannelKeeper:
+    """Fills `channels`, a dict that inputs hold as `Reading.glonass_channels`."""
+
+    def __init__(self, channels: dict[int, int]) -> None:
+        self.channels = channels
+        self._toes: dict[int, GpsTime] = {}
+
+    def learn(self, ephemeris: Ephemeris, now: GpsTime | None) -> None:
+        """Take any ephemeris. A slot may change its channel, so the nearest to `now` counts."""
+        if isinstance(ephemeris, GlonassEphemeris) and is_plausible(ephemeris):
+            held = self._toes.get(ephemeris.prn, ephemeris.toe)
+            if now is None or abs(ephemeris.toe - now) <= abs(held - now):
+                self._toes[ephemeris.prn] = ephemeris.toe
+                self.channels[ephemeris.prn] = ephemeris.channel
