@@ -1,4 +1,4 @@
-"""What SBF and RTCM 3 share: carriers of all systems, lock times, and an epoch's table."""
+"""What the decoders share: carriers of all systems, lock times, and an epoch's table."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cwls_attitude.gnss.arrays import Bools, Floats, Ints
 from cwls_attitude.gnss.observations import HALF_CYCLE, LOCK_LOST, Observations
 from cwls_attitude.gnss.signals import BEIDOU, GLONASS
 from cwls_attitude.gnss.time import GpsTime
@@ -19,6 +20,7 @@ _CARRIER_HZ = {
 _BEIDOU_HZ = _CARRIER_HZ | {2: 1561.098e6, 6: 1268.52e6}
 _GLONASS_HZ = {1: (1602e6, 562_500.0), 2: (1246e6, 437_500.0)}
 _LOCK_SLACK_S = 1.0  # Some receivers count whole seconds, whatever the field's resolution.
+_KEY_WEIGHTS = np.array([1 << 24, 1 << 16, 1 << 8, 1])  # Make one number of a `Signal`.
 
 Signal = tuple[int, int, int, int]  # System, PRN, band and attribute.
 
@@ -50,25 +52,42 @@ class LockHistory:
     """Makes one antenna's epochs, and turns its lock times into loss-of-lock flags."""
 
     def __init__(self) -> None:
-        self._locks: dict[Signal, tuple[float, float]] = {}  # When last seen, and the lock then.
+        # Every signal that has had a phase, in order, and a last entry that is above them all.
+        self._keys: Ints = np.array([1 << 32])
+        self._seen_s, self._lock_s = np.zeros(1), np.zeros(1)  # When last seen, and the lock then.
 
     def observations(self, time: GpsTime, measured: dict[Signal, Measurement]) -> Observations:
         """Return the next epoch: the signals that have a pseudorange or a phase."""
-        now_s = time - GpsTime(0, 0)
-        rows = [
-            (*signal, *each[:4], self._flags(signal, each, now_s))
-            for signal, each in measured.items()
-            if not (math.isnan(each.pseudorange_m) and math.isnan(each.phase_cycles))
-        ]
-        return Observations(time, *np.array(rows, dtype=float).reshape(-1, 9).T.copy())
+        rows = [(*signal, *each) for signal, each in measured.items()]
+        table = np.array(rows, dtype=float).reshape(-1, 11).T
+        return self.from_columns(time, table[:4].astype(np.int64), table[4:])
 
-    def _flags(self, signal: Signal, measured: Measurement, now_s: float) -> int:
+    def from_columns(self, time: GpsTime, signals: Ints, measured: Floats) -> Observations:
+        """The same from arrays with a row for each field of `Signal` and of `Measurement`.
+
+        No signal may occur twice.
+        """
+        has_phase = ~np.isnan(measured[1])
+        half_cycle, min_lock_s, max_lock_s = measured[4:, has_phase]
+        keys = _KEY_WEIGHTS.dot(signals[:, has_phase])
+        lost = self._lost(time - GpsTime(0, 0), keys, min_lock_s, max_lock_s)
+        flags = np.zeros(len(has_phase), np.uint8)
+        flags[has_phase] = lost * LOCK_LOST | (half_cycle != 0) * HALF_CYCLE
+        kept = has_phase | ~np.isnan(measured[0])
+        columns = [each[kept] for each in (*signals, *measured[:4], flags)]
+        return Observations(time, *columns)
+
+    def _lost(self, now_s: float, keys: Ints, min_lock_s: Floats, max_lock_s: Floats) -> Bools:
         """A lock must have grown by the time gone by, so that a slip within a gap shows too."""
-        if math.isnan(measured.phase_cycles):
-            return 0
-        then_s, lock_then_s = self._locks.get(signal, (now_s, 0.0))
-        self._locks[signal] = now_s, measured.min_lock_s
-        gone_s = now_s - then_s
-        needed_s = max(lock_then_s, gone_s, lock_then_s + gone_s - _LOCK_SLACK_S)
-        lost = measured.min_lock_s == 0 or measured.max_lock_s <= needed_s
-        return lost * LOCK_LOST | measured.half_cycle * HALF_CYCLE
+        at = self._keys.searchsorted(keys)
+        if len(new := np.sort(keys[self._keys[at] != keys])):
+            before = self._keys.searchsorted(new)
+            self._keys = np.insert(self._keys, before, new)
+            self._seen_s = np.insert(self._seen_s, before, now_s)
+            self._lock_s = np.insert(self._lock_s, before, 0.0)
+            at = self._keys.searchsorted(keys)
+        gone_s, then_s = now_s - self._seen_s[at], self._lock_s[at]
+        self._seen_s[at], self._lock_s[at] = now_s, min_lock_s
+        needed_s = np.maximum(np.maximum(then_s, gone_s), then_s + gone_s - _LOCK_SLACK_S)
+        lost: Bools = (min_lock_s == 0) | (max_lock_s <= needed_s)
+        return lost

@@ -17,6 +17,7 @@ ADAPTERS = {
     "ublox_msgs/msg/RxmRAWX": "ublox:KumarRawx",
     "ublox_msgs/msg/RxmSFRBX": "ublox:KumarSfrbx",
     "septentrio_gnss_driver/msg/MeasEpoch": "septentrio:MeasEpochAdapter",
+    "novatel_oem7_msgs/msg/Oem7RawMsg": "novatel:RawAdapter",
     "rtcm_msgs/msg/Message": "rtcm:MessageAdapter",
 }
 

@@ -1,12 +1,29 @@
-"""Cut a byte stream into checksummed frames: what UBX, SBF and RTCM 3 have in common."""
+"""Cut a byte stream into checksummed frames: what all receivers' protocols have in common."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from cwls_attitude.formats.reading import Reading, Record
+
+_LINE_END = re.compile(rb"[\r\n]*")
+
+
+class TextFraming(NamedTuple):
+    """How a protocol marks the frames that it sends as text, among its binary ones.
+
+    `frame_bytes` is given some bytes and the place in them of a `sync`, which is one byte. It
+    returns the frame's length without the line's end, 0 if none starts there, or more than there
+    is if it cannot tell yet. It must not look past the next `sync`, so that time stays linear.
+    """
+
+    sync: bytes
+    max_bytes: int
+    frame_bytes: Callable[[bytes, int], int]
+    is_intact: Callable[[bytes], bool]
 
 
 class Framing(NamedTuple):
@@ -23,6 +40,7 @@ class Framing(NamedTuple):
     max_bytes: int
     frame_bytes: Callable[[bytes], int]
     is_intact: Callable[[bytes], bool]
+    text: TextFraming | None = None
 
 
 class Splitter:
@@ -35,10 +53,13 @@ class Splitter:
 
     def __init__(self, framing: Framing, reading: Reading) -> None:
         self._framing, self._reading = framing, reading
+        syncs = [each.sync for each in (framing, framing.text) if each]
+        self._sync = re.compile(b"|".join(map(re.escape, syncs)))
         self._held = b""
         self._held_at = 0  # The place in the stream of the first byte held.
         self._counted_to = 0  # All before this place was given out or counted.
         self._frame_at = 0
+        self._text_to = -1  # Where the last text frame ends, with what has come of its line's end.
 
     @property
     def place(self) -> str:
@@ -55,30 +76,48 @@ class Splitter:
         return self._frames(is_last=True)
 
     def _frames(self, is_last: bool) -> Iterator[bytes]:
-        name, sync, header_bytes, max_bytes, frame_bytes, is_intact = self._framing
-        data, done = self._held, 0
-        while (start := data.find(sync, done)) >= 0:
-            header = data[start : start + header_bytes]
-            size = frame_bytes(header) if len(header) == header_bytes else header_bytes
-            done = start + 1
-            if not header_bytes <= size <= max_bytes:
+        data, done = self._held, self._pass_line_end(0)
+        while found := self._sync.search(data, done):
+            start, done = found.start(), found.start() + 1
+            text = None if found[0] == self._framing.sync else self._framing.text
+            size = text.frame_bytes(data, start) if text else self._binary_bytes(start)
+            form = text or self._framing
+            if not 0 < size <= form.max_bytes:
                 continue
             if start + size > len(data):
                 if is_last:
                     continue
                 done = start
                 break
-            if is_intact(frame := data[start : start + size]):
-                self._frame_at, done = self._held_at + start, start + size
-                self._count_gap(self._frame_at)
-                self._counted_to += size
-                yield frame
-            else:
-                self._reading.skip(f"damaged {name} frames", f"byte {self._held_at + start}")
+            if not form.is_intact(frame := data[start : start + size]):
+                cause = f"damaged {self._framing.name} frames"
+                self._reading.skip(cause, f"byte {self._held_at + start}")
+                continue
+            self._frame_at, done = self._held_at + start, start + size
+            self._count_gap(self._frame_at)
+            self._counted_to += size
+            if text:
+                self._text_to = self._counted_to
+                done = self._pass_line_end(done)
+            yield frame
         else:
-            done = len(data) if is_last else max(done, len(data) - len(sync) + 1)
+            done = len(data) if is_last else max(done, len(data) - len(self._framing.sync) + 1)
             self._count_gap(self._held_at + done)
         self._held, self._held_at = data[done:], self._held_at + done
+
+    def _binary_bytes(self, start: int) -> int:
+        """Return the length of the frame that starts here, as far as it shows; 0 if it is false."""
+        header_bytes = self._framing.header_bytes
+        header = self._held[start : start + header_bytes]
+        size = self._framing.frame_bytes(header) if len(header) == header_bytes else header_bytes
+        return size if size >= header_bytes else 0
+
+    def _pass_line_end(self, at: int) -> int:
+        """Return the place after the line's end, if a text frame ends here. That is no gap."""
+        if self._held_at + at == self._text_to and (found := _LINE_END.match(self._held, at)):
+            at = found.end()
+            self._text_to = self._counted_to = self._held_at + at
+        return at
 
     def _count_gap(self, end: int) -> None:
         if end > self._counted_to:

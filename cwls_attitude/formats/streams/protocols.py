@@ -54,6 +54,18 @@ PROTOCOLS = (
         "switch on the block MeasEpoch, and let the receiver find the time",
     ),
     StreamProtocol(
+        "Unicore",
+        "cwls_attitude.formats.unicore.reader",
+        "UnicoreDecoder",
+        "switch on OBSVMB (OBSVHB for the second antenna), and let the receiver find the time",
+    ),
+    StreamProtocol(
+        "NovAtel",
+        "cwls_attitude.formats.novatel.reader",
+        "NovatelDecoder",
+        "switch on RANGEB (RANGEB_1 for the second antenna), and let the receiver find the time",
+    ),
+    StreamProtocol(
         "RTCM 3",
         "cwls_attitude.formats.rtcm.reader",
         "RtcmDecoder",

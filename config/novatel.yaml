@@ -1,0 +1,24 @@
+# One dual-antenna NovAtel receiver, such as the OEM7720 or PwrPak7D, through novatel_oem7_driver.
+# two_antennas.yaml explains the other entries.
+#
+# Add to the driver's initialisation commands, which already ask for the orbits:
+#   LOG RANGEB ONTIME 0.2     # The main antenna's measurements, every 0.2 s.
+#   LOG RANGEB_1 ONTIME 0.2   # The second antenna's, at the same rate.
+#
+# Without the driver, as for a Bynav receiver, give both antennas the same `device` in place of the
+# topic, as in unicore.yaml. docs/receivers.md lists the logs to switch on.
+/**:
+  ros__parameters:
+    # Antennas that name the same topic take its antennas in this order: main, second.
+    antennas: [main, second]
+
+    # position: the phase centre in the body frame, in metres forward, left and up.
+    main:
+      position: [-0.4, 0.0, 0.3]
+      topic: /novatel/oem7/oem7raw
+    second:
+      position: [0.6, 0.0, 0.3]
+      topic: /novatel/oem7/oem7raw
+
+    # The same topic brings each orbit when it is new. This keeps them over a restart.
+    ephemeris_cache: ~/.ros/cwls_attitude/ephemerides.rnx

@@ -1,0 +1,1 @@
+"""What the logs of NovAtel's OEM receivers share with Unicore's, in binary and as text."""
