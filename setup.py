@@ -25,7 +25,6 @@ setup(
         f"hatanaka; {HATANAKA_HAS_WHEEL}",
         "matplotlib>=3.5",
         "numpy>=1.21",
-        "pyrtcm>=1.2.1",
         "pyserial",
         "pyyaml",
         "rosbags>=0.11.9",

@@ -26,8 +26,6 @@ from cwls_attitude.gnss.observations import HALF_CYCLE, LOCK_LOST, Observations
 from cwls_attitude.gnss.time import WEEK_S, GpsTime
 from cwls_attitude.sim import Scenario, Simulator
 
-pytest.importorskip("pyrtcm")
-
 START = GpsTime(2300, 216_000.0)
 NMEA = b"$GPGGA,120000.00,4807.038,N,01131.000,E,1,08,0.9,545.4,M,46.9,M,,*67\r\n"
 ORBIT = Simulator(np.array([[0.0, 0, 0], [1, 0, 0]]), Scenario(duration_s=1)).ephemerides[0]
@@ -297,11 +295,10 @@ def test_unusable_rtcm_messages_are_counted():
         assert [cause in text for text in skipped] == [True]
 
 
-def test_a_missing_pyrtcm_is_named(tmp_path, monkeypatch):
+def test_rtcm_needs_no_library(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyrtcm", None)
-    (tmp_path / "log").write_bytes(rtcm.encode(epochs_from(START)))
-    with pytest.raises(InputError, match="pip install pyrtcm"):
-        list(read_observations(tmp_path / "log"))
+    (tmp_path / "log").write_bytes(rtcm.encode(epochs_from(START), [orbit("E", 5, START)]))
+    assert times(read_observations(tmp_path / "log")) == times(epochs_from(START))
 
 
 @pytest.mark.parametrize(("name", "topics"), [("septentrio", 1), ("rtcm", 2)])

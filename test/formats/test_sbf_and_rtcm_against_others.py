@@ -16,11 +16,10 @@ from cwls_attitude.formats.inputs import read_ephemerides, read_observations
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.orbits import Orbits
-from cwls_attitude.gnss.signals import satellite_name
+from cwls_attitude.gnss.signals import GLONASS, satellite_name
 
 rtklib = pytest.importorskip("pyrtklib5")
 pysbf2 = pytest.importorskip("pysbf2")
-pytest.importorskip("pyrtcm")
 
 SBF_LOG, SBF_NAVIGATION = "logs/sbf/log_0000.sbf", "logs/sbf/all_blocks_0000.sbf"
 RTCM_LOG = "logs/rtcm3/20221213-010900.rtcm"
@@ -168,8 +167,10 @@ def test_no_signal_of_the_real_sbf_log_is_lost(data):
 
 @pytest.fixture(scope="module")
 def mosaic(pairs):
+    """The encoders write GLONASS's orbits, but not its observations."""
     pair = pairs["mosaic"]
     a, b = (list(itertools.islice(read_observations(path), EPOCHS)) for path in pair[:2])
+    a, b = ([each.select(each.system != GLONASS) for each in epochs] for epochs in (a, b))
     return a, b, list(read_ephemerides(pair.nav))
 
 

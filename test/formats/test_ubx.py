@@ -94,11 +94,13 @@ def test_loss_of_lock(decode, history, is_lost):
 
 def test_signals_get_rinex_names_and_unknown_ones_are_counted(decode):
     ids = [(1, 123, 0), (5, 2, 5), (2, 36, 4), (3, 30, 7), (6, 255, 0), (0, 1, 15), (4, 1, 0)]
+    ids.append((0, 99, 0))
     reading, rows = Reading(Path("log")), [measurement(*each) for each in ids]
     (epoch,) = decode(rawx(2300, 0, rows), reading=reading)
     assert list(map(satellite_name, epoch.system, epoch.prn)) == ["S23", "J02", "E36", "C30"]
     assert list(map(signal_name, epoch.band, epoch.attribute)) == ["1C", "2L", "5Q", "5P"]
-    assert reading.skipped == {"measurements of unknown signals": 2}
+    names = "slot", "sigId 15 of G", "gnssId 4", "svId 99 of G"
+    assert all(name in cause for name, cause in zip(names, reading.skipped, strict=True))
     assert decode(rawx(2300, 0, [measurement(signal=3)], version=0))[0].band.tolist() == [1]
 
 

@@ -113,7 +113,7 @@ def assert_rtklib_has_these_orbits(ephemerides, path):
     found = set()
     for each in ephemerides:
         name = satellite_name(each.system, each.prn)
-        if name in NAMES.values():
+        if name in NAMES.values() and name[0] != "R":  # See test_ubx_sbf_rtcm_glonass.py.
             issue = 0 if name[0] == "C" else each.issue
             found.add(key := (name, gps_seconds(each.toe) % ROLL_OVER_S, issue, each.health))
             state = propagate(pack(each)[None], each.toe, 1500.0)
@@ -223,7 +223,7 @@ def test_pyubx2_confirms_the_encoded_observations(pairs, encoded):
 
 
 def test_encoded_orbits_come_back_from_rtklib_and_from_us(pairs, tmp_path):
-    sent = list(read_ephemerides(pairs["mosaic"].nav))
+    sent = [each for each in read_ephemerides(pairs["mosaic"].nav) if chr(each.system) != "R"]
     assert {"C01", "J02"} <= {satellite_name(each.system, each.prn) for each in sent}
     (tmp_path / "orbits.ubx").write_bytes(ubx.encode([], sent))
     assert_rtklib_has_these_orbits(sent, tmp_path / "orbits.ubx")

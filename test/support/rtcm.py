@@ -4,6 +4,7 @@ import math
 from types import SimpleNamespace
 
 import numpy as np
+from support.glonass_fields import glonass_fields
 from support.locks import LockClock
 
 from cwls_attitude.gnss.signals import SPEED_OF_LIGHT_M_S, wavelength_m
@@ -73,8 +74,10 @@ def msm_frames(epochs, level=7, station=0):
 
 
 def ephemeris_frame(e, fnav=False):
-    """Return message 1019, 1042, 1044, 1046 or, for `fnav`, 1045."""
+    """Return message 1019, 1020, 1042, 1044, 1046 or, for `fnav`, 1045."""
     letter = chr(e.system)
+    if letter == "R":
+        return glonass_frame(e)
     toe, toc = (e.toe + -14, e.toc + -14) if letter == "C" else (e.toe, e.toc)
     unit_s, time_bits = {"C": (8, 17), "E": (60, 14)}.get(letter, (16, 16))
     bits, fine = (18, 2) if letter == "C" else (16, 0)
@@ -117,6 +120,17 @@ def ephemeris_frame(e, fnav=False):
         inav_end = [(0, 10), delay, (e.health >> 6, 3), (e.health & 7, 3), (0, 2)]
         fields += [delay, (e.health >> 3 & 7, 3), (0, 7)] if fnav else inav_end
     return frame(pack(fields))
+
+
+def glonass_frame(e, **changes):
+    """Return message 1020, with some fields changed."""
+    f = glonass_fields(e) | changes
+    fields = [(1020, 12), (e.prn, 6), (e.channel + 7, 5), (0, 4), (f["hour"], 5), (f["minute"], 6)]
+    fields += [(0, 1), (f["bn"], 1), (0, 1), (f["tb"], 7)]
+    for axis in "xyz":
+        fields += [(f["v" + axis], 24), (f[axis], 27), (f["a" + axis], 5)]
+    fields += [(f["gamma"], 12), (f["ln"], 3), (f["tau"], 22), (f["day"], 26), (1, 2)]
+    return frame(pack([*fields, (f["cycle"] > 0, 1), (f["cycle"], 48), (0, 30)]))
 
 
 def frames(epochs, ephemerides=(), level=7):

@@ -97,9 +97,16 @@ def meas_epoch_block(message):
 
 
 def navigation_block(e):
-    """Return GPSNav, GALNav (I/NAV), BDSNav or QZSNav."""
+    """Return GPSNav, GALNav (I/NAV), BDSNav, QZSNav or GLONav."""
     letter, pi = chr(e.system), math.pi
     head = struct.pack("<IHB", int(e.toe.tow_s) * 1000, e.toe.week, _sv_id(e.system, e.prn))
+    if letter == "R":
+        state_m = *e.position_ecef_m, *e.velocity_ecef_m_s, *e.acceleration_ecef_m_s2
+        return block(4004, head + struct.pack(
+            "<B3d9fIH4BH4B2HB", e.channel + 8, *(each / 1000 for each in state_m),
+            e.clock_drift_s_s, -e.clock_bias_s, 0, round(e.toe.tow_s), e.toe.week % 1024, 30, 0, 0,
+            4 * (e.health > 0), 15 * e.issue, 1, 3, 0, 0, 0, 250, 1,
+        ))  # fmt: skip
     toe, toc = (e.toe + -14, e.toc + -14) if letter == "C" else (e.toe, e.toc)
     clock = e.clock_drift_rate_s_s2, e.clock_drift_s_s, e.clock_bias_s
     m0, omega0 = e.mean_anomaly_rad / pi, e.node_longitude_rad / pi
@@ -161,7 +168,12 @@ def _names(observations):
 
 
 def _sv_id(system, prn):
-    return prn + {"G": 0, "E": 70, "J": 180, "C": 140 if prn <= 40 else 182}[chr(system)]
+    return (
+        prn
+        + {"G": 0, "R": 37 + (prn > 24), "E": 70, "J": 180, "C": 140 if prn <= 40 else 182}[
+            chr(system)
+        ]
+    )
 
 
 def _signals(o, antenna, clock):

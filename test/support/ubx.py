@@ -11,9 +11,10 @@ from collections import defaultdict
 from types import SimpleNamespace
 
 import numpy as np
+from support.glonass_fields import glonass_fields
 
 from cwls_attitude.formats.drivers import adapter_for
-from cwls_attitude.formats.navigation_bits import beidou, inav, lnav
+from cwls_attitude.formats.navigation_bits import beidou, glonass, inav, lnav
 from cwls_attitude.formats.navigation_bits.layout import ELEMENTS
 from cwls_attitude.formats.streams.crc24q import crc24q
 from cwls_attitude.formats.streams.framing import frames_in
@@ -22,7 +23,7 @@ from cwls_attitude.gnss.observations import HALF_CYCLE, LOCK_LOST
 from cwls_attitude.gnss.time import GpsTime
 
 RAWX, SFRBX = b"\x02\x15", b"\x02\x13"
-GNSS_ID = {"G": 0, "E": 2, "C": 3, "J": 5}
+GNSS_ID = {"G": 0, "E": 2, "C": 3, "J": 5, "R": 6}
 # What a u-blox receiver tracks on each carrier, as (sigId, RINEX attribute).
 TRACKED = {
     "G1": (0, "C"), "G2": (3, "L"), "G5": (7, "Q"), "J1": (0, "C"), "J2": (5, "L"), "J5": (9, "Q"),
@@ -49,8 +50,8 @@ def rawx(week, tow_s, measurements, version=1):
     return frame(RAWX, header + b"".join(measurements))
 
 
-def sfrbx(gnss, sv, signal, words):
-    header = bytes([gnss, sv, signal, 0, len(words), 0, 2, 0])
+def sfrbx(gnss, sv, signal, words, frequency=0):
+    header = bytes([gnss, sv, signal, frequency, len(words), 0, 2, 0])
     return frame(SFRBX, header + struct.pack(f"<{len(words)}I", *words))
 
 
@@ -94,9 +95,30 @@ def _measurement_of(each, index, letter, prn, band, lock_ms):
 def sfrbx_frames(ephemeris, sent=None):
     """Return the frames that broadcast an ephemeris in the half minute of `sent`, else of toe."""
     letter, sent = chr(ephemeris.system), sent or ephemeris.toe
+    if letter == "R":
+        return glonass_frames(ephemeris, int(sent.tow_s) // 30 + 1)
     encoder = {"G": _lnav, "J": _lnav, "E": _inav, "C": _beidou}[letter]
     parts = encoder(ephemeris, sent)
     return [sfrbx(GNSS_ID[letter], ephemeris.prn, signal, words) for signal, words in parts]
+
+
+def glonass_frames(ephemeris, frame_number=0, sv=None, signal=0, **changes):
+    """Return strings 1 to 4, with some fields changed."""
+    strings = _pack(glonass.LAYOUT, glonass_fields(ephemeris) | changes, 85)
+    return [
+        sfrbx(6, sv or ephemeris.prn, signal, [*_string(n, s), frame_number], ephemeris.channel + 7)
+        for n, s in strings.items()
+    ]
+
+
+def _string(number, value):
+    """Return three words. The Hamming code is the sum of the places of the data's ones."""
+    value, code = value | number << 80, 0
+    places = (place for place in itertools.count(3) if place.bit_count() > 1)
+    for bit, place in zip(range(8, 85), places, strict=False):
+        code ^= place * (value >> bit & 1)
+    value |= code
+    return _cut((value | value.bit_count() % 2 << 7) << 11, 32, 3)
 
 
 def encode(epochs, ephemerides=()):

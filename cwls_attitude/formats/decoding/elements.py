@@ -1,4 +1,4 @@
-"""What the ephemerides that a receiver has decoded for us share, in SBF and in RTCM 3."""
+"""What the ephemerides that a receiver has decoded for us share."""
 
 from __future__ import annotations
 

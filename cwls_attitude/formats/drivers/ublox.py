@@ -57,7 +57,8 @@ class _Sfrbx:
 
     def _decode(self, message: Any, signal: int) -> list[Record]:
         words = [int(word) for word in message.dwrd]  # NumPy's integers would overflow.
-        add_subframe(self._bits, int(message.gnss_id), int(message.sv_id), int(signal), words)
+        gnss, sv, frequency = int(message.gnss_id), int(message.sv_id), int(message.freq_id)
+        add_subframe(self._bits, gnss, sv, int(signal), frequency, words)
         return [*self._bits.take()]
 
 

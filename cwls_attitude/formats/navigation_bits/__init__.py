@@ -1,4 +1,4 @@
-"""Ephemerides from the bits that GPS, QZSS, Galileo and BeiDou broadcast, from any receiver."""
+"""Ephemerides from the bits that the satellites broadcast, from any receiver."""
 
 from cwls_attitude.formats.navigation_bits.decoder import BitDecoder
 

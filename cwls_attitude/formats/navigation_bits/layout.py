@@ -81,5 +81,5 @@ class Layout:
         return Ephemeris(system, prn, fields["issue"], fields["health"], toe, toc, **elements)
 
 
-class DamagedBits(Exception):
+class DamagedBits(ValueError):
     """The bits fail their checksum or contradict themselves."""

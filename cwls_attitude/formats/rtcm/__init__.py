@@ -1,1 +1,1 @@
-"""RTCM 3 (standard 10403.3): MSM 4 to 7 and ephemerides. pyrtcm unpacks the fields."""
+"""RTCM 3 (standard 10403.3): MSM 4 to 7, ephemerides and the date."""

@@ -4,22 +4,22 @@ from __future__ import annotations
 
 from cwls_attitude.formats.decoding.measurement import LockHistory, Measurement, Signal
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
-from cwls_attitude.formats.rtcm.msm import Header
+from cwls_attitude.formats.rtcm.msm import DAY_MS, WEEK_MS, Header
 from cwls_attitude.gnss.observations import MAX_SIGNALS
 from cwls_attitude.gnss.signals import GLONASS
-from cwls_attitude.gnss.time import DAY_S, GpsTime
+from cwls_attitude.gnss.time import GpsTime
 
 _Measured = dict[Signal, Measurement]
 _STATION_PATIENCE = 64  # Messages in a row from other stations, before the first is given up.
-_GLONASS_INSTANTS = 2
-_LONE_GLONASS = "GLONASS messages that match no other system's epoch"
+_WAITING_INSTANTS = 2  # Of each system that only joins epochs.
 
 
 class Epochs:
     """An epoch ends with a message of another time or, if `prompt`, with the one marked as last.
 
     Some receivers mark each system's last message; after that has cost a message, marks are
-    ignored. GLONASS, whose time hangs on leap seconds, only joins the epochs of other systems.
+    ignored. GLONASS, SBAS and NavIC only join the epochs of other systems, by their time of day.
+    GLONASS makes epochs of its own while there are no others.
     """
 
     def __init__(self, reading: Reading, prompt: bool) -> None:
@@ -29,7 +29,9 @@ class Epochs:
         self._is_open = False
         self._measured: _Measured = {}
         self._levels: dict[Signal, int] = {}
-        self._glonass: dict[int, _Measured] = {}  # By milliseconds of the UTC day.
+        # By system, then by milliseconds of the GPS day, then by level.
+        self._waiting: dict[int, dict[int, dict[int, _Measured]]] = {}
+        self._lone_glonass_instants = 0  # Since the last message that told its weekday.
         self._station: int | None = None
         self._strangers = 0
 
@@ -39,30 +41,50 @@ class Epochs:
             self._reading.skip("MSM messages of another station", place)
             return []
         records: list[Record] = []
-        if header.system == GLONASS:
-            self._add_glonass(header.time_ms, measured)
-        else:
-            if (time := near.nearest(header.time_ms / 1000)) != self._time:
-                records = self.close()
-                self._time, self._is_open, self._measured, self._levels = time, True, {}, {}
-            self._reading.near = time
+        if header.tells_weekday:
+            self._lone_glonass_instants = 0
+            records = self._open(near.nearest(header.time_ms / 1000))
             self._merge(header.level, measured, place)
+        elif self._time and (header.gps_day_ms(self._time) == _day_ms(self._time)):
+            self._merge(header.level, measured, place)
+        else:
+            self._wait(header, measured, near)
+            if self._lone_glonass_instants > _WAITING_INSTANTS:
+                records = self._glonass_epochs(near)
+            self._drop_waiting(_WAITING_INSTANTS)
         return records + self.close() if header.is_last and self._prompt else records
+
+    def finish(self) -> list[Record]:
+        """Return the last epochs, and count what has joined none."""
+        near = self._reading.near
+        records = self._glonass_epochs(near) if near and self._time is None else []
+        self._drop_waiting(0)
+        return records + self.close()
 
     def close(self) -> list[Record]:
         """End the epoch that is open, and return it."""
         if self._time is None or not self._is_open:
             return []
         self._is_open = False
-        utc_ms = round((self._time.tow_s - self._time.leap_seconds) * 1000) % (DAY_S * 1000)
-        measured = self._measured | self._glonass.pop(utc_ms, {})
-        if len(measured) > MAX_SIGNALS:
+        if len(self._measured) > MAX_SIGNALS:
             self._reading.skip(f"epochs of more than {MAX_SIGNALS} signals")
-        elif observations := self._locks.observations(self._time, measured):
+        elif observations := self._locks.observations(self._time, self._measured):
             return [AntennaObservations(0, observations)]
         else:
             self._reading.skip("epochs without signals")
         return []
+
+    def _open(self, time: GpsTime) -> list[Record]:
+        """Make the epoch of this time the current one, and return the one that this ends."""
+        records: list[Record] = []
+        if time != self._time:
+            records = self.close()
+            self._time, self._is_open, self._measured, self._levels = time, True, {}, {}
+            for instants in self._waiting.values():
+                for level, measured in instants.pop(_day_ms(time), {}).items():
+                    self._merge(level, measured, "")
+        self._reading.near = time
+        return records
 
     def _merge(self, level: int, measured: _Measured, place: str) -> None:
         """Of a signal that is sent at two levels, keep the higher."""
@@ -75,11 +97,23 @@ class Epochs:
             if level >= self._levels.get(signal, 0):
                 self._measured[signal], self._levels[signal] = each, level
 
-    def _add_glonass(self, utc_ms: int, measured: _Measured) -> None:
-        self._glonass.setdefault(utc_ms, {}).update(measured)
-        if len(self._glonass) > _GLONASS_INSTANTS:
-            del self._glonass[next(iter(self._glonass))]
-            self._reading.skip(_LONE_GLONASS)
+    def _wait(self, header: Header, measured: _Measured, near: GpsTime) -> None:
+        instants, day_ms = self._waiting.setdefault(header.system, {}), header.gps_day_ms(near)
+        self._lone_glonass_instants += header.system == GLONASS and day_ms not in instants
+        instants.setdefault(day_ms, {}).setdefault(header.level, {}).update(measured)
+
+    def _glonass_epochs(self, near: GpsTime) -> list[Record]:
+        records: list[Record] = []
+        for day_ms in list(self._waiting.get(GLONASS, ())):
+            tow_ms = day_ms + DAY_MS * round((near.tow_s * 1000 - day_ms) / DAY_MS)
+            records += self._open(near.nearest(tow_ms % WEEK_MS / 1000))
+        return records
+
+    def _drop_waiting(self, kept: int) -> None:
+        for system, instants in self._waiting.items():
+            while len(instants) > kept:
+                del instants[next(iter(instants))]
+                self._reading.skip(f"MSM messages of {chr(system)} whose time is no epoch's")
 
     def _is_our_station(self, station: int) -> bool:
         """Two stations' signals must never make one epoch."""
@@ -89,3 +123,7 @@ class Epochs:
         if station == self._station:
             self._strangers = 0
         return station == self._station
+
+
+def _day_ms(time: GpsTime) -> int:
+    return round(time.tow_s * 1000) % DAY_MS

@@ -1,4 +1,4 @@
-"""Which week a stream is of. Observations do not say; ephemerides do, if they are current."""
+"""Which week a stream is of. Observations do not say; 1013 and current ephemerides do."""
 
 from __future__ import annotations
 
@@ -7,8 +7,10 @@ from collections import Counter
 
 from cwls_attitude.formats.decoding.elements import full_week
 from cwls_attitude.formats.reading import Reading
+from cwls_attitude.formats.rtcm.msm import Header
 from cwls_attitude.gnss.ephemeris import Ephemeris
-from cwls_attitude.gnss.signals import GPS, QZSS
+from cwls_attitude.gnss.glonass import time_near
+from cwls_attitude.gnss.signals import GLONASS, GPS, QZSS
 from cwls_attitude.gnss.time import WEEK_S, GpsTime
 
 _ROLLS_OVER, _ROLL_OVER_WEEKS = (GPS, QZSS), 1024
@@ -26,13 +28,29 @@ class Calendar:
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
         self._tow_s: float | None = None
+        self._moscow_s: float | None = None  # All that a stream of GLONASS alone tells.
+        self._date: GpsTime | None = None
         self._clues: dict[int, Ephemeris] = {}
         self._known_week: float = _DEFAULT_ERA_MIDDLE
         self._dissent: dict[int, int] = {}  # The weeks of the latest satellites that disagreed.
 
-    def see_observations(self, tow_s: float) -> None:
-        """Note the stream's time of week."""
-        self._tow_s = tow_s
+    def see_observations(self, header: Header) -> None:
+        """Note the stream's time."""
+        if header.tells_weekday:
+            self._tow_s = header.time_ms / 1000
+        elif header.system == GLONASS:
+            self._moscow_s = header.time_ms / 1000
+
+    def see_date(self, date: GpsTime) -> None:
+        """Note a time that a message states in full. It overrules no week that is known."""
+        self._date = date
+
+    def roughly_now(self) -> GpsTime | None:
+        """Return the best guess of the present, also where there are no observations."""
+        if near := self._reading.near:
+            return near if self._tow_s is None else near.nearest(self._tow_s)
+        clue = next(iter(self._clues.values()), None)
+        return self._date or (self.dated(clue).toe if clue else None)
 
     def see_ephemeris(self, ephemeris: Ephemeris) -> None:
         """Note what an ephemeris says of the week."""
@@ -44,17 +62,28 @@ class Calendar:
             self._check(near.nearest(tow_s), ephemeris)
 
     def settle(self, by_ten_bits: bool) -> None:
-        """Set `reading.near` to the week that most current ephemerides name, if there are any."""
-        if self._reading.near or self._tow_s is None:
-            return
+        """Set `reading.near` by a current date, or else by most of the current ephemerides."""
+        if not self._reading.near:
+            self._reading.near = self._now_by_date() or self._now_by_votes(by_ten_bits)
+
+    def _now_by_date(self) -> GpsTime | None:
+        date, now = self._date, None
+        if date and self._tow_s is not None:
+            now = date.nearest(self._tow_s)
+        elif date and self._moscow_s is not None:
+            now = time_near(date, self._moscow_s)
+        return now if date and now and abs(now - date) <= _CURRENT_S else None
+
+    def _now_by_votes(self, by_ten_bits: bool) -> GpsTime | None:
+        if self._tow_s is None:
+            return None
         votes = Counter(
             self._week(each)
             for each in self._clues.values()
             if (by_ten_bits or each.system not in _ROLLS_OVER)
             and abs(each.toe.nearest(self._tow_s) - each.toe) <= _CURRENT_S
         )
-        if votes:
-            self._reading.near = GpsTime(votes.most_common(1)[0][0], self._tow_s)
+        return GpsTime(votes.most_common(1)[0][0], self._tow_s) if votes else None
 
     def dated(self, ephemeris: Ephemeris) -> Ephemeris:
         """Return the ephemeris in its full week.

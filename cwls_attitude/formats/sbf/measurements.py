@@ -10,17 +10,21 @@ from typing import NamedTuple
 from cwls_attitude.formats.decoding.measurement import LockHistory, Measurement, Signal, carrier_hz
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
 from cwls_attitude.formats.sbf.numbering import SATELLITES, SIGNALS
-from cwls_attitude.gnss.signals import SPEED_OF_LIGHT_M_S
+from cwls_attitude.gnss.glonass import CHANNELS
+from cwls_attitude.gnss.signals import GLONASS, SPEED_OF_LIGHT_M_S
 from cwls_attitude.gnss.time import WEEK_S, GpsTime
 
 MAX_ANTENNAS = 3  # Main, Aux1 and Aux2.
 NO_WEEK = 65535
+CHANNEL_OFFSET = 8  # Of GLONASS's frequency number.
 
 _HEADER = struct.Struct("<8xIH4B2x")
 _TYPE1, _TYPE2 = struct.Struct("<x3BIiHbBH2B"), struct.Struct("<4BbB3H")
 _E6B_USED, _SCRAMBLED = 1 << 6, 1 << 7  # Of the common flags.
 _HALF_CYCLE = 1 << 2  # Of `obs_info`.
 _EXTENDED, _GALILEO_E6, _GLONASS_FDMA, _GPS_P = 31, 19, range(8, 12), (1, 2)  # Signal numbers.
+_UNKNOWN_SLOT = 62  # As a satellite's number.
+_NO_CHANNEL = "GLONASS phases of unknown channel (switch on the SBF block GLONav)"
 # Do-not-use values, of the high and the low part together where a number has two.
 _NO_DOPPLER, _NO_CARRIER, _NO_CN0 = -1 << 31, -128 << 16, 255
 _NO_CODE_OFFSET, _NO_DOPPLER_OFFSET = -4 << 16, -16 << 16
@@ -94,7 +98,7 @@ class Measurements:
         time = self._reading.near = GpsTime(block.week, block.tow_ms / 1000)
         measured: list[dict[Signal, Measurement]] = [{} for _ in self._antennas]
         for first, further in block.channels:
-            for antenna, signal, each in _channel(first, further, block.common_flags):
+            for antenna, signal, each in self._channel(first, further, block.common_flags, place):
                 measured[antenna][signal] = each
         records: list[Record] = []
         for antenna, tracking in enumerate(self._antennas):
@@ -105,6 +109,51 @@ class Measurements:
             self._reading.skip("epochs without signals", place)
         return records
 
+    def _channel(
+        self, first: Type1, further: list[Type2], common_flags: int, place: str
+    ) -> Iterator[tuple[int, Signal, Measurement]]:
+        """Yield antenna, signal and measurement, and count those whose numbers are not defined."""
+        system, prn = SATELLITES.get(first.sv_id, (0, 0))
+        glonass_channel = self._glonass_channel(first, prn) if system == GLONASS else math.nan
+        first_code_m = _scaled((first.misc & 15) << 32 | first.code_lsb, 0, 1e3)
+        first_doppler_hz, first_hz = _scaled(first.doppler, _NO_DOPPLER, 1e4), math.nan
+        parts: list[Type1 | Type2] = [first, *further]
+        for part in parts:
+            antenna, number = part.type >> 5, _signal_number(part)
+            signal_system, band, attribute = SIGNALS.get(number, (None, 0, 0))
+            if signal_system != system or antenna >= MAX_ANTENNAS:
+                self._reading.skip(_why_unknown(first.sv_id, number, antenna), place)
+                continue
+            if number == _GALILEO_E6 and common_flags & _E6B_USED:
+                attribute = ord("B")
+            if math.isnan(hz := carrier_hz(system, band, glonass_channel)):
+                self._reading.skip(_NO_CHANNEL, place)
+            if isinstance(part, Type1):
+                code_m, doppler_hz, first_hz = first_code_m, first_doppler_hz, hz
+            else:
+                code_offset_m, doppler_offset_hz = _offsets(part)
+                code_m = first_code_m + code_offset_m
+                doppler_hz = first_doppler_hz * hz / first_hz + doppler_offset_hz
+            signal = system, prn, band, attribute
+            yield antenna, signal, _measurement(part, number, hz, code_m, doppler_hz)
+
+    def _glonass_channel(self, first: Type1, slot: int) -> float:
+        """Only a first signal on L1 or L2 tells the channel."""
+        channel = (first.obs_info >> 3) - CHANNEL_OFFSET
+        if _signal_number(first) in _GLONASS_FDMA and channel in CHANNELS:
+            self._reading.glonass_channels[slot] = channel
+        return self._reading.glonass_channels.get(slot, math.nan)
+
+
+def _why_unknown(sv_id: int, number: int, antenna: int) -> str:
+    if sv_id == _UNKNOWN_SLOT:
+        return "measurements of GLONASS satellites whose slot the receiver did not know yet"
+    if sv_id not in SATELLITES:
+        return f"measurements of unknown satellites (SVID {sv_id})"
+    if antenna >= MAX_ANTENNAS:
+        return f"measurements of unknown antennas (number {antenna})"
+    return f"measurements of unknown signals (SBF signal {number} of {chr(SATELLITES[sv_id][0])})"
+
 
 def _why_unusable(block: MeasEpoch) -> str:
     if block.week == NO_WEEK or block.tow_ms >= WEEK_S * 1000:
@@ -112,34 +161,6 @@ def _why_unusable(block: MeasEpoch) -> str:
     if block.common_flags & _SCRAMBLED:
         return "scrambled epochs (the receiver lacks the permission Measurement Availability)"
     return ""
-
-
-def _channel(
-    first: Type1, further: list[Type2], common_flags: int
-) -> Iterator[tuple[int, Signal, Measurement]]:
-    """Yield antenna, signal and measurement. Numbers that are not defined must be ignored."""
-    system, prn = SATELLITES.get(first.sv_id, (0, 0))
-    first_number = _signal_number(first)
-    glonass_channel = (first.obs_info >> 3) - 8 if first_number in _GLONASS_FDMA else math.nan
-    first_code_m = _scaled((first.misc & 15) << 32 | first.code_lsb, 0, 1e3)
-    first_doppler_hz, first_hz = _scaled(first.doppler, _NO_DOPPLER, 1e4), math.nan
-    parts: list[Type1 | Type2] = [first, *further]
-    for part in parts:
-        antenna, number = part.type >> 5, _signal_number(part)
-        signal_system, band, attribute = SIGNALS.get(number, (None, 0, 0))
-        if signal_system != system or antenna >= MAX_ANTENNAS:
-            continue
-        if number == _GALILEO_E6 and common_flags & _E6B_USED:
-            attribute = ord("B")
-        hz = carrier_hz(system, band, glonass_channel)
-        if isinstance(part, Type1):
-            code_m, doppler_hz, first_hz = first_code_m, first_doppler_hz, hz
-        else:
-            code_offset_m, doppler_offset_hz = _offsets(part)
-            code_m = first_code_m + code_offset_m
-            doppler_hz = first_doppler_hz * hz / first_hz + doppler_offset_hz
-        signal = system, prn, band, attribute
-        yield antenna, signal, _measurement(part, number, hz, code_m, doppler_hz)
 
 
 def _measurement(

@@ -1,4 +1,4 @@
-"""The decoded navigation blocks GPSNav, GALNav, BDSNav and QZSNav."""
+"""The decoded navigation blocks GPSNav, GALNav, BDSNav, QZSNav and GLONav."""
 
 from __future__ import annotations
 
@@ -6,11 +6,12 @@ import struct
 from typing import Any, NamedTuple
 
 from cwls_attitude.formats.decoding.elements import elements_from, full_week, galileo_health
-from cwls_attitude.formats.sbf.measurements import NO_WEEK
+from cwls_attitude.formats.sbf.measurements import CHANNEL_OFFSET, NO_WEEK
 from cwls_attitude.formats.sbf.numbering import SATELLITES
-from cwls_attitude.gnss.ephemeris import Ephemeris
+from cwls_attitude.gnss import glonass
+from cwls_attitude.gnss.ephemeris import Ephemeris, GlonassEphemeris
 from cwls_attitude.gnss.orbits import is_plausible
-from cwls_attitude.gnss.signals import BEIDOU, GALILEO, GPS, QZSS
+from cwls_attitude.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS
 from cwls_attitude.gnss.time import BEIDOU_LAG_S, BEIDOU_WEEK_OFFSET, WEEK_S, GpsTime
 
 
@@ -40,6 +41,8 @@ LAYOUTS = {
     4081: _Layout(BEIDOU, 8192, *_D1_D2),
     4002: _Layout(GALILEO, 4096, *_INAV_FNAV),
 }
+GLONAV = 4004
+_GLONAV = struct.Struct("<12xH2B3d8f4xIH3xB4xB")
 _FNAV_SOURCE = 16
 _NO_FLOAT = -2e10
 
@@ -52,10 +55,7 @@ def parse_ephemeris(number: int, block: bytes, near: GpsTime | None) -> tuple[Ep
     """
     layout = LAYOUTS[number]
     fields = dict(zip(layout.names.split(), struct.unpack_from(layout.packing, block), strict=True))
-    if fields["week"] == NO_WEEK:
-        if near is None:
-            raise ValueError("no week")
-        fields["week"] = near.week
+    fields["week"] = _week(fields["week"], near)
     if "iodc" in fields and not fields["issue"] == fields["iode3"] == fields["iodc"] & 0xFF:
         raise ValueError("subframes of two issues")
     system, prn = SATELLITES.get(fields["sv_id"], (0, 0))
@@ -74,6 +74,31 @@ def parse_ephemeris(number: int, block: bytes, near: GpsTime | None) -> tuple[Ep
     if system != layout.system or not is_plausible(ephemeris):
         raise ValueError("not an orbit")
     return ephemeris, is_fnav
+
+
+def parse_glonass(block: bytes, near: GpsTime | None) -> GlonassEphemeris:
+    """Return the ephemeris in a GLONav block. Raises as `parse_ephemeris` does."""
+    week, sv_id, frequency, *state_km, gamma, tau, toe_s, toe_week, bn, ln = _GLONAV.unpack_from(
+        block
+    )
+    system, slot = SATELLITES.get(sv_id, (0, 0))
+    if system != GLONASS or toe_week == NO_WEEK or toe_s >= WEEK_S:
+        raise ValueError("no satellite or no time")
+    toe = GpsTime(full_week(toe_week, 1024, _week(week, near)), toe_s)  # On the GPS scale.
+    health = int(bool(bn >> 2 or ln))  # Only the highest of Bn's three bits tells the health.
+    state = [1000 * each for each in state_km]
+    ephemeris = glonass.ephemeris(slot, frequency - CHANNEL_OFFSET, health, toe, -tau, gamma, state)
+    if not is_plausible(ephemeris):
+        raise ValueError("not an orbit")
+    return ephemeris
+
+
+def _week(week: int, near: GpsTime | None) -> int:
+    if week != NO_WEEK:
+        return week
+    if near is None:
+        raise ValueError("no week")
+    return near.week
 
 
 def _time(fields: dict[str, Any], name: str, layout: _Layout) -> GpsTime:

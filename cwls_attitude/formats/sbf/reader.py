@@ -5,19 +5,25 @@ from __future__ import annotations
 import binascii
 import itertools
 import struct
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from cwls_attitude.formats.decoding.elements import InavFirst
 from cwls_attitude.formats.reading import Reading, Record
 from cwls_attitude.formats.sbf.measurements import MAX_ANTENNAS, Measurements, unpack
-from cwls_attitude.formats.sbf.navigation import LAYOUTS, parse_ephemeris
+from cwls_attitude.formats.sbf.navigation import GLONAV, LAYOUTS, parse_ephemeris, parse_glonass
 from cwls_attitude.formats.streams.framing import Framing, Splitter, decode_stream, frames_in
 
 MAX_BLOCK_BYTES = 16_384  # A MeasEpoch block of 600 signals has about 8,500.
 
 _MEAS_EPOCH, _MEAS3_RANGES = 4027, 4109
 _ONLY_MEAS3 = "Meas3 blocks, which are not read (switch on the SBF block MeasEpoch)"
+# The blocks of raw navigation bits, each with the number and name of its decoded twin.
+_RAW_BITS = {
+    4017: (5891, "GPSNav"), 4023: (4002, "GALNav"), 4026: (GLONAV, "GLONav"),
+    4047: (4081, "BDSNav"), 4066: (4095, "QZSNav"),
+}  # fmt: skip
 _LOOK_AHEAD_RECORDS = 500
 
 
@@ -42,6 +48,7 @@ class SbfDecoder:
         self._measurements = Measurements(reading)
         self._galileo = InavFirst()
         self._has_meas_epoch = self._has_meas3 = False
+        self._blocks: Counter[int] = Counter()
 
     def feed(self, data: bytes) -> list[Record]:
         """Return the records that these bytes complete."""
@@ -52,16 +59,22 @@ class SbfDecoder:
         records = [record for block in self._splitter.finish() for record in self._records(block)]
         self._count_lone_meas3()
         self._has_meas3 = False
+        self._count_lone_raw_bits()
         return records
 
     def _records(self, block: bytes) -> Iterable[Record]:
         number = int.from_bytes(block[4:6], "little") & 0x1FFF  # A revision only appends fields.
+        self._blocks[number] += 1
         try:
             if number == _MEAS_EPOCH:
                 self._has_meas_epoch = True
                 return self._measurements.convert(unpack(block), self._splitter.place)
             if number in LAYOUTS:
                 return self._galileo.filter(*parse_ephemeris(number, block, self._reading.near))
+            if number == GLONAV:
+                orbit = parse_glonass(block, self._reading.near)
+                self._reading.glonass_channels[orbit.prn] = orbit.channel
+                return [orbit]
         except (ValueError, struct.error):
             kind = "epochs" if number == _MEAS_EPOCH else "or incomplete ephemerides"
             self._reading.skip(f"damaged {kind}", self._splitter.place)
@@ -74,6 +87,12 @@ class SbfDecoder:
         """Count the Meas3 block before, now that no MeasEpoch block has come with it."""
         if self._has_meas3 and not self._has_meas_epoch:
             self._reading.skip(_ONLY_MEAS3)
+
+    def _count_lone_raw_bits(self) -> None:
+        for raw, (decoded, name) in _RAW_BITS.items():
+            if (count := self._blocks.pop(raw, 0)) and not self._blocks[decoded]:
+                cause = f"raw navigation bits, which are not read (switch on the SBF block {name})"
+                self._reading.skip(cause, count=count)
 
 
 def recognises(path: Path, head: bytes) -> bool:

@@ -1,1 +1,1 @@
-"""u-blox's UBX protocol: observations from RXM-RAWX, ephemerides from RXM-SFRBX."""
+"""u-blox's UBX: observations from RXM-RAWX or RXM-RAW, ephemerides from RXM-SFRBX or RXM-SFRB."""

@@ -31,6 +31,8 @@ MEASUREMENT = np.dtype(
 MAX_MEASUREMENTS = 255
 CODE_VALID, PHASE_VALID, HALF_RESOLVED, HALF_SUBTRACTED = 1, 2, 4, 8  # Bits of `tracking`.
 
+GPS_ID, SBAS_ID, GALILEO_ID, BEIDOU_ID, QZSS_ID, GLONASS_ID = 0, 1, 2, 3, 5, 6
+
 # For each gnssId its system, and for each sigId the RINEX signal.
 SIGNALS = {
     0: ("G", {0: "1C", 3: "2L", 4: "2S", 6: "5I", 7: "5Q"}),
@@ -44,9 +46,9 @@ SIGNALS = {
 }  # fmt: skip
 
 _MAX_PRN = 63
-_UNKNOWN_SV = 255  # A GLONASS satellite whose slot is not known yet.
+UNKNOWN_SV = 255  # A GLONASS satellite whose slot is not known yet.
 _SIGMA_BITS = _NO_SIGMA = 0x0F
-_MAX_LOCK_MS = 64_500  # The counter stops here.
+MAX_LOCK_MS = 64_500  # The counter stops here.
 _LOCK_SLACK_MS = 50  # The receiver's clock steps by milliseconds.
 _GEOSTATIONARY = np.array([is_beidou_geostationary(BEIDOU, prn) for prn in range(256)])
 
@@ -85,11 +87,13 @@ class RawxDecoder:
             return []
         time = self._reading.near = GpsTime(week, tow_s)
         # Version 0 is from single-band receivers, and has no signal id.
-        labels = _LABELS[rows["gnss"], rows["signal"] if version else 0]
+        signal = rows["signal"] * bool(version)
+        labels = _LABELS[rows["gnss"], signal]
         prn = np.where(labels[:, 0] == SBAS, rows["sv"] - np.uint8(100), rows["sv"])
         known = (labels[:, 0] > 0) & (prn > 0) & (prn <= _MAX_PRN)
-        if unknown := np.count_nonzero(~known & (rows["sv"] != _UNKNOWN_SV)):
-            self._reading.skip("measurements of unknown signals", str(time), int(unknown))
+        for index in np.flatnonzero(~known):
+            ids = int(rows["gnss"][index]), int(rows["sv"][index]), int(signal[index])
+            self._reading.skip(_why_unknown(*ids), str(time))
         observations = self._observations(time, rows[known], labels[known], prn[known])
         return [AntennaObservations(0, observations)]
 
@@ -121,13 +125,24 @@ class RawxDecoder:
         lost: Bools = (
             (lock_ms == 0)
             | (lock_ms < self._lock_ms[tracks])
-            | (lock_ms < np.minimum(gap_ms, _MAX_LOCK_MS) - _LOCK_SLACK_MS)
+            | (lock_ms < np.minimum(gap_ms, MAX_LOCK_MS) - _LOCK_SLACK_MS)
             | (~np.isnan(gap_ms) & (subtracted != self._subtracted[tracks]))
         )
         self._seen_s[tracks] = now_s
         self._lock_ms[tracks] = lock_ms
         self._subtracted[tracks] = subtracted
         return lost
+
+
+def _why_unknown(gnss: int, sv: int, signal: int) -> str:
+    if gnss not in SIGNALS:
+        return f"measurements of unknown systems (gnssId {gnss})"
+    letter, names = SIGNALS[gnss]
+    if signal not in names:
+        return f"measurements of unknown signals (sigId {signal} of {letter})"
+    if (gnss, sv) == (GLONASS_ID, UNKNOWN_SV):
+        return "measurements of GLONASS satellites whose slot the receiver did not know yet"
+    return f"measurements of unknown satellites (svId {sv} of {letter})"
 
 
 def _where_valid(values: NDArray[Any], valid: Bools | bool) -> Floats:

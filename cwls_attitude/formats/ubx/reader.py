@@ -11,12 +11,15 @@ import numpy as np
 from cwls_attitude.formats.navigation_bits import BitDecoder
 from cwls_attitude.formats.reading import Reading, Record
 from cwls_attitude.formats.streams.framing import Framing, Splitter, decode_stream, frames_in
+from cwls_attitude.formats.ubx.raw import RawUnpacker, satellite_of
 from cwls_attitude.formats.ubx.rawx import MAX_MEASUREMENTS, MEASUREMENT, RawxDecoder
 from cwls_attitude.formats.ubx.sfrbx import add_subframe
 
-_RAWX, _SFRBX = b"\x02\x15", b"\x02\x13"  # Class and id.
+# The messages with raw data, by class and id.
+_NAMES = {b"\x02\x15": "RAWX", b"\x02\x13": "SFRBX", b"\x02\x10": "RAW", b"\x02\x11": "SFRB"}
 _RAWX_HEADER = struct.Struct("<dHxBxBxx")  # Time of week, week, measurements, version.
-_SFRBX_HEADER = struct.Struct("<BBBxBxxx")  # System, satellite, signal, words.
+_SFRBX_HEADER = struct.Struct("<BBBBBxxx")  # System, satellite, signal, frequency, words.
+_SFRB = struct.Struct("<xB10I")  # The satellite, and words without their 6 bits of parity.
 _HEADER_BYTES, _CHECKSUM_BYTES = 6, 2
 _MAX_PAYLOAD_BYTES = _RAWX_HEADER.size + MAX_MEASUREMENTS * MEASUREMENT.itemsize
 _TEXT = bytes(range(32, 127)) + b"\r\n"
@@ -36,7 +39,10 @@ FRAMING = Framing("UBX", b"\xb5\x62", _HEADER_BYTES, _MAX_BYTES, _frame_bytes, _
 
 
 class UbxDecoder:
-    """The `StreamDecoder` of UBX. `has_raw_data` tells whether RXM-RAWX or RXM-SFRBX was seen."""
+    """The `StreamDecoder` of UBX. `has_raw_data` tells whether any raw data were seen.
+
+    Those are RXM-RAWX and RXM-SFRBX, or the older RXM-RAW and RXM-SFRB.
+    """
 
     def __init__(self, reading: Reading) -> None:
         self.has_raw_data = False
@@ -44,6 +50,11 @@ class UbxDecoder:
         self._splitter = Splitter(FRAMING, reading)
         self._measurements = RawxDecoder(reading)
         self._bits = BitDecoder(reading)
+        self._raw_unpacker = RawUnpacker()
+        self._has_rawx = False
+        self._parsers = {
+            "RAWX": self._rawx, "SFRBX": self._sfrbx, "RAW": self._raw, "SFRB": self._sfrb,
+        }  # fmt: skip
 
     def feed(self, data: bytes) -> list[Record]:
         """Return the records that these bytes complete."""
@@ -56,30 +67,41 @@ class UbxDecoder:
     def _decode(self, frames: Iterable[bytes]) -> list[Record]:
         records: list[Record] = []
         for frame in frames:
-            kind, payload = frame[2:4], frame[_HEADER_BYTES:-_CHECKSUM_BYTES]
-            if kind in (_RAWX, _SFRBX) and payload:  # With no payload, it is a host's request.
+            name, payload = _NAMES.get(frame[2:4]), frame[_HEADER_BYTES:-_CHECKSUM_BYTES]
+            if name and payload:  # With no payload, it is a host's request.
                 self.has_raw_data = True
-                epochs = self._rawx(payload) if kind == _RAWX else self._sfrbx(payload)
-                records += [*self._bits.take(), *epochs]
+                try:
+                    epochs = self._parsers[name](payload)
+                except struct.error:
+                    self._reading.skip(f"malformed RXM-{name} messages", self._splitter.place)
+                else:
+                    records += [*self._bits.take(), *epochs]
         return records
 
     def _rawx(self, payload: bytes) -> list[Record]:
-        if len(payload) >= _RAWX_HEADER.size:
-            tow_s, week, count, version = _RAWX_HEADER.unpack_from(payload)
-            if len(payload) >= _RAWX_HEADER.size + count * MEASUREMENT.itemsize:
-                rows = np.frombuffer(payload, MEASUREMENT, count, _RAWX_HEADER.size)
-                return self._measurements.decode(week, tow_s, version, rows)
-        self._reading.skip("malformed RXM-RAWX messages", self._splitter.place)
-        return []
+        tow_s, week, count, version = _RAWX_HEADER.unpack_from(payload)
+        if len(payload) < _RAWX_HEADER.size + count * MEASUREMENT.itemsize:
+            raise struct.error("too few measurements")
+        self._has_rawx = True
+        rows = np.frombuffer(payload, MEASUREMENT, count, _RAWX_HEADER.size)
+        return self._measurements.decode(week, tow_s, version, rows)
+
+    def _raw(self, payload: bytes) -> list[Record]:
+        if self._has_rawx:
+            self._reading.skip("RXM-RAW messages beside RXM-RAWX", self._splitter.place)
+            return []
+        week, tow_s, rows = self._raw_unpacker.unpack(payload)
+        return self._measurements.decode(week, tow_s, 0, rows)
 
     def _sfrbx(self, payload: bytes) -> list[Record]:
-        try:
-            gnss, sv, signal, count = _SFRBX_HEADER.unpack_from(payload)
-            words = struct.unpack_from(f"<{count}I", payload, _SFRBX_HEADER.size)
-        except struct.error:
-            self._reading.skip("malformed RXM-SFRBX messages", self._splitter.place)
-        else:
-            add_subframe(self._bits, gnss, sv, signal, words)
+        gnss, sv, signal, frequency, count = _SFRBX_HEADER.unpack_from(payload)
+        words = struct.unpack_from(f"<{count}I", payload, _SFRBX_HEADER.size)
+        add_subframe(self._bits, gnss, sv, signal, frequency, words)
+        return []
+
+    def _sfrb(self, payload: bytes) -> list[Record]:
+        number, *words = _SFRB.unpack_from(payload)
+        add_subframe(self._bits, *satellite_of(number), 0, 0, [word << 6 for word in words])
         return []
 
 
@@ -90,7 +112,7 @@ def recognises(path: Path, head: bytes) -> bool:
     """
     framed_bytes, binary_bytes = 0, len(head.translate(None, _TEXT))
     for frame in frames_in(FRAMING, head):
-        if frame[2:4] in (_RAWX, _SFRBX):
+        if frame[2:4] in _NAMES:
             return True
         framed_bytes += len(frame.translate(None, _TEXT))
     return framed_bytes > 0.98 * binary_bytes
