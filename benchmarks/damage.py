@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import random
+import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -12,18 +13,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.encoders import support
+from cwls_attitude.formats.novatel.reader import FRAMING as NOVATEL_FRAMING
 from cwls_attitude.formats.rinex import write_ephemerides, write_observations
 from cwls_attitude.formats.rtcm.frames import FRAMING as RTCM_FRAMING
 from cwls_attitude.formats.sbf.reader import FRAMING as SBF_FRAMING
-from cwls_attitude.formats.streams.framing import frames_in
+from cwls_attitude.formats.streams.framing import Framing, frames_in
 from cwls_attitude.formats.ubx.reader import FRAMING as UBX_FRAMING
+from cwls_attitude.formats.unicore.reader import FRAMING as UNICORE_FRAMING
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.sim import Scenario, Simulator
 
 _TRICKY = [
     b"\0", b"\xff", b"\x7f\xf8", b"\x80", b"\n", b"\r", b" ", b"-", b"9", b"nan", b"inf", b"1e999",
-    b"9e99", b"D", b">", b".", b"\xb5\x62", b"$@", b"\xd3\x00",
+    b"9e99", b"D", b">", b".", b"\xb5\x62", b"$@", b"\xd3\x00", b"\xaa\x44", b"#", b"*", b",",
+]  # fmt: skip
+_TRICKY_FIELDS = [
+    b"", b"0", b"-1", b"nan", b"inf", b"1e308", b"-1e39", b"1e-320", b"4294967295", b"9" * 400,
+    b"TRUE", b"UNKNOWN", b"1,1", b";",
 ]  # fmt: skip
 
 
@@ -128,6 +135,36 @@ def _damage_rtcm(data: bytes, rng: random.Random) -> bytes:
     )
 
 
+def _damage_oem(framing: Framing, data: bytes, rng: random.Random) -> bytes:
+    """Damage the stream, or else headers, bodies and fields of text under a valid checksum."""
+    if rng.random() < 0.3:
+        return mangle(data, rng)
+    frames = frames_in(framing, data)
+    return b"".join(_damaged_log(each, rng) if rng.random() < 0.3 else each for each in frames)
+
+
+def _damaged_log(frame: bytes, rng: random.Random) -> bytes:
+    oem = support("oem")
+    if frame.startswith(b"#"):
+        fields = re.split(rb"([,;])", frame[:-9])
+        at = rng.randrange(2, max(len(fields), 3), 2)
+        fields[at : at + 1] = [rng.choice(_TRICKY_FIELDS)]
+        text = b"".join(fields)
+        return bytes(oem.sealed(mangle(text, rng) if rng.random() < 0.2 else text))
+    if rng.random() < 0.5:
+        return bytes(oem.sealed(overwrite(frame[:-4], rng)))
+    return bytes(oem.with_body(frame, mangle(oem.body_of(frame), rng)[:40_000]))
+
+
+def _every_form(maker: str) -> bytes:
+    (epochs, ephemerides), oem = simulated(), support("oem")
+    forms = [form for form in oem.FORMS if form.maker == maker]
+    return b"".join(
+        form.encode([(epoch, epoch)], [] if form.is_compressed else ephemerides)
+        for form, epoch in zip(forms, epochs, strict=True)
+    )
+
+
 def _dual_antenna_sbf() -> bytes:
     epochs, ephemerides = simulated()
     return bytes(support("sbf").encode(zip(epochs, epochs, strict=True), ephemerides))
@@ -156,4 +193,14 @@ TARGETS = {
     ),
     "sbf": Target(_dual_antenna_sbf, ("logs/sbf/*",), _damage_sbf),
     "rtcm": Target(_rtcm_of_every_level, ("logs/rtcm3/*",), _damage_rtcm),
+    "unicore": Target(
+        functools.partial(_every_form, "Unicore"),
+        ("vendors/unicore/um*",),
+        functools.partial(_damage_oem, UNICORE_FRAMING),
+    ),
+    "novatel": Target(
+        functools.partial(_every_form, "NovAtel"),
+        ("vendors/novatel/*",),
+        functools.partial(_damage_oem, NOVATEL_FRAMING),
+    ),
 }

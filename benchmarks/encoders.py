@@ -10,7 +10,7 @@ from benchmarks.output import CHECKOUT
 
 
 def support(name: str) -> Any:
-    """Import `ubx`, `sbf` or `rtcm` from test/support."""
+    """Import `ubx`, `sbf`, `rtcm` or `oem` from test/support."""
     if (folder := str(CHECKOUT / "test")) not in sys.path:
         sys.path.append(folder)
     return importlib.import_module(f"support.{name}")

@@ -27,6 +27,7 @@ INPUTS = {
     "bag, SQLite": "run.db3",
     "bag, MCAP": "run.mcap",
     "UBX": "rear.ubx front.ubx --nav nav.rnx",
+    **{str(form): f"{index}.log --nav nav.rnx" for index, form in enumerate(support("oem").FORMS)},
 }
 _START_UP_EPOCHS = 2
 
@@ -67,6 +68,10 @@ def _record(epochs: int, folder: Path) -> None:
     for antenna in ("rear", "front"):
         with open(folder / f"{antenna}.ubx", "wb") as log:
             log.writelines(support("ubx").rawx_frames(read_observations(folder / f"{antenna}.obs")))
+    for index, form in enumerate(support("oem").FORMS):
+        streams = (read_observations(folder / f"{antenna}.obs") for antenna in ("rear", "front"))
+        with open(folder / f"{index}.log", "wb") as log:
+            log.writelines(form.frames(zip(*streams, strict=True)))
 
 
 def _run(words: str, folder: Path) -> Usage:

@@ -13,6 +13,7 @@ from cwls_attitude.formats.oem.ranges import ANTENNA_COUNT, Measurements, Number
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
 from cwls_attitude.formats.rtcm.frames import FRAMING as RTCM_FRAMING
 from cwls_attitude.formats.streams.framing import Framing, Splitter, decode_stream, frames_in
+from cwls_attitude.gnss.ephemeris import GlonassEphemeris
 from cwls_attitude.gnss.orbits import is_plausible
 
 _LOOK_AHEAD_RECORDS = 500
@@ -124,4 +125,6 @@ class LogDecoder:
         ephemeris, is_fnav = self._dialect.ephemerides[log.name](log)
         if not is_plausible(ephemeris):
             raise ValueError("not an orbit")
+        if isinstance(ephemeris, GlonassEphemeris):
+            self._reading.glonass_channels[ephemeris.prn] = ephemeris.channel
         return self._galileo.filter(ephemeris, is_fnav)
