@@ -120,6 +120,22 @@ def test_real_logs_as_rtklib_reads_them(data, name, epochs, orbits, tolerances):
     assert_orbits_agree(read_ephemerides(data / name), their_orbits, orbits)
 
 
+def test_every_cell_of_the_real_rtcm_log_as_pyrtcm_reads_it(data):
+    """RTKLIB keeps only some signals. Here are all, of the second epoch."""
+    with open(data / RTCM_LOG, "rb") as file:
+        messages = (each for _, each in pytest.importorskip("pyrtcm").RTCMReader(file))
+        msm7 = (vars(each) for each in messages if hasattr(each, "NCell"))
+        theirs = []
+        for m in itertools.islice(msm7, 7, 15):
+            rows = {m[f"PRN_{n + 1:02d}"]: f"_{n + 1:02d}" for n in range(m["NSat"])}
+            for cell in (f"_{n + 1:02d}" for n in range(m["NCell"])):
+                row = rows[m["CELLPRN" + cell]]
+                code_ms = m["DF397" + row] + m["DF398" + row] + m["DF405" + cell]
+                theirs.append((code_ms * 299_792.458, m["DF408" + cell]))
+    ours = list(read_observations(data / RTCM_LOG))[1]
+    np.testing.assert_allclose(np.transpose([ours.pseudorange_m, ours.cn0_dbhz]), theirs, 0, 1e-6)
+
+
 def test_real_navigation_blocks_as_rtklib_reads_them(data):
     ours = list(read_ephemerides(data / SBF_NAVIGATION))
     _, theirs = rtklib_reads((data / SBF_NAVIGATION).read_bytes(), ours[0].toe)

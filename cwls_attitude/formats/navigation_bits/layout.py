@@ -57,17 +57,16 @@ class Layout:
 
     def unpack(self, parts: Sequence[Bits]) -> dict[str, int]:
         """Return the fields' integers, given all parts in order."""
-        fields: dict[str, Bits] = {}
-        for bits, layout in zip(parts, self.parts.values(), strict=True):
-            start = 0
+        fields: dict[str, int] = {}
+        for (value, rest), layout in zip(parts, self.parts.values(), strict=True):
             for name, size in layout:
-                high = fields.get(name, Bits(0, 0))
-                fields[name] = Bits(high.value << size | bits.take(start, size), high.size + size)
-                start += size
-        return {
-            name: value - (value >> (size - 1) << size) if name in _SIGNED else value
-            for name, (value, size) in fields.items()
-        }
+                rest -= size
+                low = value >> rest & (1 << size) - 1
+                if name in fields:
+                    fields[name] = fields[name] << size | low
+                else:
+                    fields[name] = low - (low >> size - 1 << size) if name in _SIGNED else low
+        return fields
 
     def ephemeris(
         self, system: int, prn: int, fields: dict[str, int], sent: GpsTime, lag_s: float = 0.0

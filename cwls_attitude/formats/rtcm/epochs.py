@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from cwls_attitude.formats.decoding.measurement import LockHistory, Measurement, Signal
+import numpy as np
+
+from cwls_attitude.formats.decoding.measurement import LockHistory
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
+from cwls_attitude.formats.rtcm.measurements import MEASUREMENT_ROWS, SIGNAL_ROWS, merged
 from cwls_attitude.formats.rtcm.msm import DAY_MS, WEEK_MS, Header
+from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.observations import MAX_SIGNALS
 from cwls_attitude.gnss.signals import GLONASS
 from cwls_attitude.gnss.time import GpsTime
 
-_Measured = dict[Signal, Measurement]
+_MAX_TABLES = 64  # Of one instant, before they are merged to save memory.
 _STATION_PATIENCE = 64  # Messages in a row from other stations, before the first is given up.
 _WAITING_INSTANTS = 2  # Of each system that only joins epochs.
 
@@ -27,15 +31,13 @@ class Epochs:
         self._locks = LockHistory()
         self._time: GpsTime | None = None
         self._is_open = False
-        self._measured: _Measured = {}
-        self._levels: dict[Signal, int] = {}
-        # By system, then by milliseconds of the GPS day, then by level.
-        self._waiting: dict[int, dict[int, dict[int, _Measured]]] = {}
+        self._tables: list[Floats] = []
+        self._waiting: dict[int, dict[int, list[Floats]]] = {}  # By system and ms of the GPS day.
         self._lone_glonass_instants = 0  # Since the last message that told its weekday.
         self._station: int | None = None
         self._strangers = 0
 
-    def add(self, header: Header, measured: _Measured, near: GpsTime, place: str) -> list[Record]:
+    def add(self, header: Header, table: Floats, near: GpsTime, place: str) -> list[Record]:
         """Take a message from within half a week of `near`. Return the epochs that it ends."""
         if not self._is_our_station(header.station):
             self._reading.skip("MSM messages of another station", place)
@@ -44,11 +46,11 @@ class Epochs:
         if header.tells_weekday:
             self._lone_glonass_instants = 0
             records = self._open(near.nearest(header.time_ms / 1000))
-            self._merge(header.level, measured, place)
+            self._add_to_epoch(table, place)
         elif self._time and (header.gps_day_ms(self._time) == _day_ms(self._time)):
-            self._merge(header.level, measured, place)
+            self._add_to_epoch(table, place)
         else:
-            self._wait(header, measured, near)
+            self._wait(header, table, near)
             if self._lone_glonass_instants > _WAITING_INSTANTS:
                 records = self._glonass_epochs(near)
             self._drop_waiting(_WAITING_INSTANTS)
@@ -66,9 +68,11 @@ class Epochs:
         if self._time is None or not self._is_open:
             return []
         self._is_open = False
-        if len(self._measured) > MAX_SIGNALS:
+        table = merged(self._tables)
+        signals, measured = table[SIGNAL_ROWS].astype(np.int64), table[MEASUREMENT_ROWS]
+        if table.shape[1] > MAX_SIGNALS:
             self._reading.skip(f"epochs of more than {MAX_SIGNALS} signals")
-        elif observations := self._locks.observations(self._time, self._measured):
+        elif observations := self._locks.from_columns(self._time, signals, measured):
             return [AntennaObservations(0, observations)]
         else:
             self._reading.skip("epochs without signals")
@@ -79,28 +83,23 @@ class Epochs:
         records: list[Record] = []
         if time != self._time:
             records = self.close()
-            self._time, self._is_open, self._measured, self._levels = time, True, {}, {}
+            self._time, self._is_open, self._tables = time, True, []
             for instants in self._waiting.values():
-                for level, measured in instants.pop(_day_ms(time), {}).items():
-                    self._merge(level, measured, "")
+                self._tables += instants.pop(_day_ms(time), [])
         self._reading.near = time
         return records
 
-    def _merge(self, level: int, measured: _Measured, place: str) -> None:
-        """Of a signal that is sent at two levels, keep the higher."""
-        if not self._is_open:
-            if measured.keys() - self._measured.keys():
-                self._prompt = False
-                self._reading.skip("MSM messages behind their epoch's last", place)
-            return
-        for signal, each in measured.items():
-            if level >= self._levels.get(signal, 0):
-                self._measured[signal], self._levels[signal] = each, level
+    def _add_to_epoch(self, table: Floats, place: str) -> None:
+        if self._is_open:
+            _append(self._tables, table)
+        elif merged([*self._tables, table]).size > merged(self._tables).size:
+            self._prompt = False
+            self._reading.skip("MSM messages behind their epoch's last", place)
 
-    def _wait(self, header: Header, measured: _Measured, near: GpsTime) -> None:
+    def _wait(self, header: Header, table: Floats, near: GpsTime) -> None:
         instants, day_ms = self._waiting.setdefault(header.system, {}), header.gps_day_ms(near)
         self._lone_glonass_instants += header.system == GLONASS and day_ms not in instants
-        instants.setdefault(day_ms, {}).setdefault(header.level, {}).update(measured)
+        _append(instants.setdefault(day_ms, []), table)
 
     def _glonass_epochs(self, near: GpsTime) -> list[Record]:
         records: list[Record] = []
@@ -123,6 +122,12 @@ class Epochs:
         if station == self._station:
             self._strangers = 0
         return station == self._station
+
+
+def _append(tables: list[Floats], table: Floats) -> None:
+    tables.append(table)
+    if len(tables) > _MAX_TABLES:
+        tables[:] = [merged(tables)]
 
 
 def _day_ms(time: GpsTime) -> int:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
-from cwls_attitude.formats.decoding.measurement import Signal, carrier_hz
+from cwls_attitude.formats.decoding.measurement import carrier_hz
 from cwls_attitude.formats.rtcm.frames import bits_at
 from cwls_attitude.gnss.arrays import Floats, Ints
 from cwls_attitude.gnss.glonass import MOSCOW_AHEAD_S
@@ -70,17 +69,17 @@ class Header(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """What the masks mean. Of `total` cells, those at `known` hold `signals`.
+    """What the masks mean. Of `total` cells, those at `known` hold `signals`, a column each.
 
-    For each of those, `rows` gives its satellite's place in `prns`, and `hz` its carrier, NaN for
+    For each of those, `rows` gives its place among the `satellites`, and `hz` its carrier, NaN for
     GLONASS. `unknown` counts the other cells, by cause.
     """
 
     start_bit: int
     total: int
-    prns: list[int]
+    satellites: int
     known: Ints
-    signals: list[Signal]
+    signals: Ints
     rows: Ints
     hz: Floats
     unknown: Counter[str]
@@ -103,9 +102,8 @@ def parse_header(payload: bytes) -> Header:
     return Header(system, level, station, time_ms, not has_more, masks)
 
 
-@functools.lru_cache(maxsize=256)  # Masks change only when a signal comes or goes.
 def cells_of(system: int, masks: tuple[int, int, int]) -> Cells:
-    """Return the cells that a header's masks name. The result is shared, and must not change."""
+    """Return the cells that a header's masks name."""
     satellites, places = _set_bits(masks[0], 64), _set_bits(masks[1], 32)
     prns = [each + _FIRST_SBAS_PRN - 1 if system == SBAS else each for each in satellites]
     grid = list(itertools.product(range(len(prns)), places))
@@ -115,7 +113,8 @@ def cells_of(system: int, masks: tuple[int, int, int]) -> Cells:
     rows = [cells[index][0] for index in known]
     signals = [(system, prns[cells[i][0]], *SIGNALS[system, cells[i][1]]) for i in known]
     return Cells(
-        *(HEADER_BITS + len(grid), len(cells), prns, np.array(known, np.int64), signals),
+        *(HEADER_BITS + len(grid), len(cells), len(prns), np.array(known, np.int64)),
+        np.array(signals, np.int64).reshape(-1, 4).T,
         np.array(rows, np.int64),
         np.array([carrier_hz(system, band) for _, _, band, _ in signals]),
         Counter(filter(None, causes)),

@@ -103,11 +103,11 @@ class RtcmDecoder:
         while self._messages and (near := self._reading.near):
             header, payload, place = self._messages.popleft()
             try:
-                measured = parse_signals(header, payload, self._reading, place)
+                table = parse_signals(header, payload, self._reading, place)
             except ValueError:
                 self._reading.skip("damaged RTCM 3 messages", place)
             else:
-                yield from self._epochs.add(header, measured, near, place)
+                yield from self._epochs.add(header, table, near, place)
         while len(self._messages) > capacity:
             self._reading.skip(_UNDATED, self._messages.popleft()[2])
 
