@@ -131,7 +131,8 @@ def test_every_cell_of_the_real_rtcm_log_as_pyrtcm_reads_it(data):
             for cell in (f"_{n + 1:02d}" for n in range(m["NCell"])):
                 row = rows[m["CELLPRN" + cell]]
                 code_ms = m["DF397" + row] + m["DF398" + row] + m["DF405" + cell]
-                theirs.append((code_ms * 299_792.458, m["DF408" + cell]))
+                if m["DF397" + row] != 255:  # No range.
+                    theirs.append((code_ms * 299_792.458, m["DF408" + cell]))
     ours = list(read_observations(data / RTCM_LOG))[1]
     np.testing.assert_allclose(np.transpose([ours.pseudorange_m, ours.cn0_dbhz]), theirs, 0, 1e-6)
 
