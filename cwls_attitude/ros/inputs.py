@@ -25,7 +25,6 @@ class Sink(NamedTuple):
     on_observations: Callable[[int, Observations, int], None]
     on_ephemeris: Callable[[Ephemeris], None]
     date: SharedDate
-    glonass_channels: dict[int, int]
 
 
 class Input:
@@ -38,7 +37,6 @@ class Input:
         self.state = state
         self._node, self._topic, self._sink = node, topic, sink
         self._live = LiveReading(state.topic, sink.date)
-        self._live.reading.glonass_channels = sink.glonass_channels
         state.skipped = self._live.skipped
         # Best effort matches any publisher, so only an override can cause a mismatch.
         self._may_mismatch = bool(node.get_parameters_by_prefix(f"qos_overrides.{state.topic}"))
@@ -94,6 +92,8 @@ class Input:
                 antenna, observations = self.state.antennas[record.antenna], record.observations
                 stamp_ns = self._live.stamp_ns(observations.time, self._stamp_ns(message))
                 self._sink.on_observations(antenna, observations, stamp_ns)
+            elif self.state.antennas:
+                self._live.reading.skip("epochs of further antennas")
 
     def _records(self, message: Any) -> list[Record]:
         try:

@@ -62,8 +62,7 @@ class AttitudeNode(Node):
         try:  # Outputs first, so that whoever sees the subscriptions can see the publishers.
             self._outputs = Outputs(self, config)
             self._diagnostics = Diagnostics(self)
-            channels = self._supply.glonass_channels
-            sink = Sink(self._on_observations, self._on_ephemeris, self._date, channels)
+            sink = Sink(self._on_observations, self._on_ephemeris, self._date)
             self._inputs = open_inputs(self, config, sink)
         except (RuntimeError, TypeError, AttributeError, AssertionError, ValueError) as error:
             if isinstance(error, InputError) or not self.get_parameters_by_prefix("qos_overrides"):

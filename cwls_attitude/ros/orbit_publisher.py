@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 from typing import Any
 
 from cwls_attitude.formats.topics import messages
@@ -17,10 +16,10 @@ class OrbitPublisher:
     """Latched publishers on `topic` and on its GLONASS topic, in `publishers` by their type.
 
     Latching alone would not do: a subscriber with a short queue, as `ros2 bag record` has, keeps
-    only the end of a burst. `clock` gives the seconds that pace the repeats.
+    only the end of a burst. The repeats follow the steady clock, `speed` times as fast.
     """
 
-    def __init__(self, node: Any, topic: str, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, node: Any, topic: str, speed: float = 1.0) -> None:
         self.topics = messages.orbit_topics(node.resolve_topic_name(topic))
         # The GLONASS topic follows a remapping of the other, which must not be remapped twice.
         self.names = self.topics | {messages.EPHEMERIS: topic}
@@ -29,7 +28,7 @@ class OrbitPublisher:
             for kind, name in self.names.items()
         }
         self._schedule = OrbitSchedule()
-        self._clock, self._repeated_s = clock, clock()
+        self._speed, self._repeated_s = speed, time.monotonic()
 
     def publish(self, ephemeris: Ephemeris, stamp_ns: int) -> bool:
         """Publish an ephemeris at once if it is news, and tell whether it was."""
@@ -49,8 +48,9 @@ class OrbitPublisher:
 
     def repeat(self, now: GpsTime | None, stamp_ns: int) -> None:
         """Publish again the few whose turn it is. Call at least once a second."""
-        before_s, self._repeated_s = self._repeated_s, self._clock()
-        self._send(self._schedule.repeats(now, self._repeated_s - before_s), stamp_ns)
+        before_s, self._repeated_s = self._repeated_s, time.monotonic()
+        step_s = (self._repeated_s - before_s) * self._speed
+        self._send(self._schedule.repeats(now, step_s), stamp_ns)
 
     def _send(self, ephemerides: list[Ephemeris], stamp_ns: int) -> None:
         for ephemeris in ephemerides:

@@ -21,13 +21,12 @@ _SLICE_S = 0.005  # Of reading between epochs: a day's file of all systems takes
 class OrbitSupply:
     """Reads both files at once. An unusable `nav_file` raises InputError then, but never later.
 
-    `glonass_channels` grows with the ephemerides of every source, and is for all inputs to share.
+    The ephemerides of every source fill `date.glonass_channels`.
     """
 
     def __init__(self, orbits: Orbits, settings: NodeSettings, date: SharedDate) -> None:
         self._orbits, self._date = orbits, date
-        self.glonass_channels: dict[int, int] = {}
-        self._channels = ChannelKeeper(self.glonass_channels)
+        self._channels = ChannelKeeper(date.glonass_channels)
         self._cache = EphemerisCache(settings.ephemeris_cache) if settings.ephemeris_cache else None
         self._file = NavigationFile(settings.nav_file) if settings.nav_file else None
         self._unread: Iterator[Ephemeris] | None = None

@@ -44,9 +44,8 @@ class Player:
     ) -> None:
         if not 0 < speed < math.inf:
             raise InputError(f"speed: expected a factor above 0, got {speed}")
-        haste = min(max(speed, 1.0), _MAX_REPEAT_SPEED)
-        orbit_topic = config.node.ephemeris_topics[0]
-        self._orbits = OrbitPublisher(node, orbit_topic, lambda: haste * time.monotonic())
+        repeat_speed = min(max(speed, 1.0), _MAX_REPEAT_SPEED)
+        self._orbits = OrbitPublisher(node, config.node.ephemeris_topics[0], repeat_speed)
         self.topics: list[str] = [node.resolve_topic_name(each.topic) for each in config.inputs]
         for source, topic in zip(config.inputs, self.topics, strict=True):
             if [*self.topics, *self._orbits.topics.values()].count(topic) > 1:

@@ -51,8 +51,8 @@ class ReceiverNode(Node):
         )
         self._settings = settings = declare_receiver_settings(self)
         self._date = SharedDate()
-        self._channels = ChannelKeeper({})
-        self._stream = self._new_stream()
+        self._channels = ChannelKeeper(self._date.glonass_channels)
+        self._stream = ReceiverStream(settings.device, self._date)
         self._link_problem = "not opened yet"
         self._opened_s = self._heard_s = self._epoch_s = -math.inf
         self._counts = collections.Counter(connections=0, bytes=0, ephemerides=0)
@@ -95,14 +95,11 @@ class ReceiverNode(Node):
     def _stamp_ns(self) -> int:
         return int(self.get_clock().now().nanoseconds)
 
-    def _new_stream(self) -> ReceiverStream:
-        return ReceiverStream(self._settings.device, self._date)
-
     def _open(self) -> None:
         self._opened_s = time.monotonic()
         self._link = open_link(self._settings.device, self._settings.baud_rate)
         self._heard_s = self._epoch_s = time.monotonic()
-        self._stream = self._new_stream()
+        self._stream = ReceiverStream(self._settings.device, self._date)
         self._counts["connections"] += 1
 
     def _close(self) -> None:
@@ -125,11 +122,15 @@ class ReceiverNode(Node):
             else:
                 self._publish_ephemeris(record, stamp_ns)
         if self._stream.protocol and now_s - self._epoch_s > limit_s:  # It may have another now.
-            self._stream = self._new_stream()
+            self._stream = ReceiverStream(self._settings.device, self._date)
 
     def _publish_epoch(self, record: AntennaObservations, stamp_ns: int) -> None:
         antenna, observations = record
-        if antenna < len(self._antennas) and not np.isnan(observations.pseudorange_m).all():
+        if antenna >= len(self._antennas):
+            self._counts["skipped epochs of further antennas"] += 1
+        elif np.isnan(observations.pseudorange_m).all():
+            self._counts["skipped epochs without a pseudorange"] += 1
+        else:
             frame_id = ("", *self._settings.frame_ids[: antenna + 1])[-1]
             header = messages.make_header(make, stamp_ns, frame_id)
             self._antennas[antenna].publish(messages.make_observations(make, header, observations))
@@ -137,7 +138,9 @@ class ReceiverNode(Node):
 
     def _publish_ephemeris(self, ephemeris: Ephemeris, stamp_ns: int) -> None:
         self._channels.learn(ephemeris, self._epoch_time)
-        if is_plausible(ephemeris) and self._orbits.publish(ephemeris, stamp_ns):
+        if not is_plausible(ephemeris):
+            self._counts["skipped impossible orbits"] += 1
+        elif self._orbits.publish(ephemeris, stamp_ns):
             self._counts["ephemerides"] += 1
 
     def _hear(self, message: Any) -> None:

@@ -4,6 +4,7 @@ import struct
 
 import numpy as np
 import pytest
+from support.glonass_orbits import made_up
 
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.settings import Settings
@@ -19,6 +20,7 @@ STORE = stores.known_store()
 HASHES = {
     "cwls_attitude/msg/Observations": "0c678a650db38f29",
     "cwls_attitude/msg/Ephemeris": "aea3d5dbedd9c03c",
+    "cwls_attitude/msg/GlonassEphemeris": "7eecba824c3f66ed",
     "cwls_attitude/msg/Solution": "81381859aff12646",
     "ublox_ubx_msgs/msg/UBXRxmRawx": "56e3bd6f366691e1",
     "ublox_ubx_msgs/msg/UBXRxmSfrbx": "ff68ff3b1629ff50",
@@ -60,6 +62,9 @@ def samples(make):
     return {
         messages.OBSERVATIONS: messages.make_observations(make, header, epoch[0]),
         messages.EPHEMERIS: messages.make_ephemeris(make, header, simulator.ephemerides[0]),
+        messages.GLONASS_EPHEMERIS: messages.make_ephemeris(
+            make, header, made_up(epoch[0].time, 2)
+        ),
         messages.SOLUTION: messages.make_solution(make, header, solution, ["rear", "front"]),
         messages.IMU: messages.make_imu(make, header, solution.attitude),
     }

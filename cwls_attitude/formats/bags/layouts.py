@@ -39,6 +39,7 @@ _LAYOUTS = {
         "MeasEpochChannelType2": "uint8 type lock_time cn0 offsets_msb; int8 carrier_msb;"
         "uint8 obs_info; uint16 code_offset_lsb carrier_lsb doppler_offset_lsb",
     },
+    "novatel_oem7_msgs": {"Oem7RawMsg": f"{_HEADER}; uint8[] message_data"},
     "rtcm_msgs": {"Message": f"{_HEADER}; uint8[] message"},
 }
 

@@ -17,7 +17,6 @@ from cwls_attitude.formats.bags.topics import choose_topics
 from cwls_attitude.formats.drivers import Adapter, adapter_for
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
 from cwls_attitude.formats.topics import messages
-from cwls_attitude.formats.topics.channels import ChannelKeeper
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
 
@@ -62,7 +61,6 @@ class _Decoder:
         self._bag = bag
         # The adapters count into the same tallies, but must not set the format or the antennas.
         self._reading = dataclasses.replace(reading)
-        self._channels = ChannelKeeper(reading.glonass_channels)
         self._adapters: dict[tuple[str, str], Adapter | None] = {}
 
     def records(self, stream: Iterator[Stored]) -> Iterator[tuple[str, Record]]:
@@ -77,9 +75,8 @@ class _Decoder:
                 if isinstance(record, AntennaObservations):
                     self._reading.near = record.observations.time
                     self._reading.stamps_ns[record.observations] = messages.stamp_ns_of(message)
-                else:
-                    self._channels.learn(record, self._reading.near)
-                    self._reading.near = self._reading.near or record.toe
+                elif self._reading.near is None:
+                    self._reading.near = record.toe
                 yield stored.topic, record
         for (topic, _), adapter in self._adapters.items():
             yield from ((topic, record) for record in (adapter.finish() if adapter else ()))

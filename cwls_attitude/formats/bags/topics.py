@@ -12,8 +12,10 @@ from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.errors import InputError
 
 _RTCM = "rtcm_msgs/msg/Message"
-_SEVERAL_ANTENNAS = ("septentrio_gnss_driver/msg/MeasEpoch",)
+_NOVATEL = "novatel_oem7_msgs/msg/Oem7RawMsg"
+_SEVERAL_ANTENNAS = ("septentrio_gnss_driver/msg/MeasEpoch", _NOVATEL)
 _ORBITS_ONLY = (*messages.ORBIT_TYPES, "ublox_ubx_msgs/msg/UBXRxmSfrbx", "ublox_msgs/msg/RxmSFRBX")
+_WITH_ORBITS = (*_ORBITS_ONLY, _RTCM, _NOVATEL)
 _BEHIND, _AHEAD = {"rear", "back", "aft"}, {"front", "fore", "forward"}
 _MAX_LISTED = 20
 
@@ -50,7 +52,7 @@ def choose_topics(
 def _orbit_topics(usable: Mapping[str, str], named: list[str]) -> list[str]:
     """Return the named topics with their GLONASS topics; if none is there, all that have orbits."""
     if not any(topic in usable for topic in named):
-        return [topic for topic, kind in usable.items() if kind in (*_ORBITS_ONLY, _RTCM)]
+        return [topic for topic, kind in usable.items() if kind in _WITH_ORBITS]
     wanted = (topic for each in named for topic in messages.orbit_topics(each).values())
     return [topic for topic in dict.fromkeys(wanted) if topic in usable]
 

@@ -1,4 +1,4 @@
-"""The GLONASS channels that one source's ephemerides tell the inputs of another."""
+"""The GLONASS channels that a node's files and topics tell its inputs."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from cwls_attitude.gnss.time import GpsTime
 
 
 class ChannelKeeper:
-    """Fills `channels`, a dict that inputs hold as `Reading.glonass_channels`."""
+    """Fills `channels`, which is `SharedDate.glonass_channels` in a node."""
 
     def __init__(self, channels: dict[int, int]) -> None:
         self.channels = channels

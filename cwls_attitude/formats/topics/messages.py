@@ -118,7 +118,7 @@ def make_ephemeris(make: Make, header: Any, ephemeris: Ephemeris) -> Any:
     return make(
         EPHEMERIS,
         header=header,
-        **{name: int(getattr(ephemeris, name)) for name in _WHOLE},
+        **{name: _int32(getattr(ephemeris, name)) for name in _WHOLE},
         **_time_fields(ephemeris.toe, "toe_"),
         **_time_fields(ephemeris.toc, "toc_"),
         **{name: float(getattr(ephemeris, name)) for name in _ELEMENTS},
@@ -209,11 +209,16 @@ def _make_glonass_ephemeris(make: Make, header: Any, ephemeris: GlonassEphemeris
         header=header,
         slot=int(ephemeris.prn),
         channel=int(ephemeris.channel),
-        health=int(ephemeris.health),
+        health=_int32(ephemeris.health),
         **_time_fields(ephemeris.toe, "toe_"),
         **{name: float(getattr(ephemeris, name)) for name in _CLOCK},
         **{name: np.array(getattr(ephemeris, name), dtype=np.float64) for name in _STATE},
     )
+
+
+def _int32(value: int) -> int:
+    """RINEX can hold any number as an issue or a health. An absurd health stays a bad one."""
+    return min(max(int(value), -(2**31)), 2**31 - 1)
 
 
 def _finite(name: str, value: float) -> float:
