@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 # The flags that override a setting: its name, and what stands for the value in the help.
 _FLAGS = {
-    "--systems": ("systems", "GECJ"),
+    "--systems": ("systems", "GECJR"),
     "--bands": ("bands", "L1,L2,L5"),
     "--elevation-mask": ("elevation_mask_deg", "DEG"),
     "--single-epoch": ("single_epoch", None),
@@ -41,7 +41,8 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="INPUT",
         nargs="+",
         type=Path,
-        help="one file an antenna, in the order of `antennas`, or one bag or log with them all",
+        help="one for each antenna, in the order of `antennas`, or one bag or log with them all; "
+        "for a recording in several files, a folder, a zip file or a pattern in quotes",
     )
     add_nav_arguments(
         parser, "a file of ephemerides; may be repeated (default: nav_file of the settings)"

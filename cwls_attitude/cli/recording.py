@@ -11,7 +11,8 @@ from cwls_attitude.cli.coverage import Coverage
 from cwls_attitude.estimator.pairing import Pairer
 from cwls_attitude.formats.bags import BagReading
 from cwls_attitude.formats.bags.files import folder_of, stored_bytes
-from cwls_attitude.formats.inputs import read_ephemerides, read_records, why_no_observations
+from cwls_attitude.formats.files.parts import files_of
+from cwls_attitude.formats.inputs import read_navigation, read_records, why_no_observations
 from cwls_attitude.formats.reading import AntennaObservations, Reading
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
@@ -30,16 +31,20 @@ class Recording:
 
     def __init__(self, inputs: list[BagReading], navs: list[BagReading], antenna_count: int | None):
         self._inputs, self._navs = inputs, navs
-        self._ephemerides = deque(each for nav in navs for each in read_ephemerides(nav))
+        self.glonass_channels: dict[int, int] = {}  # One input may tell what another lacks.
+        for reading in (*inputs, *navs):
+            reading.glonass_channels = self.glonass_channels
+        self._ephemerides = deque(each for nav in navs for each in read_navigation(nav))
         for reading in inputs:
             if reading.near is None and self._ephemerides:
                 reading.near = self._ephemerides[len(self._ephemerides) // 2].toe
         self._streams = self._started_streams()
+        self._had_ephemerides_at_start = bool(self._ephemerides)
         self.antenna_count = _checked_antenna_count(inputs, antenna_count)
         self._names = _antenna_names(inputs, self.antenna_count)
         self._pairer = Pairer(self.antenna_count, patient=True)
         self._coverage = Coverage(self._names)
-        self._size_bytes = sum(stored_bytes(reading.path) for reading in inputs)
+        self._size_bytes = sum(stored_bytes(path) for each in inputs for path in _paths_of(each))
         self._finished = False
         self._told: set[str] = set()
 
@@ -57,7 +62,7 @@ class Recording:
     @property
     def paths(self) -> list[Path]:
         """All files and folders that are read."""
-        return [folder_of(each.path) or each.path for each in (*self._inputs, *self._navs)]
+        return [path for each in (*self._inputs, *self._navs) for path in _paths_of(each)]
 
     @property
     def topics(self) -> list[str]:
@@ -85,9 +90,11 @@ class Recording:
     def require_ephemerides(self) -> None:
         """Raise InputError if it is known by now that no epoch has an ephemeris."""
         none_to_come = all(each.format_name.startswith("RINEX") for each in self._inputs)
-        is_known = self._finished or (none_to_come and not self._navs)
+        is_known = self._finished or (none_to_come and not self._had_ephemerides_at_start)
         if is_known and (problem := self._coverage.orbit_problem()):
-            raise InputError("".join(f"{nav.path}: " for nav in self._navs[:1]) + problem)
+            used = "".join([f"{nav.path}: " for nav in self._navs if not nav.left_out][:1])
+            needless = [nav.left_out for nav in self._navs if nav.left_out]
+            raise InputError("\n  ".join([used + problem, *needless]))
 
     def warnings(self) -> list[str]:
         """Return what was skipped or dropped so far, one sentence each."""
@@ -119,10 +126,13 @@ class Recording:
             try:
                 first = next(stream)
             except InputError as error:
-                if given or reading.format_name != "RTCM 3" or not reading.path.is_file():
+                is_pipe = reading.path.is_fifo() or reading.path.is_char_device()
+                if given or is_pipe or not reading.needs_date:
                     raise
                 undated.append(error)
-                self._inputs[index] = BagReading(reading.path)
+                self._inputs[index] = BagReading(
+                    reading.path, glonass_channels=self.glonass_channels
+                )
                 turns.append((index, self._inputs[index]))
             else:
                 near = first.observations.time
@@ -168,6 +178,12 @@ class Recording:
                 self._inputs[index].skip("epochs of further antennas")
 
 
+def _paths_of(reading: Reading) -> list[Path]:
+    if reading.format_name == "ROS 2 bag":
+        return [folder_of(reading.path) or reading.path]
+    return files_of(reading.path)
+
+
 def _read_ahead(epochs: Iterator[Epoch]) -> Iterator[Epoch]:
     """Hold epochs back, so that the orbits which a receiver logs a little later can serve them."""
     held: deque[tuple[GpsTime, Epoch]] = deque()
@@ -182,10 +198,11 @@ def _read_ahead(epochs: Iterator[Epoch]) -> Iterator[Epoch]:
 def _checked_antenna_count(inputs: Sequence[Reading], expected: int | None) -> int:
     if len(inputs) == 1 and (expected or 0) <= inputs[0].antenna_count:
         return expected or inputs[0].antenna_count
-    if expected not in (None, len(inputs)):
+    if expected is not None and expected != len(inputs):
+        hint = "; for an antenna with several files, give a folder or a pattern in quotes"
         raise InputError(
             f"the rig has {expected} antennas: expected {expected} input files, or one that holds "
-            f"them all, got {len(inputs)}"
+            f"them all, got {len(inputs)}{hint if len(inputs) > expected else ''}"
         )
     return len(inputs)
 

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-from cwls_attitude.gnss.ephemeris import Ephemeris
+from cwls_attitude.gnss.ephemeris import Ephemeris, GlonassEphemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.time import GpsTime
@@ -24,6 +23,10 @@ class AntennaObservations(NamedTuple):
 Record = Ephemeris | AntennaObservations
 
 
+class NothingUsable(InputError):
+    """A file that is empty, or of a known kind that holds nothing of use. It may be left out."""
+
+
 @dataclass
 class Reading:
     """One pass over one file: the hints that a reader may need, and what it notes on the way.
@@ -33,6 +36,8 @@ class Reading:
     record, and `antenna_count` if the file can hold several antennas. `bytes_read` counts the file
     as stored, for progress. `skipped` counts what was passed over, by cause. `glonass_channels`
     gives each slot's channel to the formats that lack it; it may be shared, and grow meanwhile.
+    `needs_date` is set if the file has a protocol without a week number. `left_out` is the
+    warning about a file that was not needed.
     """
 
     path: Path
@@ -40,6 +45,8 @@ class Reading:
     topics: tuple[str, ...] = ()
     ephemeris_topic: str = ""
     glonass_channels: dict[int, int] = field(default_factory=dict, kw_only=True)
+    needs_date: bool = field(default=False, kw_only=True)
+    left_out: str = field(default="", kw_only=True)
     format_name: str = ""
     antenna_count: int = 1
     bytes_read: int = 0
@@ -51,24 +58,31 @@ class Reading:
         self.skipped[cause] += count
         self._first_place.setdefault(cause, place)
 
+    def take_skipped(self, other: Reading, where: str = "") -> None:
+        """Move here what another reading has counted; `where` names the part that it read."""
+        for cause, count in other.skipped.items():
+            place = ", ".join(filter(None, [where, other._first_place.get(cause)]))
+            self.skip(cause, place, count)
+        other.skipped.clear()
+
+    def note_channel(self, record: Record) -> None:
+        """Take the channel of a GLONASS ephemeris into `glonass_channels`."""
+        if isinstance(record, GlonassEphemeris):
+            self.glonass_channels[record.prn] = record.channel
+
+    def skipped_text(self) -> str:
+        """Return the counts as clauses that can end a message."""
+        return "".join(f"; skipped {cause}: {count}" for cause, count in self.skipped.items())
+
     def warnings(self) -> list[str]:
         """Return one sentence for each cause of skipping."""
         places = {cause: f" (first at {at})" for cause, at in self._first_place.items() if at}
-        return [
+        counts = [
             f"{self.path}: skipped {cause}: {count}{places.get(cause, '')}"
             for cause, count in self.skipped.items()
         ]
+        return [self.left_out] if self.left_out else counts
 
-    def error(self, cause: str) -> InputError:
+    def error(self, cause: str, kind: type[InputError] = InputError) -> InputError:
         """Return the error to raise when the file cannot be used."""
-        return InputError(f"{self.path}: {cause}")
-
-
-class FileFormat(Protocol):
-    """The two functions of a module that reads a format."""
-
-    def recognises(self, path: Path, head: bytes) -> bool:
-        """Tell the format by a file's first bytes, after gzip. A folder has no bytes."""
-
-    def read(self, chunks: Iterator[bytes], reading: Reading) -> Iterator[Record]:
-        """Yield all records in the file's order. `chunks` starts at the first byte, after gzip."""
+        return kind(f"{self.path}: {cause}")

@@ -71,8 +71,13 @@ def record(name, sources=0.0, hour=12):
     return f"{name} " + "\n    ".join("".join(cells[k : k + 4]) for k in range(0, 32, 4)) + "\n"
 
 
-GLONASS = "".join(record("R01").splitlines(keepends=True)[:4])
-NAV = header(3.04, "N") + record("G05") + GLONASS + record("C20") + record("I02") + record("J03")
+def glonass_record(when="2024 06 24 12 15 00", channel=-3, lines=4):
+    state = [15306.0, -1.5, 1e-9, 0, 0, 2.5, 0, channel, 20408.0, 1.125, -2e-9, 0, 179, 0, 2, 0]
+    cells = [when, *(f"{value:19.12E}" for value in (9e-5, 1e-12, 130_500, *state))]
+    return "R01 " + "\n    ".join("".join(cells[k : k + 4]) for k in range(0, 4 * lines, 4)) + "\n"
+
+
+NAV = header(3.04, "N") + record("G05") + glonass_record() + record("C20") + record("J03")
 SAMPLES = {"rinex3": rinex3(), "rinex2": rinex2(), "navigation": NAV}
 
 
@@ -148,7 +153,9 @@ def test_beidou_band_1(saved, version, types, expected):
     assert signals(next(read_observations(saved(text)))) == [f"C20 {expected}"]
 
 
-@pytest.mark.parametrize(("system", "lag_s"), [("GPS", 0), ("GAL", 0), ("   ", 0), ("BDT", 14)])
+@pytest.mark.parametrize(
+    ("system", "lag_s"), [("GPS", 0), ("GAL", 0), ("   ", 0), ("BDT", 14), ("GLO", 18), ("UTC", 18)]
+)
 def test_time_systems(saved, system, lag_s):
     assert next(read_observations(saved(rinex3(first_obs(system))))).time == NOON + lag_s
 
@@ -160,7 +167,7 @@ def test_events_are_read_past_and_may_change_the_types(saved):
     )
     reading = saved(rinex3(count=1) + events + epoch(1, "G05" + fields(9)))
     assert list(map(signals, read_observations(reading))) == [["G05 1C", "R01 1C"], ["G05 5Q"]]
-    assert not reading.skipped
+    assert reading.skipped == {"external events": 1, "records of repaired cycle slips": 1}
 
 
 def test_rinex_2(saved):
@@ -177,7 +184,7 @@ def test_rinex_2(saved):
 
 
 def test_navigation_times_are_on_the_gps_scale(saved):
-    gps, beidou, qzss = read_ephemerides(saved(NAV))
+    gps, _, beidou, qzss = read_ephemerides(saved(NAV))
     assert (gps.toe, gps.toc, qzss.toe, gps.issue) == (NOON, NOON, NOON, 77)
     assert (beidou.toe, beidou.toc) == (NOON + 14, NOON + 14)
 
@@ -192,6 +199,115 @@ def test_rinex_4_reads_past_other_messages(saved):
     others = f"> EPH G05 CNAV\n{record('G05', hour=2)}> ION G05 LNAV\n    2024 06 24 12 00 00\n"
     reading = saved(header(4.0, "N") + others + f"> EPH G05 LNAV\n{record('G05')}")
     assert [each.toe for each in read_ephemerides(reading)] == [NOON]
+    assert reading.skipped == {
+        "CNAV ephemerides, which are not used": 1,
+        "ION, STO and EOP records, which are not used": 1,
+    }
+
+
+def glonass_in_rinex_2(channel):
+    lines = glonass_record(channel=channel).replace("E", "D").splitlines(keepends=True)
+    first = " 1 24  6 24 12 15  0.0" + lines[0][23:]
+    return header(2.11, "G: GLONASS NAV DATA") + first + "".join(line[1:] for line in lines[1:])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        glonass_in_rinex_2(-3),
+        glonass_in_rinex_2(253),
+        header(3.04, "N") + glonass_record(),
+        header(3.04, "N") + glonass_record("2024 06 24 12 15 18"),
+        header(3.05, "N") + glonass_record(lines=5),
+        header(4.0, "N") + "> EPH R01 FDMA\n" + glonass_record(lines=5),
+    ],
+    ids=["2", "2, unsigned channel", "3.04", "GPS time", "3.05", "4"],
+)
+def test_glonass_orbits_in_every_version(saved, text):
+    reading = saved(text)
+    (orbit,) = read_ephemerides(reading)
+    assert (orbit.prn, orbit.channel, orbit.health, orbit.toe) == (1, -3, 0, NOON + 918)
+    assert (orbit.clock_bias_s, orbit.clock_drift_s_s) == (9e-5, 1e-12)
+    assert orbit.position_ecef_m == (15_306e3, 0, 20_408e3)
+    assert orbit.velocity_ecef_m_s == (-1500, 2500, 1125)
+    assert orbit.acceleration_ecef_m_s2 == pytest.approx((1e-6, 0, -2e-6))
+    assert reading.glonass_channels == {1: -3} and not reading.skipped
+
+
+def test_a_glonass_record_that_lost_a_line_is_not_believed(saved):
+    lines = glonass_record(lines=5).splitlines(keepends=True)
+    reading = saved(header(3.05, "N") + "".join(lines[:1] + lines[2:]) + record("G05"))
+    assert len(list(read_ephemerides(reading))) == 1
+    assert reading.skipped == {"damaged or incomplete ephemerides": 1}
+
+
+def test_what_is_not_read_is_counted(saved):
+    lines = "E01" + fields(1, 2, 3), "E02" + fields(None, None, 3)
+    reading = saved(rinex3(("E    3 L1C I1  S1C", TYPES), count=0) + epoch(0, *lines))
+    assert signals(next(read_observations(reading))) == ["E01 1C"]
+    assert reading.skipped == {
+        "values of type I1 in system E, which is not read": 1,
+        "signals with neither pseudorange nor phase": 1,
+    }
+    reading = saved(NAV + record("I02") + glonass_record().replace("R01", "S23"))
+    assert len(list(read_ephemerides(reading))) == 4
+    assert set(reading.skipped) == {
+        f"{system} ephemerides, which are not used" for system in ("NavIC", "SBAS")
+    }
+
+
+def test_utc_across_a_leap_second(saved):
+    tags = "2016 12 31 23 59 59", "2016 12 31 23 59 60", "2017 01 01 00 00  0"
+    epochs = (epoch(0, "G05" + fields(1, 2)).replace("2024 06 24 12 00  0", t) for t in tags)
+    reading = saved(rinex3(first_obs("GLO"), count=0) + "".join(epochs))
+    assert [each.time for each in read_observations(reading)] == [
+        GpsTime(1930, second) for second in (16, 17, 18)
+    ]
+
+
+def test_a_file_of_glonass_alone_is_in_utc_and_may_list_the_channels(saved):
+    text = rinex3(("  2 R01  1 R10 -7", "GLONASS SLOT / FRQ #"))
+    reading = saved(text.replace("DATA    M", "DATA    R"))
+    assert next(read_observations(reading)).time == NOON + 18
+    assert reading.glonass_channels == {1: 1, 10: -7}
+
+
+@pytest.mark.parametrize("shift", [-2, -1, 1, 2])
+@pytest.mark.parametrize("what", ["line", "label"])
+@pytest.mark.parametrize("version", [2, 3])
+def test_header_fields_may_be_a_column_or_two_off(saved, version, what, shift):
+    more = ("     1     2", "WAVELENGTH FACT L1/2"), ("G   10   1 L1C", "SYS / SCALE FACTOR")
+    text = (rinex2 if version == 2 else rinex3)(first_obs("BDT"), more[version - 2])
+    expected, end = contents(saved(text)), text.index("END OF HEADER") + 14
+
+    def moved(line):
+        at = 57 if what == "label" else 0 if shift > 0 or line[0] == " " else 1
+        return line[:at] + " " * shift + line[at - min(shift, 0) :]
+
+    assert (
+        contents(saved("".join(map(moved, text[:end].splitlines(True))) + text[end:])) == expected
+    )
+
+
+@pytest.mark.parametrize(
+    ("types", "values", "expected"),
+    [
+        ("C1 P1 L1", (None, 2, 3), {"1W": (2, 3)}),
+        ("C1 P1 L1", (1, 2, 3), {"1C": (1, 3), "1W": (2, 0)}),
+        ("C2 P2 L2", (1, None, 3), {"2X": (1, 3)}),
+        ("C2 P2 L2", (None, None, 3), {"2W": (0, 3)}),
+        ("CA LA P1 L1", (1, 2, 3, 4), {"1C": (1, 2), "1W": (3, 4)}),
+        ("CA L1 CB LB", (1, 2, 3, 4), {"1C": (1, 2), "1X": (3, 4)}),
+        ("CC LC P2 L2", (1, 2, None, 4), {"2X": (1, 2), "2W": (0, 4)}),
+    ],
+)
+def test_which_signal_a_phase_of_rinex_2_belongs_to(saved, types, values, expected):
+    listed = f"{len(values):6d}" + "".join(f"{name:>6}" for name in types.split())
+    text = header(2.12, "OBSERVATION DATA", (listed, "# / TYPES OF OBSERV"))
+    reading = saved(f"{text} 24  6 24 12  0  0.0000000  0  1G05\n{fields(*values)}\n")
+    (found,) = read_observations(reading)
+    pairs = np.nan_to_num([found.pseudorange_m, found.phase_cycles]).T
+    assert {n[4:]: tuple(p) for n, p in zip(signals(found), pairs, strict=True)} == expected
     assert not reading.skipped
 
 
@@ -269,15 +385,15 @@ def test_a_cut_packed_file_keeps_what_is_whole(saved, packing):
     [
         ("", "is empty"),
         ("hello\n", "unknown format"),
-        (b"\x1f\x9d\x90abc", "unpack it first"),
         (b"\x1f\x8b" + b"x" * 40, "gzip data are damaged"),
         (NAV, "is a navigation file"),
         (rinex3(count=0), "holds no observations"),
         (rinex3()[:200], "no END OF HEADER"),
-        (rinex3(first_obs("GLO")), "unsupported time system 'GLO'"),
+        (rinex3(first_obs("TAI")), "unsupported time system 'TAI'"),
         (rinex3(version=5.0), "expected RINEX 2, 3 or 4, got '5.00'"),
         (rinex3(("E    3 C1C", TYPES)), "3 types are announced, but 1"),
-        (header(3.04, "METEOROLOGICAL DATA"), "got 'METEOROLOGICAL DATA'"),
+        (header(3.04, "METEOROLOGICAL DATA"), "is a RINEX meteorological file"),
+        (header(3.04, "SUMMARY"), "got 'SUMMARY'"),
         (rinex3() + "x" * 9000, "line 18 is longer than"),
         (rinex3() + "junk\n" * 900_000, "no RINEX record begins"),
         (

@@ -12,6 +12,8 @@ from support import tables
 from cwls_attitude.formats.inputs import read_ephemerides, read_observations
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.rinex import write_ephemerides, write_observations
+from cwls_attitude.gnss.ephemeris import GlonassEphemeris
+from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.signals import satellite_name
 
 rtklib = pytest.importorskip("pyrtklib5")
@@ -115,10 +117,28 @@ def sliced_table(path):
 def test_real_observations(data, tmp_path, name):
     plain, reading = unpacked(data / name, tmp_path), Reading(data / name)
     ours = signal_table(read_observations(reading))
-    assert reading.warnings() == []
+    assert set(reading.skipped) <= {"signals with neither pseudorange nor phase"}
     assert_rtklib_agrees(ours, plain)
     if not reading.format_name.startswith("RINEX 2"):
         assert ours == sliced_table(plain)
+
+
+def glonass_records(navigation):
+    names = rtklib_satellites()
+    records = (navigation.geph[index] for index in range(navigation.ng))
+    return {(int(names[one.sat][1:]), milliseconds(one.toe)): one for one in records}
+
+
+def assert_rtklib_has_these_states(ours, navigation):
+    theirs = glonass_records(navigation)
+    assert set(ours) == set(theirs)
+    for key, one in theirs.items():
+        e = ours[key]
+        assert (e.channel, e.issue, e.health) == (one.frq, one.iode, one.svh & 1)
+        assert (e.clock_bias_s, e.clock_drift_s_s) == (-one.taun, one.gamn)
+        state = [[part[k] for k in range(3)] for part in (one.pos, one.vel, one.acc)]
+        mine = e.position_ecef_m, e.velocity_ecef_m_s, e.acceleration_ecef_m_s2
+        np.testing.assert_allclose(mine, state, rtol=1e-14)
 
 
 def assert_rtklib_has_these_orbits(ephemerides, path):
@@ -127,6 +147,9 @@ def assert_rtklib_has_these_orbits(ephemerides, path):
     for one in (navigation.eph[index] for index in range(navigation.n)):
         if names[one.sat][0] in "GECJ":
             theirs.setdefault((names[one.sat], milliseconds(one.toe)), []).append(one)
+    states = {(e.prn, milliseconds(e.toe)): e for e in ephemerides if chr(e.system) == "R"}
+    assert_rtklib_has_these_states(states, navigation)
+    ephemerides = [e for e in ephemerides if chr(e.system) != "R"]
     # RTKLIB does not know the highest BeiDou numbers.
     ephemerides = [e for e in ephemerides if chr(e.system) != "C" or e.prn <= rtklib.MAXPRNCMP]
     keys = [(satellite_name(each.system, each.prn), milliseconds(each.toe)) for each in ephemerides]
@@ -146,15 +169,33 @@ def assert_rtklib_has_these_orbits(ephemerides, path):
 def test_real_ephemerides(data, tmp_path, name):
     reading = Reading(data / name)
     ours = list(read_ephemerides(reading))
-    assert reading.warnings() == []
+    assert all(cause.endswith("which are not used") for cause in reading.skipped)
     assert_rtklib_has_these_orbits(ours, unpacked(data / name, tmp_path))
+
+
+@pytest.mark.parametrize("name", ["pairs/mosaic/nav.rnx", "pairs/wettzell/nav.rnx", NAVIGATION[-1]])
+def test_glonass_positions_agree_to_a_centimetre(data, tmp_path, name):
+    theirs = glonass_records((read := rtklib_reads(unpacked(data / name, tmp_path)))[1])
+    ours = [e for e in read_ephemerides(data / name) if isinstance(e, GlonassEphemeris)]
+    position, clock, variance = (rtklib.Arr1Ddouble(size) for size in (3, 1, 1))
+    errors_m = []
+    for e in [e for e in ours if not e.health][:: len(ours) // 40 + 1]:
+        one, orbits = theirs[e.prn, milliseconds(e.toe)], Orbits([e])
+        for age_s in (-1799, -900, 0.07, 433.3, 1799):
+            rtklib.geph2pos(rtklib.timeadd(one.toe, age_s), one, position, clock, variance)
+            states = orbits.states(np.array([e.satellite_id]), e.toe + age_s)
+            errors_m.append(math.dist(states.position_ecef_m[0], [position[k] for k in range(3)]))
+    print(f"{len(errors_m)} of {read[1].ng} records' positions, within {max(errors_m):.4f} m")
+    assert len(errors_m) > 30 and np.max(errors_m) < 0.01
 
 
 @pytest.mark.parametrize("name", [f"{ACOR}.rnx", "pairs/eurocard/b.obs", "logs/rinex/07590920.05o"])
 def test_written_observations_read_back(data, tmp_path, name):
-    epochs = list(read_observations(data / name))
-    write_observations(tmp_path / "out.obs", iter(epochs), "rear\n\u00e4")
-    assert signal_table(read_observations(tmp_path / "out.obs")) == signal_table(epochs)
+    source, copy = Reading(data / name), Reading(tmp_path / "out.obs")
+    epochs, channels = list(read_observations(source)), source.glonass_channels
+    write_observations(copy.path, iter(epochs), "rear\n\u00e4", glonass_channels=channels)
+    assert signal_table(read_observations(copy)) == signal_table(epochs)
+    assert copy.glonass_channels == channels and (len(channels) > 8 or "ACOR" not in name)
     assert_rtklib_agrees(signal_table(epochs), tmp_path / "out.obs")
 
 

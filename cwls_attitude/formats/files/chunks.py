@@ -1,22 +1,71 @@
-"""A file as a stream of byte chunks, with gzip undone."""
+"""A file as a stream of byte chunks, with gzip, bzip2, xz and compress (.Z) undone."""
 
 from __future__ import annotations
 
+import bz2
 import itertools
+import lzma
+import re
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 
+from cwls_attitude.formats.files.programs import filtered
 from cwls_attitude.formats.reading import Reading
 
 CHUNK_BYTES = 1 << 18
-_GZIP_MAGIC = b"\x1f\x8b"
-_GZIP_WINDOW = 16 + zlib.MAX_WBITS
+MAX_LAYERS = 4  # Of packing, or of archives within archives.
+
+_MAGIC_BYTES = 10
+_COMPRESS_MAGIC = b"\x1f\x9d"
+_XZ_MEMORY_BYTES = 1 << 27  # The highest preset needs 65 MB.
 
 
-def read_chunks(reading: Reading) -> Iterator[bytes]:
-    """Yield a file's content in pieces of bounded size. Pipes work too."""
-    head, chunks = peek(_stored_chunks(reading), len(_GZIP_MAGIC))
-    yield from _gunzipped(chunks, reading) if head.startswith(_GZIP_MAGIC) else chunks
+class _Gunzip:
+    """zlib, with the interface of the other two decompressors."""
+
+    def __init__(self) -> None:
+        self.eof, self.unused_data = False, b""
+        self._zlib = zlib.decompressobj(16 + zlib.MAX_WBITS)
+
+    def decompress(self, data: bytes, max_length: int) -> bytes:
+        plain = self._zlib.decompress(self._zlib.unconsumed_tail + data, max_length)
+        self.eof, self.unused_data = self._zlib.eof, self._zlib.unused_data
+        return plain
+
+
+_Maker = Callable[[], _Gunzip | bz2.BZ2Decompressor | lzma.LZMADecompressor]
+_PACKINGS: dict[str, tuple[bytes, _Maker]] = {
+    "gzip": (rb"\x1f\x8b", _Gunzip),
+    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", bz2.BZ2Decompressor),
+    "xz": (rb"\xfd7zXZ\x00", lambda: lzma.LZMADecompressor(memlimit=_XZ_MEMORY_BYTES)),
+}
+
+
+def stored_chunks(path: Path, reading: Reading) -> Iterator[bytes]:
+    """Yield a file as it is stored, in pieces of bounded size. Pipes work too."""
+    try:
+        with open(path, "rb") as file:
+            while chunk := file.read(CHUNK_BYTES):
+                reading.bytes_read += len(chunk)
+                yield chunk
+    except OSError as error:
+        raise reading.error(f"cannot be read: {error.strerror}") from error
+
+
+def unpacked(chunks: Iterator[bytes], reading: Reading) -> Iterator[bytes]:
+    """Yield a stream's content, however it is packed. What precedes a cut is kept."""
+    for _ in range(MAX_LAYERS + 1):
+        head, chunks = peek(chunks, _MAGIC_BYTES)
+        name = next((name for name, (magic, _) in _PACKINGS.items() if re.match(magic, head)), "")
+        if name:
+            chunks = _decompressed(chunks, name, reading)
+        elif head.startswith(_COMPRESS_MAGIC):  # Python has no decoder of it, but gzip has.
+            chunks = filtered(["gzip", "-dc"], chunks, reading, "damaged .Z data")
+        else:
+            yield from chunks
+            return
+    raise reading.error(f"is packed more than {MAX_LAYERS} times over; unpack it first")
 
 
 def peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
@@ -27,31 +76,22 @@ def peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
     return head, itertools.chain([head], chunks)
 
 
-def _stored_chunks(reading: Reading) -> Iterator[bytes]:
-    try:
-        with open(reading.path, "rb") as file:
-            while chunk := file.read(CHUNK_BYTES):
-                reading.bytes_read += len(chunk)
-                yield chunk
-    except OSError as error:
-        raise reading.error(f"cannot be read: {error.strerror}") from error
-
-
-def _gunzipped(chunks: Iterable[bytes], reading: Reading) -> Iterator[bytes]:
-    """Unlike the gzip module, keep all that precedes a cut."""
-    member = zlib.decompressobj(_GZIP_WINDOW)
+def _decompressed(chunks: Iterable[bytes], name: str, reading: Reading) -> Iterator[bytes]:
+    make = _PACKINGS[name][1]
+    member = make()
     for packed in chunks:
-        while packed:
+        plain = b""
+        while packed or (plain and not member.eof):  # Output may be left when the input is used up.
             if member.eof:
                 packed = packed.lstrip(b"\0")  # Padding may follow a member.
                 if not packed:
                     break
-                member = zlib.decompressobj(_GZIP_WINDOW)
+                member = make()
             try:
-                yield member.decompress(packed, CHUNK_BYTES)
-            except zlib.error as error:
-                raise reading.error(f"the gzip data are damaged ({error})") from error
-            packed = member.unused_data if member.eof else member.unconsumed_tail
+                plain = member.decompress(packed, CHUNK_BYTES)
+            except (zlib.error, lzma.LZMAError, OSError) as error:
+                raise reading.error(f"the {name} data are damaged ({error})") from error
+            yield plain
+            packed = member.unused_data if member.eof else b""
     if not member.eof:
-        yield member.flush()
-        reading.skip("gzip data cut short")
+        reading.skip(f"{name} data cut short")

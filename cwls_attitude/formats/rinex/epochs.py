@@ -17,7 +17,7 @@ _TIME = rb"(?: [ \d]\d){4}[ \d]{3}\.[ \d]{7}"
 _FLAG_AND_COUNT = rb"  (?P<flag>[0-6 ])(?P<count>[ \d]{2}\d)"
 _EPOCH_LINE_3 = rb">(?P<time> \d{4}" + _TIME + rb"| {28})" + _FLAG_AND_COUNT
 _EPOCH_LINE_2 = rb"(?P<time> [ \d]\d" + _TIME + rb"| {26}(?=  [2-5]))" + _FLAG_AND_COUNT
-_POWER_FAILURE, _CYCLE_SLIPS = 1, 6
+_POWER_FAILURE, _EXTERNAL_EVENT, _CYCLE_SLIPS = 1, 5, 6
 _SATELLITES_A_LINE, _FIELDS_A_LINE, _LINE_BYTES = 12, 5, 80  # In RINEX 2.
 
 
@@ -45,7 +45,7 @@ def text_epochs(
         lines, news = _split_off_header(lines)
         if flag <= _POWER_FAILURE:
             try:
-                time = parse_time(parts["time"]) + header.lag_behind_gps_s
+                time = parse_time(parts["time"], header.time_system)
                 satellites, strays = _satellite_lines(lines, count, header)
             except ValueError:
                 reading.skip("damaged or incomplete epochs", f"line {line}")
@@ -53,7 +53,11 @@ def text_epochs(
                 if strays:
                     reading.skip("stray lines", f"the epoch of line {line}", strays)
                 yield TextEpoch(line, time, flag == _POWER_FAILURE, satellites, layouts)
-        elif flag != _CYCLE_SLIPS:
+        elif flag == _CYCLE_SLIPS:
+            reading.skip("records of repaired cycle slips", f"line {line}")
+        else:
+            if flag == _EXTERNAL_EVENT:
+                reading.skip("external events", f"line {line}")
             news = lines[1:] + news
         if news:
             header.update(news, reading)
@@ -63,9 +67,9 @@ def text_epochs(
 def _split_off_header(lines: list[bytes]) -> tuple[list[bytes], list[bytes]]:
     """Files that were joined end to end have a header after an epoch."""
     last = next(line for line in reversed(lines) if line.strip())
-    if label(last) == b"END OF HEADER":
+    if label(last) == "END OF HEADER":
         for index, line in enumerate(lines):
-            if index and label(line) == b"RINEX VERSION / TYPE":
+            if index and label(line) == "RINEX VERSION / TYPE":
                 return lines[:index], lines[index:]
     return lines, []
 

@@ -1,16 +1,16 @@
-"""Read the Keplerian records of RINEX 2, 3 and 4 navigation files."""
+"""Read the ephemerides of RINEX 2, 3 and 4 navigation files."""
 
 from __future__ import annotations
 
 import math
 import re
-import struct
 from collections.abc import Iterable, Iterator
 
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.rinex.text import filled, parse_time, split_records
+from cwls_attitude.gnss import glonass
 from cwls_attitude.gnss.ephemeris import Ephemeris
-from cwls_attitude.gnss.signals import BEIDOU, GALILEO, KEPLERIAN_SYSTEMS
+from cwls_attitude.gnss.signals import BEIDOU, GALILEO, GLONASS, KEPLERIAN_SYSTEMS, USED_SYSTEMS
 from cwls_attitude.gnss.time import BEIDOU_LAG_S, WEEK_S, GpsTime
 
 # A record is eight lines of four fields; its time takes the first (RINEX 3.04, tables A6 to A14).
@@ -27,16 +27,24 @@ ACCURACY, HEALTH, GROUP_DELAY, TRANSMITTED = 24, 25, 26, 28
 GROUP_DELAY_E5B = CLOCK_ISSUE = 27  # Galileo's; that of GPS and QZSS.
 RECORD_LINES, FIELD_BYTES = 8, 19
 
+# GLONASS has four lines, in kilometres and UTC (table A10). Version 3.05 adds a fifth, of flags.
+GLONASS_STATE = (4, 8, 12, 5, 9, 13, 6, 10, 14)  # Position, velocity and acceleration.
+GLONASS_BIAS, GLONASS_DRIFT, GLONASS_FRAME_TIME, GLONASS_HEALTH, GLONASS_CHANNEL = 1, 2, 3, 7, 11
+GLONASS_LINES = 4
+_GLONASS_RADIUS_M, _RADIUS_TOLERANCE_M = 25_510e3, 1000e3  # GLONASS ICD 5.1, section 5.2.
+_GLONASS_STEP_S = 900  # Orbits are given for whole quarters of an hour.
+
 _FNAV, _CLOCK_FOR_E5A = 1 << 1, 1 << 8  # Bits of Galileo's data sources.
 _LINE_BYTES = 4 * FIELD_BYTES
-_FIELDS = struct.Struct(f"{FIELD_BYTES}s" * 4 * (RECORD_LINES - 1))
 _EXPONENTS = bytes.maketrans(b"Dd", b"EE")
 _START = {
     2: re.compile(rb"\n[A-Z]?[ \d]\d [ \d]\d [ \d]\d "),
     3: re.compile(rb"\n[A-Z][ \d]\d \d{4} "),
     4: re.compile(rb"\n> "),
 }
-_KEPLERIAN_MESSAGE = re.compile(rb"> EPH [GECJ].. (LNAV|INAV|FNAV|D1|D2)\b")
+_MESSAGE = re.compile(rb"> EPH ([GECJ].. (LNAV|INAV|FNAV|D1|D2)|R.. FDMA)\b")
+_OTHER_SYSTEMS = {b"S": "SBAS", b"I": "NavIC"}
+_OTHER_MESSAGES = re.compile(rb"> (?:EPH [A-Z].. (CNAV|CNV\d|L\dOC)|ION|STO|EOP)")
 _DATA_LINE = re.compile(rb" {4}[ \d.+-]+[DEde][-+]\d")
 
 
@@ -51,11 +59,12 @@ def parse_navigation(
     inav: set[tuple[int, GpsTime]] = set()
     fnav: list[Ephemeris] = []
     for line, lines in split_records(blocks, _START[int(version)], header_lines, reading):
-        record = _keplerian_record(filled(lines), version, system)
-        if record is None:
+        lines = _in_version_3_columns(filled(lines), system)
+        if unused := _unused_kind(lines[0], version):
+            reading.skip(f"{unused}, which are not used", f"line {line}")
             continue
         try:
-            ephemeris, is_fnav = _parse_record(record)
+            ephemeris, is_fnav = _parse_record(lines[1:] if version >= 4 else lines)
         except (ValueError, OverflowError):
             reading.skip("damaged or incomplete ephemerides", f"line {line}")
             continue
@@ -68,18 +77,27 @@ def parse_navigation(
     yield from (each for each in fnav if (each.prn, each.toe) not in inav)
 
 
-def _keplerian_record(lines: list[bytes], version: float, system: bytes) -> list[bytes] | None:
-    """Return a record's lines in RINEX 3's columns, or None for a kind that is not used."""
-    if version >= 4:
-        return lines[1:] if _KEPLERIAN_MESSAGE.match(lines[0]) else None
-    if not lines[0][:1].isalpha():
-        lines = [system + lines[0], *(b" " + line for line in lines[1:])]
-    return lines if chr(lines[0][0]) in KEPLERIAN_SYSTEMS else None
+def _in_version_3_columns(lines: list[bytes], system: bytes) -> list[bytes]:
+    if lines[0][:1].isalpha() or lines[0].startswith(b">"):
+        return lines
+    return [system + lines[0], *(b" " + line for line in lines[1:])]
+
+
+def _unused_kind(first_line: bytes, version: float) -> str:
+    """Name the kind of a record that is not read; "" for one that is."""
+    if _MESSAGE.match(first_line) if version >= 4 else chr(first_line[0]) in USED_SYSTEMS:
+        return ""
+    if other := _OTHER_MESSAGES.match(first_line):
+        return f"{other[1].decode()} ephemerides" if other[1] else "ION, STO and EOP records"
+    system = _OTHER_SYSTEMS.get(first_line.removeprefix(b"> EPH ")[:1])
+    return f"{system} ephemerides" if system else "records of unknown kinds"
 
 
 def _parse_record(lines: list[bytes]) -> tuple[Ephemeris, bool]:
     """Return the ephemeris and whether it is Galileo's F/NAV. Raises ValueError if damaged."""
-    fields = _split_fields(lines)
+    if lines and lines[0][0] == GLONASS:
+        return _parse_glonass(lines), False
+    fields = _split_fields(lines, RECORD_LINES - 1, RECORD_LINES, RECORD_LINES)
     system, prn = lines[0][0], int(lines[0][1:3])
     elements = {name: float(fields[index]) for name, index in FIELD_OF.items()}
     sources = int(float(fields[SOURCES].strip() or 0)) if system == GALILEO else 0
@@ -105,13 +123,30 @@ def _parse_record(lines: list[bytes]) -> tuple[Ephemeris, bool]:
     return ephemeris, bool(sources & _FNAV)
 
 
-def _split_fields(lines: list[bytes]) -> tuple[bytes, ...]:
-    """Return the fields of all lines but the last, which holds nothing that is used."""
-    too_many = len(lines) > RECORD_LINES and _DATA_LINE.match(lines[RECORD_LINES])
-    if len(lines) < RECORD_LINES or too_many:
+def _parse_glonass(lines: list[bytes]) -> Ephemeris:
+    fields = _split_fields(lines, GLONASS_LINES, GLONASS_LINES, GLONASS_LINES + 1)
+    state = [float(fields[index]) * 1000 for index in GLONASS_STATE]
+    bias_s, drift_s_s = float(fields[GLONASS_BIAS]), float(fields[GLONASS_DRIFT])
+    slot, health = int(lines[0][1:3]), int(float(fields[GLONASS_HEALTH]))
+    channel = (int(float(fields[GLONASS_CHANNEL])) + 128) % 256 - 128  # Some write -1 as 255.
+    if not (
+        slot > 0
+        and channel in glonass.CHANNELS
+        and math.isfinite(sum(state) + bias_s + drift_s_s)
+        and abs(math.hypot(*state[:3]) - _GLONASS_RADIUS_M) < _RADIUS_TOLERANCE_M
+    ):
+        raise ValueError("not an orbit")
+    toe = parse_time(fields[0], "UTC")
+    toe += -math.remainder(toe.tow_s - toe.leap_seconds, _GLONASS_STEP_S)  # Some write GPS time.
+    return glonass.ephemeris(slot, channel, health, toe, bias_s, drift_s_s, state)
+
+
+def _split_fields(lines: list[bytes], used: int, least: int, most: int) -> list[bytes]:
+    """Return the fields of the first `used` lines of a record that has `least` to `most`."""
+    if len(lines) < least or (len(lines) > most and _DATA_LINE.match(lines[most])):
         raise ValueError("lines are missing or too many")
-    rows = [line[4:].rstrip() for line in lines[: RECORD_LINES - 1]]
+    rows = [line[4:].rstrip() for line in lines[:used]]
     if any(len(row) % FIELD_BYTES for row in rows):
         raise ValueError("a number is out of its columns")
-    text = b"".join([row[:_LINE_BYTES].ljust(_LINE_BYTES) for row in rows])
-    return _FIELDS.unpack(text.translate(_EXPONENTS))
+    text = b"".join([row[:_LINE_BYTES].ljust(_LINE_BYTES) for row in rows]).translate(_EXPONENTS)
+    return [text[start : start + FIELD_BYTES] for start in range(0, len(text), FIELD_BYTES)]

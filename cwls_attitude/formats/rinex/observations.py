@@ -40,11 +40,17 @@ def _parse_batch(batch: list[TextEpoch], reading: Reading) -> Iterator[Observati
     epoch_of_line = np.repeat(np.arange(len(batch)), [len(epoch.satellites) for epoch in batch])
     system, prn = characters[:, 0], _parse_prn(characters)
     values, labels, damaged = _parse_lines(characters, prn > 0, layouts)
-    if damaged.any():
-        first = batch[epoch_of_line[damaged.argmax()]].line
-        reading.skip("damaged parts of lines", f"the epoch of line {first}", int(damaged.sum()))
-
     present = ~(np.isnan(values[_CODE]) & np.isnan(values[_PHASE]))
+    passed_over = {
+        "damaged parts of lines": damaged,
+        "signals with neither pseudorange nor phase": (~present & ~np.isnan(values).all(0)).sum(1),
+        **_unread_values(characters, layouts),
+    }
+    for cause, counts in passed_over.items():
+        if counts.any():
+            first = batch[epoch_of_line[counts.nonzero()[0][0]]].line
+            reading.skip(cause, f"the epoch of line {first}", int(counts.sum()))
+
     line = np.nonzero(present)[0]
     band, attribute, flags = (column[present] for column in labels)
     flags[np.array([epoch.lock_lost for epoch in batch])[epoch_of_line[line]]] |= LOCK_LOST
@@ -67,6 +73,18 @@ def _parse_batch(batch: list[TextEpoch], reading: Reading) -> Iterator[Observati
         except InputError as error:
             raise reading.error(f"line {epoch.line}: {error}") from error
         yield observations
+
+
+def _unread_values(characters: Bytes, layouts: dict[int, Layout]) -> dict[str, Bools]:
+    """Return the lines that have a value of a type that is not read, by cause."""
+    found = {}
+    for system, layout in layouts.items():
+        for name, place in layout.unread.items():
+            number = characters[:, _NAME_BYTES + FIELD_BYTES * place :][:, : FIELD_BYTES - 2]
+            has_value = ((number > ord("0")) & (number <= ord("9"))).any(axis=1)
+            cause = f"values of type {name} in system {chr(system)}, which is not read"
+            found[cause] = has_value & (characters[:, 0] == system)
+    return found
 
 
 def _character_table(lines: list[bytes], layouts: dict[int, Layout]) -> Bytes:
@@ -109,8 +127,16 @@ def _parse_system(characters: Bytes, rows: Ints, layout: Layout) -> tuple[Floats
     text[:, :-FIELD_BYTES] = characters[rows, _NAME_BYTES:end]  # Absent types read the blank.
     values, flags, damaged = parse_fields(text.tobytes())
     shape = len(rows), layout.field_count + 1
+    signals = values.reshape(shape)[:, layout.fields] / layout.scales
+    lock_bits = flags.reshape(shape)[:, layout.fields[:, _PHASE]]
+    for kind, rivals in layout.shared:
+        owner = np.isnan(signals[:, rivals, _CODE]).argmin(axis=1)
+        for rank, signal in enumerate(rivals):
+            signals[owner != rank, signal, kind] = np.nan
+            if kind == _PHASE:
+                lock_bits[owner != rank, signal] = 0
     return (
-        values.reshape(shape)[:, layout.fields] / layout.scales,
-        flags.reshape(shape)[:, layout.fields[:, _PHASE]] | layout.flags,
+        signals,
+        lock_bits | layout.flags,
         np.asarray(damaged.reshape(shape)[:, layout.fields.ravel()].any(axis=1)),
     )

@@ -4,24 +4,30 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
 from cwls_attitude.formats.files.chunks import peek
-from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
+from cwls_attitude.formats.reading import AntennaObservations, NothingUsable, Reading, Record
 from cwls_attitude.formats.rinex.epochs import text_epochs
 from cwls_attitude.formats.rinex.header import ObservationHeader
 from cwls_attitude.formats.rinex.navigation import parse_navigation
 from cwls_attitude.formats.rinex.observations import parse_epochs
-from cwls_attitude.formats.rinex.text import label, plain_head, split_header, text_blocks
+from cwls_attitude.formats.rinex.text import (
+    plain_head,
+    split_header,
+    split_label,
+    text_blocks,
+    version_fields,
+)
 
 _VERSION_LABEL, _COMPACT_LABEL = b"RINEX VERSION / TYPE", b"CRINEX VERS"
 _START_BYTES = 4096
-_VERSION = re.compile(rb" *([234](?:\.\d*)?)\s")
+_VERSION = re.compile(r"[234](\.\d*)?")
 # RINEX 2 has a type of navigation file for each system.
-_SYSTEM_OF_TYPE = {b"N": b"G", b"G": b"R", b"H": b"S", b"L": b"E", b"E": b"E", b"J": b"J"}
+_SYSTEM_OF_TYPE = {"N": "G", "G": "R", "H": "S", "L": "E", "E": "E", "J": "J"}
+_OTHER_TYPES = {"M": "meteorological", "C": "clock", "B": "SBAS broadcast"}
 
 
-def recognises(path: Path, head: bytes) -> bool:
+def recognises(head: bytes) -> bool:
     """Tell whether a file starts with a RINEX header, plain or Hatanaka-compressed."""
     return _VERSION_LABEL in plain_head(head[:_START_BYTES])
 
@@ -34,26 +40,31 @@ def read(chunks: Iterator[bytes], reading: Reading) -> Iterator[Record]:
 
         blocks = text_blocks(expand(blocks, reading), reading)
     lines, body = split_header(blocks, reading)
-    first = next((line for line in lines if label(line) == _VERSION_LABEL), None)
-    if first is None:
-        raise reading.error("the header's RINEX VERSION / TYPE line is out of its columns")
-    version, kind = _parse_version(first, reading), first[20:21].upper()
-    if kind == b"O":
+    version, kind, system = _parse_version(lines, reading)
+    letter = kind[:1].upper()
+    if letter == "O":
         reading.format_name = f"RINEX {version:.2f} observations"
         header = ObservationHeader(version)
         header.update(lines, reading)
         for observations in parse_epochs(text_epochs(body, header, len(lines), reading), reading):
             yield AntennaObservations(0, observations)
-    elif kind in _SYSTEM_OF_TYPE:
+    elif letter in _SYSTEM_OF_TYPE:
         reading.format_name = f"RINEX {version:.2f} navigation"
-        system = first[40:41] if first[40:42] in (b"E:", b"C:", b"J:") else _SYSTEM_OF_TYPE[kind]
-        yield from parse_navigation(body, version, system, len(lines), reading)
+        system = system[0] if system[:2] in ("E:", "C:", "J:") else _SYSTEM_OF_TYPE[letter]
+        yield from parse_navigation(body, version, system.encode(), len(lines), reading)
+    elif letter in _OTHER_TYPES:
+        cause = f"is a RINEX {_OTHER_TYPES[letter]} file, with neither observations nor orbits"
+        raise reading.error(cause, NothingUsable)
     else:
-        found = first[20:40].decode("latin-1").strip()
-        raise reading.error(f"expected RINEX observation or navigation data, got {found!r}")
+        raise reading.error(f"expected RINEX observation or navigation data, got {kind!r}")
 
 
-def _parse_version(line: bytes, reading: Reading) -> float:
-    if match := _VERSION.match(line):
-        return float(match[1])
-    raise reading.error(f"expected RINEX 2, 3 or 4, got {line[:20].decode('latin-1').strip()!r}")
+def _parse_version(lines: list[bytes], reading: Reading) -> tuple[float, str, str]:
+    """Return the version, and the words for the file's type and system."""
+    for name, text in map(split_label, lines):
+        if name.encode() == _VERSION_LABEL:
+            version, kind, system = version_fields(text)
+            if not _VERSION.fullmatch(version):
+                raise reading.error(f"expected RINEX 2, 3 or 4, got {version!r}")
+            return float(version), kind, system
+    raise reading.error("the header's RINEX VERSION / TYPE line is out of its columns")

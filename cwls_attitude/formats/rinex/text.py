@@ -9,14 +9,25 @@ from collections.abc import Iterable, Iterator
 
 from cwls_attitude.formats.files.chunks import peek
 from cwls_attitude.formats.reading import Reading
-from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.gnss.time import BEIDOU_LAG_S, GpsTime
 
 MAX_LINE_BYTES = 8192
 MAX_RECORD_BYTES = 4 << 20  # Of the header, or of one epoch.
+# None stands for the leap seconds. RINEX's GLO is UTC, without Moscow's three hours.
+LAG_BEHIND_GPS_S = {
+    "GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": BEIDOU_LAG_S, "GLO": None, "UTC": None,
+}  # fmt: skip
 
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _ZERO_RUN = re.compile(rb"\0+")  # What a power cut leaves in a file.
 _HEADER_END = re.compile(rb"^ *END OF HEADER[^\n]*", re.MULTILINE)
+_LABEL = re.compile(  # Those that are read. They belong in column 61, but are often a little off.
+    rb"(RINEX VERSION / TYPE|END OF HEADER|TIME OF FIRST OBS|# / TYPES OF OBSERV"
+    rb"|SYS / # / OBS TYPES|SYS / SCALE FACTOR|WAVELENGTH FACT L1/2|GLONASS SLOT / FRQ #)"
+    rb"(?!.*COMMENT)"
+)
+_FIRST_LABEL_COLUMN = 50
+_TYPE_COLUMNS = 20
 
 
 def plain_head(head: bytes) -> bytes:
@@ -110,12 +121,26 @@ def filled(lines: Iterable[bytes]) -> list[bytes]:
     return [line for line in lines if line and not line.isspace()]
 
 
-def label(line: bytes) -> bytes:
-    """Return the label of a header line."""
-    return line[60:80].strip()
+def split_label(line: bytes) -> tuple[str, str]:
+    """Return a header line's label and the text before it; two blanks if it is not one we read."""
+    found = _LABEL.search(line, _FIRST_LABEL_COLUMN)
+    return (found[1].decode(), line[: found.start()].decode("latin-1")) if found else ("", "")
 
 
-def parse_time(text: bytes) -> GpsTime:
+def label(line: bytes) -> str:
+    """Return the label of a header line that we read."""
+    return split_label(line)[0]
+
+
+def version_fields(text: str) -> tuple[str, str, str]:
+    """Return the version, the file's type and the system, as RINEX VERSION / TYPE words them."""
+    version, _, rest = text.strip().partition(" ")
+    rest = rest.lstrip()
+    kind = rest[:_TYPE_COLUMNS].partition("  ")[0]
+    return version, kind.strip(), rest[len(kind) :].strip()
+
+
+def parse_time(text: bytes, time_system: str = "GPS") -> GpsTime:
     """Read year, month, day, hour, minute and second. Raises ValueError for no such time."""
     *whole, second = text.split()
     year, month, day, hour, minute = map(int, whole)
@@ -124,4 +149,8 @@ def parse_time(text: bytes) -> GpsTime:
     in_day = 0 <= hour <= 24 and 0 <= minute <= 60 and 0 <= float(second) < 61
     if not (1980 <= year < 3000 and in_day):
         raise ValueError("no such time")
-    return GpsTime.from_calendar(year, month, day, hour, minute, float(second))
+    start = GpsTime.from_calendar(year, month, day, hour, minute)
+    lag_s = LAG_BEHIND_GPS_S[time_system]
+    if lag_s is None:  # By the minute's start, so that second 60 comes out right.
+        lag_s = (start + (start.leap_seconds + 1)).leap_seconds
+    return start + (float(second) + lag_s)

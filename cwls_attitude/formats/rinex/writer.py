@@ -6,20 +6,20 @@ import math
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import IO
 
 from cwls_attitude.formats.files.output import open_output
 from cwls_attitude.formats.rinex import navigation
 from cwls_attitude.formats.rinex.fields import FIELD_BYTES
 from cwls_attitude.formats.rinex.layout import KINDS
-from cwls_attitude.gnss.ephemeris import Ephemeris
+from cwls_attitude.gnss.ephemeris import Ephemeris, GlonassEphemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
-from cwls_attitude.gnss.signals import BEIDOU, GALILEO, satellite_name, signal_name
+from cwls_attitude.gnss.signals import BEIDOU, GALILEO, GLONASS, satellite_name, signal_name
 from cwls_attitude.gnss.time import BEIDOU_LAG_S, BEIDOU_WEEK_OFFSET, GpsTime
 
-_TYPES_A_LINE = 13
+_TYPES_A_LINE, _SLOTS_A_LINE = 13, 8
 _INAV_SOURCES = 0b10_0000_0101  # E1-B and E5b-I, with the clock for that pair.
 _NOMINAL_ACCURACY_M = 2.0
 
@@ -29,8 +29,12 @@ def write_observations(
     epochs: Iterable[Observations],
     marker_name: str = "",
     position_ecef_m: Iterable[float] = (0.0, 0.0, 0.0),
+    glonass_channels: Mapping[int, int] | None = None,
 ) -> None:
-    """Write one antenna's epochs, as a stream. Values keep three decimals, and time tags seven."""
+    """Write one antenna's epochs, as a stream. Values keep three decimals, and time tags seven.
+
+    `glonass_channels` gives each slot's channel, for the header.
+    """
     signals: dict[str, list[str]] = {}
     first: GpsTime | None = None
     # The header lists the signals, which are known only after the last epoch.
@@ -41,6 +45,9 @@ def write_observations(
         if first is None:
             raise InputError(f"{path}: there is no epoch to write")
         file.writelines(_observation_header(signals, first, marker_name, position_ecef_m))
+        if chr(GLONASS) in signals:
+            file.writelines(_glonass_header(glonass_channels or {}))
+        file.write(_header_line("", "END OF HEADER"))
         body.seek(0)
         shutil.copyfileobj(body, file)
 
@@ -50,7 +57,10 @@ def write_ephemerides(path: str | os.PathLike[str], ephemerides: Iterable[Epheme
     with open_output(path) as file:
         file.writelines([*_opening("N: GNSS NAV DATA"), _header_line("", "END OF HEADER")])
         for ephemeris in ephemerides:
-            file.writelines(_navigation_record(ephemeris))
+            if isinstance(ephemeris, GlonassEphemeris):
+                file.writelines(_glonass_record(ephemeris))
+            elif ephemeris.system != GLONASS:  # RINEX has no form for its Keplerian elements.
+                file.writelines(_keplerian_record(ephemeris))
 
 
 def _header_line(text: str, label: str) -> str:
@@ -84,7 +94,15 @@ def _observation_header(
     yield _header_line(f"{when}{second:13.7f}     GPS", "TIME OF FIRST OBS")
     for system in signals:
         yield _header_line(system, "SYS / PHASE SHIFT")
-    yield _header_line("", "END OF HEADER")
+
+
+def _glonass_header(channels: Mapping[int, int]) -> Iterator[str]:
+    slots = [f"R{slot:02d} {channel:2d} " for slot, channel in sorted(channels.items())]
+    for start in range(0, max(len(slots), 1), _SLOTS_A_LINE):
+        lead = "" if start else f"{len(slots):3d}"
+        listed = "".join(slots[start : start + _SLOTS_A_LINE])
+        yield _header_line(f"{lead:4}{listed}", "GLONASS SLOT / FRQ #")
+    yield _header_line("", "GLONASS COD/PHS/BIS")  # Blank: the biases are not known.
 
 
 def _calendar(time: GpsTime) -> tuple[Sequence[int], float]:
@@ -125,7 +143,25 @@ def _field(value: float, flags: int = 0) -> str:
     return text if math.isfinite(value) and len(text) == FIELD_BYTES else " " * FIELD_BYTES
 
 
-def _navigation_record(ephemeris: Ephemeris) -> Iterator[str]:
+def _glonass_record(ephemeris: GlonassEphemeris) -> Iterator[str]:
+    utc = ephemeris.toe + -ephemeris.toe.leap_seconds
+    state = (
+        *ephemeris.position_ecef_m,
+        *ephemeris.velocity_ecef_m_s,
+        *ephemeris.acceleration_ecef_m_s2,
+    )
+    values = {index: x / 1000 for index, x in zip(navigation.GLONASS_STATE, state, strict=True)}
+    values |= {
+        navigation.GLONASS_BIAS: ephemeris.clock_bias_s,
+        navigation.GLONASS_DRIFT: ephemeris.clock_drift_s_s,
+        navigation.GLONASS_FRAME_TIME: utc.tow_s,
+        navigation.GLONASS_HEALTH: ephemeris.health,
+        navigation.GLONASS_CHANNEL: ephemeris.channel,
+    }
+    return _record_lines(ephemeris, utc, values, navigation.GLONASS_LINES)
+
+
+def _keplerian_record(ephemeris: Ephemeris) -> Iterator[str]:
     is_beidou = ephemeris.system == BEIDOU
     lag_s = BEIDOU_LAG_S if is_beidou else 0
     toe, toc = ephemeris.toe + -lag_s, ephemeris.toc + -lag_s
@@ -144,8 +180,14 @@ def _navigation_record(ephemeris: Ephemeris) -> Iterator[str]:
         values[navigation.GROUP_DELAY_E5B] = ephemeris.group_delay_s
     elif not is_beidou:
         values[navigation.CLOCK_ISSUE] = ephemeris.issue
-    fields = [f"{values.get(index, 0.0):19.12E}" for index in range(4 * navigation.RECORD_LINES)]
-    whole, second = _calendar(toc)
+    return _record_lines(ephemeris, toc, values, navigation.RECORD_LINES)
+
+
+def _record_lines(
+    ephemeris: Ephemeris, time: GpsTime, values: Mapping[int, float], line_count: int
+) -> Iterator[str]:
+    fields = [f"{values.get(index, 0.0):19.12E}" for index in range(4 * line_count)]
+    whole, second = _calendar(time)
     fields[0] = _date_text([*whole, round(second)])
     for start in range(0, len(fields), 4):
         lead = "" if start else satellite_name(ephemeris.system, ephemeris.prn)

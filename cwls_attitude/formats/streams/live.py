@@ -17,11 +17,13 @@ class SharedDate:
     """Roughly the present, for the inputs that lack a full week number. Never from a wall clock.
 
     Observations keep it current. Set `is_confirmed` while the orbits fit the observations.
+    The inputs also share `glonass_channels`, by slot, for the formats that lack them.
     """
 
     def __init__(self) -> None:
         self.near: GpsTime | None = None
         self.is_confirmed = False
+        self.glonass_channels: dict[int, int] = {}
 
     def suggest(self, toe: GpsTime) -> None:
         """Take the date of an ephemeris, if there is none, or only one that may be stale."""
@@ -30,10 +32,11 @@ class SharedDate:
 
 
 class LiveReading:
-    """One input's `Reading`, which borrows the shared date and keeps it current."""
+    """One input's `Reading`. It borrows the shared date, and keeps it current if `sets_date`."""
 
     def __init__(self, name: str, date: SharedDate) -> None:
-        self.reading = Reading(Path(name))
+        self.reading = Reading(Path(name), glonass_channels=date.glonass_channels)
+        self.sets_date = True
         self._date = date
 
     @property
@@ -48,8 +51,10 @@ class LiveReading:
             reading.near = shared
         before = reading.near
         records = decoder(piece)
-        if reading.near is not before:
+        if reading.near is not before and self.sets_date:
             self._date.near = reading.near
+        for record in records:
+            reading.note_channel(record)
         return records
 
     def stamp_ns(self, time: GpsTime, latest_stamp_ns: int) -> int:
