@@ -112,7 +112,7 @@ def test_no_fix_cannot_pass_for_an_attitude():
 
 
 def test_solution_message_has_every_field():
-    spread = {"time", "attitude"}
+    spread = {"time", "attitude", "signals"}  # The message is frozen; /diagnostics has the last.
     for kind in (Solution, Ambiguities, Exclusion):
         message = STORE.types[f"cwls_attitude/msg/{kind.__name__}"]
         assert set(kind.__dataclass_fields__) - spread <= set(message.__dataclass_fields__)

@@ -1,7 +1,6 @@
 """The parts of the nodes that need no ROS: streams, dates, orbit files and device settings."""
 
 import dataclasses
-import sys
 
 import pytest
 from hypothesis import given
@@ -62,14 +61,13 @@ def test_epochs_that_waited_for_their_week_are_dated_back():
     assert [stamp_ns / 1e9 for _, stamp_ns in found] == [97, 98, 99, 100]
 
 
-def test_what_comes_instead_of_observations_is_named(monkeypatch):
+def test_what_comes_instead_of_observations_is_named():
     stream = ReceiverStream("port", SharedDate())
     stream.feed(bytes(range(256)) * 9, 0)
     assert "check baud_rate" in stream.why_no_observations()
-    monkeypatch.setitem(sys.modules, "pyrtcm", None)
-    stream.feed(bytes(1100) + ubx.frame(b"\x01\x07", bytes(92)) + LOGS["RTCM 3"], 0)
+    stream.feed(bytes(1100) + ubx.frame(b"\x01\x07", bytes(92)) + rtcm.encode(REAR), 0)
     assert "RXM-RAWX" in stream.why_no_observations()
-    assert "pip install pyrtcm" in stream.why_no_observations()
+    assert "MSM 4 to 7" in stream.why_no_observations()
 
 
 def test_a_stale_date_yields_to_an_ephemeris_but_a_confirmed_one_does_not():

@@ -177,7 +177,7 @@ def test_nav_file_is_read_again_and_the_stamp_is_gnss_time(bench):
     assert 0 <= imu.header.stamp.sec - start_utc_s < 120
 
     nav_file.write_text("<html>404</html>")
-    assert receivers.send_until_report("unknown format")[1].startswith("fixed: nav_file: ")
+    assert receivers.send_until_report("is a web page")[1].startswith("fixed: nav_file: ")
 
 
 def test_cache_lets_a_restarted_node_fix_at_once(bench):
