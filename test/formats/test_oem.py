@@ -1,7 +1,9 @@
 """Unicore's and NovAtel's logs: every form of a re-encoded real recording, and their faults."""
 
+import contextlib
 import dataclasses
 import itertools
+import sqlite3
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -18,6 +20,7 @@ from cwls_attitude.formats.reading import AntennaObservations, Reading
 from cwls_attitude.formats.streams.framing import decode_stream
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.formats.streams.receiver_stream import ReceiverStream
+from cwls_attitude.formats.topics import messages
 from cwls_attitude.formats.unicore.reader import UnicoreDecoder
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import HALF_CYCLE, LOCK_LOST, Observations
@@ -161,12 +164,11 @@ def test_rtcm_among_a_makers_other_logs_is_still_read(data, tmp_path):
     assert any(isinstance(record, AntennaObservations) for record in records)
 
 
-def test_the_main_antenna_never_takes_the_place_of_a_lone_second():
+def test_the_main_antenna_never_takes_the_place_of_a_lone_second(tmp_path):
     epochs = [(one_signal(n, prn=1) if n > 600 else None, one_signal(n)) for n in range(603)]
-    reading = Reading(Path("log"))
-    records = list(UnicoreDecoder(reading).read(UNICORE.frames(epochs)))
+    records, reading = read(tmp_path, UNICORE.encode(epochs))
     assert {(record.antenna, record.observations.prn[0]) for record in records} == {(0, 5)}
-    assert reading.antenna_count == 1 and list(reading.skipped.values()) == [2]
+    assert list(reading.skipped.values()) == [2]
 
 
 @pytest.mark.parametrize("week_is_advanced", [False, True])
@@ -196,3 +198,21 @@ def test_the_drivers_messages_give_both_antennas(real):
     sent = (SimpleNamespace(message_data=np.frombuffer(f, np.uint8)) for f in NOVATEL.frames(*real))
     found = [[getattr(each, "antenna", None) for each in adapter.convert(m)] for m in sent]
     assert found == [[None]] * 5 + [[0], [1]] * 3
+
+
+def test_a_bag_of_the_drivers_topic_needs_no_definition(real, tmp_path):
+    """Humble's bags describe no types."""
+    rosbag2 = pytest.importorskip("rosbags.rosbag2")
+    store = pytest.importorskip("cwls_attitude.formats.bags.stores").known_store(
+        "novatel_oem7_msgs"
+    )
+    header = messages.make_header(lambda name, **fields: store.types[name](**fields), 1)
+    with rosbag2.Writer(tmp_path / "bag", version=8) as writer:
+        topic = writer.add_connection("/novatel/oem7/oem7raw", oem.RAW_MESSAGE, typestore=store)
+        for index, frame in enumerate(NOVATEL.frames(*real)):
+            message = store.types[oem.RAW_MESSAGE](header, np.frombuffer(frame, np.uint8))
+            writer.write(topic, index, store.serialize_cdr(message, oem.RAW_MESSAGE))
+    with contextlib.closing(sqlite3.connect(tmp_path / "bag/bag.db3")) as database:
+        database.executescript("DROP TABLE message_definitions")
+    found = [getattr(record, "antenna", None) for record in read_records(tmp_path / "bag")]
+    assert found == [None] * 5 + [0, 1] * 3

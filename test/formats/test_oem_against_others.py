@@ -67,7 +67,7 @@ def orbits_in(path):
 
 def rtklib_reads(content):
     """Return the table of observations, and each ephemeris's orbit and health."""
-    is_unicore = unicore.recognises(None, content)
+    is_unicore = any(frames_in(unicore.FRAMING, content))
     state, feed = rtklib.raw_t(), rtklib.input_unicore if is_unicore else rtklib.input_oem4
     rtklib.init_raw(state, rtklib.STRFMT_UNICORE if is_unicore else rtklib.STRFMT_OEM4)
     observed, orbits = {}, {}

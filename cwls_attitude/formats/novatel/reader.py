@@ -1,11 +1,10 @@
-"""Recognise NovAtel's logs, and decode them from a file or live."""
+"""Decode NovAtel's logs, from a file or live."""
 
 from __future__ import annotations
 
 import functools
 import struct
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterable
 
 from cwls_attitude.formats.novatel import navigation
 from cwls_attitude.formats.oem import ephemerides, frames, ranges
@@ -13,8 +12,6 @@ from cwls_attitude.formats.oem.decoder import Dialect, LogDecoder
 from cwls_attitude.formats.oem.frames import Log
 from cwls_attitude.formats.reading import Reading, Record
 from cwls_attitude.formats.streams.framing import Framing
-
-REMEDY = "switch on RANGEB or RANGECMPB, and the same with _1 for the second antenna"
 
 _HEADER = struct.Struct("<3xB2xB6xBHI8x")  # Its length, type, time status, week, milliseconds.
 _LONG, _SHORT, _SHORT_HEADER_BYTES = 0x12, 0x13, 12  # The third byte. Inertial logs are short.
@@ -92,7 +89,6 @@ _DIALECT = Dialect(
         "GLOEPHEMERIS": functools.partial(ephemerides.glonass_state, 4),
     },
     unread={name: instead for instead, names in _IN_PLACE_OF.items() for name in names.split()},
-    remedy=REMEDY,
 )
 
 
@@ -110,13 +106,3 @@ class NovatelDecoder(LogDecoder):
     def _decode(self, log: Log) -> Iterable[Record]:
         is_raw = log.name in navigation.SUBFRAME_LOGS
         return self._subframes.add(log) if is_raw else super()._decode(log)
-
-
-def recognises(path: Path, head: bytes) -> bool:
-    """Tell whether a file's first bytes are of a NovAtel log."""
-    return _DIALECT.recognises(head)
-
-
-def read(chunks: Iterator[bytes], reading: Reading) -> Iterator[Record]:
-    """Yield a log's records."""
-    return NovatelDecoder(reading).read(chunks)

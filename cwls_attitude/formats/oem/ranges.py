@@ -15,7 +15,7 @@ from cwls_attitude.gnss.arrays import Bools, Floats, Ints
 from cwls_attitude.gnss.signals import GLONASS, SPEED_OF_LIGHT_M_S
 from cwls_attitude.gnss.time import GpsTime
 
-ANTENNA_COUNT = 2
+_ANTENNA_COUNT = 2
 GLONASS_PRN_OFFSET, QZSS_PRN_OFFSET = 37, 192
 
 # In the order of the status word's numbers: the letter, what is added to RINEX's PRN, the lowest
@@ -105,20 +105,15 @@ def _signed(words: Ints, bits: int) -> Ints:
 
 
 class Measurements:
-    """Turns one receiver's logs of measurements, in their order, into observations.
-
-    `logged` holds the antennas of which a log has come, even an empty one.
-    """
+    """Turns one receiver's logs of measurements, in their order, into observations."""
 
     def __init__(self, numbering: Numbering, reading: Reading) -> None:
-        self.logged: set[int] = set()
         self._numbering, self._reading = numbering, reading
-        self._locks = [LockHistory() for _ in range(ANTENNA_COUNT)]
-        self._latest: list[GpsTime | None] = [None] * ANTENNA_COUNT
+        self._locks = [LockHistory() for _ in range(_ANTENNA_COUNT)]
+        self._latest: list[GpsTime | None] = [None] * _ANTENNA_COUNT
 
     def convert(self, log: Log, antenna: int, ranges: Ranges, place: str) -> list[Record]:
         """Return the log's epoch, if it has one."""
-        self.logged.add(antenna)
         if log.time is None:
             cause = "epochs without GPS time, as before the receiver knows it"
         elif log.time == self._latest[antenna]:

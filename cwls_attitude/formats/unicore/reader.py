@@ -1,21 +1,17 @@
-"""Recognise Unicore's logs, and decode them from a file or live."""
+"""Decode Unicore's logs, from a file or live."""
 
 from __future__ import annotations
 
 import functools
 import struct
-from collections.abc import Iterator
-from pathlib import Path
 
 from cwls_attitude.formats.oem import ephemerides, frames, ranges
 from cwls_attitude.formats.oem.decoder import Dialect, LogDecoder
 from cwls_attitude.formats.oem.frames import Log
 from cwls_attitude.formats.oem.layout import Layout
-from cwls_attitude.formats.reading import Reading, Record
+from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.streams.framing import Framing
 from cwls_attitude.gnss.signals import BEIDOU
-
-REMEDY = "switch on OBSVMB, and OBSVHB for the second antenna"
 
 _HEADER = struct.Struct("<6xHBBHI8x")  # Body length, time system, time status, week, milliseconds.
 _GPS_TIME, _UNKNOWN_TIME = 0, 201
@@ -92,7 +88,6 @@ _DIALECT = Dialect(
         "GLOEPH": functools.partial(ephemerides.glonass_state, 1),
     },
     unread={"BD3EPH": "BDSEPHB"},
-    remedy=REMEDY,
 )
 
 
@@ -101,13 +96,3 @@ class UnicoreDecoder(LogDecoder):
 
     def __init__(self, reading: Reading) -> None:
         super().__init__(_DIALECT, reading)
-
-
-def recognises(path: Path, head: bytes) -> bool:
-    """Tell whether a file's first bytes are of a Unicore log."""
-    return _DIALECT.recognises(head)
-
-
-def read(chunks: Iterator[bytes], reading: Reading) -> Iterator[Record]:
-    """Yield a log's records."""
-    return UnicoreDecoder(reading).read(chunks)
