@@ -1,6 +1,7 @@
 """Logs with other bytes or several protocols in them, needless files, and foreign formats."""
 
 import binascii
+import csv
 import random
 import subprocess
 import tracemalloc
@@ -11,6 +12,7 @@ from support import glonass_orbits, rtcm, sbf, ubx
 
 from cwls_attitude.cli.main import main
 from cwls_attitude.cli.sources import open_recording
+from cwls_attitude.formats.files.orbit_files import EphemerisCache
 from cwls_attitude.formats.inputs import read_observations, read_records
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.rinex import write_ephemerides
@@ -128,12 +130,24 @@ def test_a_navigation_file_tells_the_inputs_the_glonass_channels(tmp_path):
     assert epoch.phase_cycles[0] == pytest.approx(glonass_orbits.msm4_phase_cycles(6), abs=1e-3)
 
 
+def test_the_cache_keeps_glonass_orbits(tmp_path):
+    orbit, cache = glonass_orbits.made_up(GpsTime(2320, 130_518), 4), EphemerisCache(tmp_path / "c")
+    cache.add(orbit)
+    cache.save(orbit.toe)
+    (loaded,) = EphemerisCache(tmp_path / "c").load()
+    assert (loaded.toe, loaded.channel) == (orbit.toe, orbit.channel)
+    assert loaded.position_ecef_m == pytest.approx(orbit.position_ecef_m, abs=1e-4, rel=0)
+
+
 def test_case_06_c2_with_a_blank_p2_keeps_its_phase(cases, capsys):
     first = next(read_observations(cases / "06-a-c2-or-p2.24o"))
     l2 = first.select(first.band == 2)
     assert bytes(l2.attribute) == b"XXXWXXXWWXXX" and not np.isnan(l2.phase_cycles).any()
     inputs = (cases / f"06-{name}-c2-or-p2.24o" for name in "ab")
-    assert solve(capsys, *inputs, "--nav", cases / "nav-gps.rtcm", "--bands", "L2")[1] > 0
+    words = [*inputs, "--nav", cases / "nav-gps.rtcm", "--bands", "L2", "--baseline", 0.989]
+    assert main(["solve", *map(str, words)]) == 0
+    rows = list(csv.DictReader(capsys.readouterr().out.splitlines()))
+    assert len(rows) == 4 and all(int(row["satellites"]) >= 7 for row in rows)  # Three have P2.
 
 
 def test_case_07_a_shifted_time_system(cases):

@@ -164,7 +164,7 @@ def test_frames_and_lock_times_carry_over_from_file_to_file(tmp_path):
         saved(tmp_path / "a" / f"{start:06d}", log[start : start + size])
     reading = Reading(tmp_path / "a")
     assert table(reading) == expected and not reading.skipped
-    assert all(row[4] & 1 for (time, *_), row in expected.items() if time == REAR[6].time)
+    assert {row[4] for (time, *_), row in expected.items() if time == REAR[6].time} == {1}
 
 
 @pytest.mark.parametrize("first", [0, 5])

@@ -318,6 +318,7 @@ VARIANTS = {
     "utf16": lambda text: text.encode("utf-16"),
     "latin1": lambda text: text.replace("Cafe", "Caf\u00e9").encode("latin-1"),
     "utf8": lambda text: text.replace("Cafe", "Caf\u00e9"),
+    "no-break spaces": lambda text: text.replace(" ", "\u00a0"),
     "trimmed": lambda text: re.sub(" +\n", "\n", text),
     "padded": lambda text: text.replace("\n", "   \n"),
     "double spaced": lambda text: text.replace("\n", "\n\n"),

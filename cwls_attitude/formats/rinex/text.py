@@ -19,6 +19,7 @@ LAG_BEHIND_GPS_S = {
 }  # fmt: skip
 
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_NO_BREAK_SPACE = "\N{NO-BREAK SPACE}".encode()  # What copying from a web page leaves.
 _ZERO_RUN = re.compile(rb"\0+")  # What a power cut leaves in a file.
 _HEADER_END = re.compile(rb"^ *END OF HEADER[^\n]*", re.MULTILINE)
 _LABEL = re.compile(  # Those that are read. They belong in column 61, but are often a little off.
@@ -34,7 +35,7 @@ def plain_head(head: bytes) -> bytes:
     """Return a file's first bytes with no byte-order mark, one byte a character."""
     if head.startswith(_UTF16_MARKS):
         return head.decode("utf-16", "replace").encode("latin-1", "replace")
-    return head.removeprefix(codecs.BOM_UTF8)
+    return head.removeprefix(codecs.BOM_UTF8).replace(_NO_BREAK_SPACE, b" ")
 
 
 def text_blocks(chunks: Iterator[bytes], reading: Reading) -> Iterator[bytes]:
@@ -52,6 +53,8 @@ def text_blocks(chunks: Iterator[bytes], reading: Reading) -> Iterator[bytes]:
         text = rest + chunk.replace(b"\r", carriage_return)
         if b"\xef" in text:
             text = text.replace(codecs.BOM_UTF8, b"")
+        if b"\xa0" in text:
+            text = text.replace(_NO_BREAK_SPACE, b" ")
         if b"\0" in text:
             text = _ZERO_RUN.sub(b"\n", text)
         lines_before += _count_checked_lines(text, lines_before, reading)

@@ -43,6 +43,7 @@ def _second_alone(records: Iterator[Record], reading: Reading) -> Iterator[Recor
             yield record._replace(antenna=0)
         else:
             reading.skip(_LATE_MAIN)
+    reading.antenna_count = 1
 
 
 def _records(chunks: Iterator[bytes], reading: Reading) -> Iterator[Record]:
