@@ -127,7 +127,7 @@ def test_a_log_is_known_by_its_content(tmp_path):
 
 def test_a_log_without_raw_data_says_what_to_switch_on(tmp_path):
     (tmp_path / "a.ubx").write_bytes(20 * (STATUS + NMEA))
-    with pytest.raises(InputError, match=r"a\.ubx: .* switch on RXM-RAWX"):
+    with pytest.raises(InputError, match=r"a\.ubx: .* switch on .*RXM-RAWX"):
         list(read_records(tmp_path / "a.ubx"))
 
 
