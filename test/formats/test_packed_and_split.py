@@ -1,8 +1,10 @@
 """Files as they arrive: packed, cut, in archives, and split into several."""
 
 import bz2
+import dataclasses
 import gzip
 import io
+import itertools
 import lzma
 import subprocess
 import tarfile
@@ -17,6 +19,7 @@ from cwls_attitude.formats.inputs import read_ephemerides, read_observations, re
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.rinex import write_ephemerides, write_observations
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.gnss.observations import LOCK_LOST
 from cwls_attitude.sim import Scenario, Simulator
 
 SIMULATOR = Simulator([[0, 0, 0], [1, 0, 0]], Scenario(duration_s=12, satellites=8))
@@ -157,14 +160,15 @@ def test_several_files_are_one_recording_in_any_order(tmp_path, form, spans):
 
 
 def test_frames_and_lock_times_carry_over_from_file_to_file(tmp_path):
-    log = ubx.encode(REAR[:6], ORBITS[:3]) + ubx.encode(REAR[6:])  # Lock times start anew.
+    slipped = dataclasses.replace(REAR[6], flags=REAR[6].flags | LOCK_LOST)
+    log = ubx.encode([*REAR[:6], slipped, *REAR[7:]])
     expected = table(saved(tmp_path / "whole", log))
-    size = len(log) // 5 + 1
-    for start in range(0, len(log), size):
-        saved(tmp_path / "a" / f"{start:06d}", log[start : start + size])
+    cuts = 0, len(log) // 5, len(ubx.encode(REAR[:6])), len(log) * 4 // 5, len(log)
+    for start, end in itertools.pairwise(cuts):
+        saved(tmp_path / "a" / str(start), log[start:end])
     reading = Reading(tmp_path / "a")
     assert table(reading) == expected and not reading.skipped
-    assert {row[4] for (time, *_), row in expected.items() if time == REAR[6].time} == {1}
+    assert {row[4] for (time, *_), row in expected.items() if time == REAR[6].time} == {LOCK_LOST}
 
 
 @pytest.mark.parametrize("first", [0, 5])
