@@ -17,14 +17,15 @@ from cwls_attitude.estimator.measurements.frontend import Frontend
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import NoFix
 from cwls_attitude.gnss.observations import Epoch
-from cwls_attitude.gnss.signals import KEPLERIAN_SYSTEMS, satellite_name
+from cwls_attitude.gnss.signals import USED_SYSTEMS, satellite_name
 from cwls_attitude.sim.moving import inject_faults
 
 _ALL_BANDS = ("L1", "L2", "L5", "L6")
 _SIGNALS: list[dict[str, Any]] = [
     {"systems": system, "bands": bands}
-    for system in ("G", "E", "C", "J", KEPLERIAN_SYSTEMS)
+    for system in (*USED_SYSTEMS, "GR", USED_SYSTEMS)
     for bands in (("L1",), ("L2",), ("L5",), _ALL_BANDS)
+    if bands != ("L5",) or system not in ("R", "GR")
 ] + [{"bands": ("L6",)}]
 _SKIES = [
     signals | {"elevation_mask_deg": mask_deg}

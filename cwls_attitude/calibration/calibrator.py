@@ -28,6 +28,7 @@ from cwls_attitude.calibration.line_bias import line_bias_m
 from cwls_attitude.calibration.samples import Sample, Sampler, elapsed_s, independent_count
 from cwls_attitude.calibration.surveys import survey_baseline
 from cwls_attitude.estimator.settings import MAX_SEPARATION_M, MIN_SEPARATION_M, Settings
+from cwls_attitude.gnss.account import Account
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
@@ -83,8 +84,21 @@ class Calibrator:
         """Take in an epoch. Memory stays bounded, however many come."""
         self._sampler.add(epoch)
 
+    @property
+    def signals(self) -> Account:
+        """The account of the epochs that were sampled."""
+        return self._sampler.signals.total
+
     def finish(self, progress: Callable[[float], None] = lambda share: None) -> Calibration:
         """Return the result, or raise CalibrationError. `progress` is told the share done."""
+        try:
+            return self._calibration(progress)
+        except CalibrationError as error:
+            if not error.wants_signals:
+                raise
+            raise CalibrationError(f"{error}; {self.signals.remedy(self._names)}") from None
+
+    def _calibration(self, progress: Callable[[float], None]) -> Calibration:
         samples = self._sampler.samples()
         reference, times_s = samples[0].measured.reference, elapsed_s(samples)
         fixes = self._fixes(samples, progress)

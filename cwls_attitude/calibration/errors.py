@@ -4,9 +4,7 @@ from cwls_attitude.estimator.settings import MAX_SEPARATION_M, MIN_SEPARATION_M
 from cwls_attitude.gnss.errors import InputError
 
 FASTEN = "fasten the antennas, move away from walls, and record again"
-STRONGER_DATA = (
-    "record for longer under open sky, with more systems and bands, and turn the rig if you can"
-)
+STRONGER_DATA = "record for longer under open sky, and turn the rig if you can"
 
 
 class CalibrationError(InputError):
@@ -14,6 +12,7 @@ class CalibrationError(InputError):
 
     def __init__(self, cause: str, remedy: str = "") -> None:
         super().__init__(f"{cause}: {remedy}" if remedy else cause)
+        self.wants_signals = STRONGER_DATA in remedy
 
 
 def not_one_rig(pair: str, apart_m: float) -> CalibrationError:

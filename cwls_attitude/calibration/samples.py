@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cwls_attitude.calibration.errors import CalibrationError
+from cwls_attitude.estimator.measurements.channel_bias import ChannelBias
 from cwls_attitude.estimator.measurements.frontend import Frontend, Measurements
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import NoFix, Status
+from cwls_attitude.gnss.account import Tally
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch
@@ -39,7 +41,10 @@ class Sample(NamedTuple):
 
 
 class Sampler:
-    """Keeps epochs some time apart. When they grow too many, it drops every other one."""
+    """Keeps epochs some time apart. When they grow too many, it drops every other one.
+
+    `signals` counts those of the epochs that it has tried.
+    """
 
     def __init__(self, settings: Settings, orbits: Orbits) -> None:
         self._frontend = Frontend(settings, orbits)
@@ -50,6 +55,8 @@ class Sampler:
         self._skipped: Epoch | None = None
         self._failures: Counter[Status] = Counter()
         self._reasons: dict[Status, str] = {}
+        self._channels = ChannelBias(settings.common_clock)
+        self.signals = Tally()
 
     def add(self, epoch: Epoch) -> None:
         """Offer an epoch. One that is not due costs next to nothing."""
@@ -88,7 +95,10 @@ class Sampler:
         try:
             measured = self._frontend.measure(epoch)
         except NoFix as no_fix:
-            return self._fail(no_fix.status, no_fix.reason)
+            self.signals.add(self._frontend.account())
+            return self._fail(no_fix.status, no_fix.explained(self._frontend.account, self._names))
+        # Nothing is known of GLONASS's bias here, so it serves only where nothing else does.
+        self.signals.add(self._frontend.account(self._channels.corrected(measured)[0].key))
         if len(measured.singles.antennas) < len(epoch) - 1:
             return self._fail(Status.FEW_SATELLITES, "; ".join(measured.warnings))
         self._samples.append(Sample(time, measured))

@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "signals to measure with; the output is unaffected"
     ).add_argument
-    add("--systems", metavar="GECJ", help="default: those of the settings")
+    add("--systems", metavar="GECJR", help="default: those of the settings")
     add("--bands", metavar="L1,L2,L5", help="default: those of the settings")
     add("--elevation-mask", dest="elevation_mask_deg", metavar="DEG", type=float, help="likewise")
 
@@ -64,6 +64,8 @@ def run(arguments: argparse.Namespace) -> int:
         return INTERRUPTED
     finally:
         warn(*recording.warnings())
+        for line in calibrator.signals.lines([each.name for each in config.estimator.antennas]):
+            say(line)
     if arguments.output != "-" or not sys.stdout.isatty():  # Else it is on the screen already.
         say("\n".join(report))
     return 0

@@ -8,6 +8,7 @@ Examples:
 from __future__ import annotations
 
 import argparse
+import contextlib
 import json
 import math
 import os
@@ -21,13 +22,17 @@ import numpy as np
 from cwls_attitude.cli import options
 from cwls_attitude.cli.console import Progress, warn
 from cwls_attitude.cli.inventory import AntennaInventory, OrbitInventory, span_facts
+from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.formats.inputs import read_ephemerides, read_records, why_no_observations
 from cwls_attitude.formats.reading import Reading
+from cwls_attitude.gnss.account import Tally, in_words
+from cwls_attitude.gnss.bookkeeping import Bookkeeper
 from cwls_attitude.gnss.earth import geodetic_from_ecef
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.position import NoPosition, locate
+from cwls_attitude.gnss.screening import Screen
 from cwls_attitude.gnss.time import GpsTime
 
 _Facts = dict[str, Any]
@@ -80,7 +85,10 @@ def _examine(reading: Reading, orbits: Orbits) -> _Facts:
     if not found and not ephemerides:
         raise reading.error(why_no_observations(reading, has_ephemerides=False))
     ends = [time for each in found.values() for time in each.span or ()]
-    antennas = [{"antenna": index, **found[index].facts()} for index in sorted(found)]
+    antennas = [
+        {"antenna": index, **each.facts(), **_uses(each.samples, orbits)}
+        for index, each in sorted(found.items())
+    ]
     return {
         "path": str(reading.path),
         "format": reading.format_name,
@@ -92,6 +100,21 @@ def _examine(reading: Reading, orbits: Orbits) -> _Facts:
         "skipped": dict(reading.skipped),
         **_position(found[min(found)].samples if found else [], orbits),
     }
+
+
+def _uses(samples: list[Observations], orbits: Orbits) -> _Facts:
+    """Say what would become of the samples' signals with default settings and a like partner."""
+    masks, tally = Settings.for_baseline(1.0).masks, Tally()
+    screen, bookkeeper = Screen(masks), Bookkeeper(orbits, masks.elevation_deg)
+    for observations in samples:
+        screen.usable(observations)
+        sky = None
+        with contextlib.suppress(NoPosition):
+            sky = locate(observations, orbits)
+            if screen.wavelengths.check_dopplers(observations, sky):
+                screen.usable(observations)
+        tally.add(bookkeeper.account(observations.time, {0: screen.selection}, sky, None))
+    return {"use": tally.total.of_antenna(0), "remarks": list(screen.wavelengths.remarks)}
 
 
 def _position(samples: list[Observations], orbits: Orbits) -> _Facts:
@@ -155,6 +178,10 @@ def _antenna_lines(facts: _Facts) -> Iterator[tuple[str, str]]:
     yield "Satellites", _by_system(facts["satellites"])
     signals = [f"{system}: {' '.join(names)}" for system, names in facts["signals"].items()]
     yield from _labelled("Signals", signals)
+    yield from _labelled(
+        "An epoch has", [": ".join(each) for each in in_words(facts["use"]).items()]
+    )
+    yield from (("Remark", remark) for remark in facts["remarks"])
 
 
 def _labelled(label: str, texts: list[str]) -> Iterator[tuple[str, str]]:

@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     config = options.config_from(arguments)
     recording = recording_from(arguments, config)
     recording.require_ephemerides()
-    summary = Summary()
+    summary = Summary([antenna.name for antenna in config.estimator.antennas])
     replaces_a_file = arguments.output != "-" and (
         os.path.isfile(arguments.output) or os.path.isdir(arguments.output)
     )

@@ -15,6 +15,7 @@ from cwls_attitude.estimator.ambiguities.tracker import Tracker
 from cwls_attitude.estimator.ambiguities.work import Work
 from cwls_attitude.estimator.attitude import Attitude, Turn
 from cwls_attitude.estimator.integrity.rig_check import RigCheck
+from cwls_attitude.estimator.integrity.time_tags import TagCheck
 from cwls_attitude.estimator.integrity.validation import validate
 from cwls_attitude.estimator.likelihood.noise import novelty
 from cwls_attitude.estimator.measurements.frontend import Frontend, Measurements
@@ -28,6 +29,10 @@ from cwls_attitude.gnss.time import GpsTime
 
 _NO_TURN = Turn(np.eye(3), np.zeros((3, 3)))
 _LOST_AXIS = "the antennas in use are about in one line, so the turn about that line is unknown"
+_ONE_MAKE = (
+    "with so few satellites of other systems, GLONASS serves only receivers of one make, as its "
+    "bias between channels cannot be learned"
+)
 # What was learned depends on these settings.
 _LASTING = ("antennas", "position_sigma_m", "common_clock", "phase_sigma_m", "code_sigma_m")
 
@@ -42,9 +47,10 @@ class Estimator:
     def _start(self, settings: Settings) -> None:
         self._settings = settings
         self._frontend = Frontend(settings, self.orbits)
+        self._names = [antenna.name for antenna in settings.antennas]
         self._weighting = Weighting(settings)
         self._tracker = Tracker()
-        self._rig = RigCheck(settings)
+        self._rig, self._tags = RigCheck(settings), TagCheck(settings)
         self._rig_is_line = self._rig.shape(tuple(range(len(settings.antennas)))).line is not None
         self._time: GpsTime | None = None
         self._turn: Turn | None = _NO_TURN  # Since that time; None if a part of it is unknown.
@@ -80,7 +86,8 @@ class Estimator:
             self._time, self._turn = time, _NO_TURN
             posterior = self._resolve(measured, interval_s, predicted, turn)
         except NoFix as no_fix:
-            return Solution(time, no_fix.status, no_fix.reason)
+            reason = no_fix.explained(self._frontend.account, self._names)
+            return Solution(time, no_fix.status, reason, signals=self._frontend.account())
         return self._solution(time, measured, posterior)
 
     def _resolve(
@@ -103,10 +110,12 @@ class Estimator:
         expected = Expectation(settings.tilt_sigma_deg, predicted)
         work = Work(settings.work_limit, weight, tracker.is_cold)
         posterior = tracker.update(phases, shape, expected, weight, settings, work)
+        self._tags.observe(measured, posterior, weight, work)
         rig.observe(posterior, antennas, interval_s, samples, tracker.untested, work)
         if not (posterior.is_misfit or rig.mismatch or rig.doubt > 0.5):
-            weight *= posterior.probability
             sure = posterior.probability >= settings.min_probability
+            weighting.learn_channels(posterior.fits, posterior.probabilities, weight, sure)
+            weight *= posterior.probability
             weighting.learn(posterior.phases, posterior.fits, posterior.probabilities, weight, sure)
         return posterior
 
@@ -121,13 +130,18 @@ class Estimator:
 
     def _solution(self, time: GpsTime, measured: Measurements, posterior: Posterior) -> Solution:
         status, reason, attitude, sees_all = Status.FIXED, "", None, True
+        keys = posterior.phases.geometry.rows.key
+        signals = self._frontend.account(keys, keys[posterior.fit.sound < 0.5])
         try:
             protection = validate(posterior, self._rig, self._settings)
             attitude, sees_all = protection.attitude(self._settings.tilt_sigma_deg)
         except NoFix as no_fix:
-            status, reason = no_fix.status, no_fix.reason
+            status, reason = no_fix.status, no_fix.explained(lambda: signals, self._names)
+            if self._tags.mismatch:
+                status, reason = Status.MISFIT, self._tags.mismatch
         ambiguities = ambiguities_of(posterior, measured.reference)
         lost = () if sees_all or self._rig_is_line else (_LOST_AXIS,)
+        assumed = (_ONE_MAKE,) if attitude is None and self._weighting.assumes_one_make else ()
         return Solution(
             time=time,
             status=status,
@@ -141,5 +155,6 @@ class Estimator:
             exclusions=exclusions_of(posterior),
             phase_sigma_m=posterior.phase_sigma_m,
             code_sigma_m=posterior.phases.code.sigma_m,
-            warnings=measured.warnings + self._rig.warnings + lost,
+            warnings=measured.warnings + self._rig.warnings + lost + assumed,
+            signals=signals,
         )

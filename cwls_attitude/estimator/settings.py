@@ -12,7 +12,8 @@ import numpy as np
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import check_parameters, is_number, parameter
-from cwls_attitude.gnss.signals import BAND_NAMES, KEPLERIAN_SYSTEMS
+from cwls_attitude.gnss.selection import Masks
+from cwls_attitude.gnss.signals import BAND_NAMES, USED_SYSTEMS, carrier_table
 
 MAX_ANTENNAS = 8
 MIN_SEPARATION_M = 0.02
@@ -47,7 +48,9 @@ class Settings:
 
     antennas: tuple[Antenna, ...]
     systems: str = parameter(
-        KEPLERIAN_SYSTEMS, "Systems to use: G (GPS), E (Galileo), C (BeiDou), J (QZSS).", live=True
+        USED_SYSTEMS,
+        "Systems to use: G (GPS), E (Galileo), C (BeiDou), J (QZSS), R (GLONASS).",
+        live=True,
     )
     bands: tuple[str, ...] = parameter(
         BAND_NAMES,
@@ -114,7 +117,7 @@ class Settings:
         object.__setattr__(self, "antennas", tuple(self.antennas))
         object.__setattr__(self, "systems", "".join(self.systems.upper().replace(",", " ").split()))
         object.__setattr__(self, "bands", tuple(band.strip().upper() for band in self.bands))
-        _check_choice("systems", tuple(self.systems), tuple(KEPLERIAN_SYSTEMS))
+        _check_choice("systems", tuple(self.systems), tuple(USED_SYSTEMS))
         _check_choice("bands", self.bands, BAND_NAMES)
         _check_rig(self.antennas)
 
@@ -127,6 +130,12 @@ class Settings:
             )
         rig = Antenna("rear", (0.0, 0.0, 0.0)), Antenna("front", (length_m, 0.0, 0.0))
         return cls(rig, **others)
+
+    @property
+    def masks(self) -> Masks:
+        """The choice of signals."""
+        carriers = carrier_table(self.systems, self.bands)
+        return Masks(carriers, self.elevation_mask_deg, self.cn0_mask_dbhz)
 
     @property
     def positions_body_m(self) -> Floats:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import enum
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from cwls_attitude.estimator.attitude import Attitude
+from cwls_attitude.gnss.account import Account
 from cwls_attitude.gnss.arrays import Bytes, Floats, Ints
 from cwls_attitude.gnss.time import GpsTime
 
@@ -38,6 +40,23 @@ class NoFix(Exception):
     def __init__(self, status: Status, reason: str) -> None:
         super().__init__(reason)
         self.status, self.reason = status, reason
+
+    def explained(self, account: Callable[[], Account], names: Sequence[str]) -> str:
+        """Return the reason with its remedy, given the epoch's account and the antennas' names."""
+        return self.reason
+
+
+class WeakSky(NoFix):
+    """More signals would help, so the remedy follows from their account."""
+
+    def __init__(self, status: Status, cause: str, also: str = "") -> None:
+        """`also` is a remedy that comes before that one."""
+        super().__init__(status, cause)
+        self._also = also
+
+    def explained(self, account: Callable[[], Account], names: Sequence[str]) -> str:
+        """Return the cause with its remedies."""
+        return f"{self.reason}: " + "; ".join(filter(None, [self._also, account().remedy(names)]))
 
 
 def _no_bytes() -> Bytes:
@@ -91,7 +110,8 @@ class Solution:
     remedy when there is no fix. `probability` is that of the best candidate, 0 if there is none.
     `satellites` counts those used. `antennas` holds the indices of the antennas used.
     The two sigmas are the noise in use, in the sense of the settings of the same names. `warnings`
-    names what deserves attention although it did not prevent a fix.
+    names what deserves attention although it did not prevent a fix. `signals` says of every signal
+    whether it was used, or why not.
     """
 
     time: GpsTime
@@ -107,6 +127,7 @@ class Solution:
     phase_sigma_m: float = 0.0
     code_sigma_m: float = 0.0
     warnings: tuple[str, ...] = ()
+    signals: Account = field(default_factory=Account)
 
     @property
     def fixed(self) -> bool:

@@ -165,6 +165,8 @@ def difference(
     sight_enu = sky.line_of_sight_enu.take(satellite, axis=0)
     rate_m_s = np.where(known, (sky.range_rate_m_s - sky.clock_drift_m_s)[satellite], np.nan)
 
+    wavelengths_m = wavelength_m(other.system, other.band, sky.channel[satellite])
+
     ids = signal_ids(other)
     visible = known & (sight_enu[:, 2] >= math.sin(math.radians(elevation_mask_deg)))
     here, there = find_keys(ids, signal_ids(reference))
@@ -178,12 +180,12 @@ def difference(
     if abs(lag_s) > _SAME_INSTANT_S:
         if other_before is not None and abs((other.time - other_before.time) * lag_s) > _STALE_S2:
             other_before = None
-        velocity = velocity_enu_m_s(other, other_before, sight_enu, rate_m_s)
+        velocity = velocity_enu_m_s(other, other_before, wavelengths_m, sight_enu, rate_m_s)
         at_rest = velocity is None
         rate_m_s = rate_m_s if velocity is None else rate_m_s - sight_enu.dot(velocity)
     moved_m, sight_enu = rate_m_s[here] * lag_s, sight_enu.take(here, axis=0)
 
-    wavelengths_m = wavelength_m(other.system[here], other.band[here])
+    wavelengths_m = wavelengths_m[here]
     codes = other.attribute[here].astype(np.int64) << 8 | reference.attribute[there]
     ids = ids[here]
     rows = SingleDifferences(

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cwls_attitude.gnss import earth
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.ephemeris import GlonassEphemeris
 from cwls_attitude.gnss.kepler import ELEMENT_COUNT, SatelliteStates
@@ -51,7 +52,7 @@ def ephemeris(
         *(GLONASS, prn, round(toe_moscow_s / 900) % 96, health, toe, toe),
         *(clock_bias_s, clock_drift_s_s, 0.0, 0.0),
         *(root, eccentricity, anomaly, 0.0, perigee, inclination, 0.0),
-        math.remainder(node + _ROTATION_RAD_S * toe.tow_s, math.tau),
+        math.remainder(node + earth.ROTATION_RAD_S * toe.tow_s, math.tau),
         *(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0),
         *(channel, (x, y, z), (vx, vy, vz), (ax, ay, az)),
     )

@@ -38,8 +38,8 @@ class Sky:
     `time` is the receiver's tag; it sampled at `time - clock_bias_s`. `line_of_sight_enu` (N, 3)
     holds unit vectors from the receiver to where each satellite was when it sent the signal.
     `range_rate_m_s` is for a receiver at rest on the Earth, whose pseudorange changes at that rate
-    minus `clock_drift_m_s`, the satellite clock's. `rejected_id` lists the satellites left out
-    because their pseudorange contradicts their orbit by more than 150 m.
+    minus `clock_drift_m_s`, the satellite clock's. `channel` is as in `Arcs`. `rejected_id` lists
+    the satellites left out because their pseudorange contradicts their orbit by more than 150 m.
     """
 
     time: GpsTime
@@ -51,6 +51,7 @@ class Sky:
     range_m: Floats
     range_rate_m_s: Floats
     clock_drift_m_s: Floats
+    channel: Floats
     rejected_id: tuple[int, ...] = ()
 
 
@@ -131,6 +132,7 @@ def _sky(time: GpsTime, arcs: Arcs, rows: Ints, rejected: Ints, solution: Fit) -
         range_m=paths.range_m,
         range_rate_m_s=range_rate_m_s(states, position_m, paths),
         clock_drift_m_s=states[:, CLOCK_DRIFT],
+        channel=arcs.channel[rows],
         rejected_id=tuple(arcs.satellite_id[rejected].tolist()),
     )
 

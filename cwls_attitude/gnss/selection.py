@@ -8,8 +8,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from cwls_attitude.gnss.account import Use
 from cwls_attitude.gnss.arrays import Bools, Ints
 from cwls_attitude.gnss.observations import HALF_CYCLE, Observations
+from cwls_attitude.gnss.signals import CARRIER_COUNT, NO_BAND, carrier_index
 
 _MAX_PSEUDORANGE_M = 1e9
 _MAX_PHASE_CYCLES = 1e11
@@ -30,34 +32,59 @@ def signal_ids(observations: Observations) -> Ints:
     return carrier << 8 | observations.prn
 
 
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The indices of the `usable` signals, and each signal's `signal_id` and `use` so far."""
+
+    usable: Ints
+    signal_id: Ints
+    use: tuple[Use, ...]
+
+
 def usable_signals(observations: Observations, masks: Masks) -> Observations:
-    """Return the signals with code and a whole-cycle phase, sorted by `signal_ids`.
+    """Return the signals with code and a whole-cycle phase, sorted by `signal_ids`."""
+    return observations.select(select(observations, masks).usable)
+
+
+def select(observations: Observations, masks: Masks) -> Selection:
+    """Judge each signal by itself. Epochs with the same result mostly get the same object.
 
     Tracking codes on one frequency may lie a quarter cycle apart, so each system and band keeps
     only the code that has the most signals.
     """
     code_m, phase = np.abs(observations.pseudorange_m), np.abs(observations.phase_cycles)
     cn0 = observations.cn0_dbhz
-    good = (
-        masks.carriers[observations.system, observations.band]
-        & (np.minimum(code_m, phase) > 0)
+    tests = (
+        masks.carriers[observations.system, observations.band],
+        (np.minimum(code_m, phase) > 0)
         & (code_m < _MAX_PSEUDORANGE_M)
-        & (phase < _MAX_PHASE_CYCLES)
-        & (observations.flags & HALF_CYCLE == 0)
-        & ~((cn0 < masks.cn0_dbhz) & (cn0 != 0))
+        & (phase < _MAX_PHASE_CYCLES),
+        observations.flags & HALF_CYCLE,
+        (cn0 < masks.cn0_dbhz) & (cn0 != 0),
     )
     labels = observations.system, observations.band, observations.prn, observations.attribute
-    return observations.select(_chosen(np.concatenate([*labels, good.view(np.uint8)]).tobytes()))
+    return _selection(b"".join([column.tobytes() for column in (*labels, *tests)]))
 
 
 @lru_cache(maxsize=64)  # The signals in view stay the same for many epochs.
-def _chosen(table: bytes) -> Ints:
-    """Return the indices to keep, given rows of system, band, PRN, tracking code and fitness."""
-    system, band, prn, attribute, fit = np.frombuffer(table, np.uint8).reshape(5, -1).astype(int)
-    good = np.flatnonzero(fit)
-    ids = (system << 16 | band << 8 | prn)[good]
-    commonest = _is_commonest(ids & ~0xFF | attribute[good])
-    return np.asarray(good[commonest][np.unique(ids[commonest], return_index=True)[1]])
+def _selection(table: bytes) -> Selection:
+    columns = np.frombuffer(table, np.uint8).reshape(8, -1).astype(np.int64)
+    system, band, prn, attribute, chosen, complete, halved, weak = columns
+    flaws = {
+        Use.WRONG_WAVELENGTH: band == NO_BAND,
+        Use.NOT_SUPPORTED: carrier_index(system, band) == CARRIER_COUNT,
+        Use.NOT_CHOSEN: chosen == 0,
+        Use.INCOMPLETE: complete == 0,
+        Use.HALF_CYCLE: halved > 0,
+        Use.WEAK: weak > 0,
+        Use.SECOND_CODE: band >= 0,
+    }
+    first_flaw = np.array(list(flaws.values())).argmax(axis=0)
+    ids, good = system << 16 | band << 8 | prn, np.flatnonzero(first_flaw == len(flaws) - 1)
+    good = good[_is_commonest(ids[good] & ~0xFF | attribute[good])]
+    usable = good[np.unique(ids[good], return_index=True)[1]]
+    first_flaw[usable] = len(flaws)
+    return Selection(usable, ids, tuple(map([*flaws, Use.USED].__getitem__, first_flaw.tolist())))
 
 
 def _is_commonest(codes: Ints) -> Bools:

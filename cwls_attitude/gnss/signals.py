@@ -17,6 +17,10 @@ SPEED_OF_LIGHT_M_S = 299_792_458.0
 GPS, GALILEO, BEIDOU, QZSS, GLONASS, SBAS, NAVIC = b"GECJRSI"
 KEPLERIAN_SYSTEMS = "GECJ"
 USED_SYSTEMS = KEPLERIAN_SYSTEMS + "R"
+SYSTEM_NAMES = {
+    "G": "GPS", "E": "Galileo", "C": "BeiDou", "J": "QZSS", "R": "GLONASS", "S": "SBAS",
+    "I": "NavIC",
+}  # fmt: skip
 
 # System letter, RINEX band, MHz, and the name that selects it in the `bands` setting.
 _CARRIERS = (
@@ -30,6 +34,7 @@ _CARRIERS = (
     ("R", 1, 1602.0, "L1"), ("R", 2, 1246.0, "L2"),
 )  # fmt: skip
 CARRIER_COUNT = len(_CARRIERS)
+NO_BAND = 255  # Stands for the band of a signal whose wavelength is that of none.
 # From one GLONASS channel to the next, both carriers rise by this share (GLONASS ICD 5.1, 3.3.1.1).
 CHANNEL_STEP = 0.5625 / 1602
 BAND_NAMES = ("L1", "L2", "L5", "L6")
@@ -67,6 +72,11 @@ def carrier_table(systems: str, bands: Iterable[str]) -> Bools:
     for letter, band, _, name in _CARRIERS:
         table[ord(letter), band] = letter in systems and name in names
     return table
+
+
+def bands_of(system: int) -> list[int]:
+    """Return the RINEX digits of a system's carriers."""
+    return [band for letter, band, _, _ in _CARRIERS if ord(letter) == system]
 
 
 def satellite_name(system: int, prn: int) -> str:

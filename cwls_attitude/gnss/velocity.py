@@ -8,7 +8,6 @@ from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.matrices import inverse
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.selection import signal_ids
-from cwls_attitude.gnss.signals import wavelength_m
 
 _MAX_MISFIT_M_S = 1.0
 _MAX_DILUTION = 30.0
@@ -17,14 +16,17 @@ _DAMPING = 1e-6 * np.eye(3)  # Satellites in one plane then give a large dilutio
 
 
 def velocity_enu_m_s(
-    now: Observations, before: Observations | None, sight_enu: Floats, rest_rate_m_s: Floats
+    now: Observations,
+    before: Observations | None,
+    wavelengths_m: Floats,
+    sight_enu: Floats,
+    rest_rate_m_s: Floats,
 ) -> Floats | None:
     """Return the velocity from Doppler, else from the phases' change since `before`, else None.
 
     The signals are those of `usable_signals`. For each of `now`, `sight_enu` points at the
     satellite and `rest_rate_m_s` is the pseudorange's rate at rest, or NaN to ignore the signal.
     """
-    wavelengths_m = wavelength_m(now.system, now.band)
     doppler_hz = np.where(now.doppler_hz == 0, np.nan, now.doppler_hz)
     velocity = _fit(sight_enu, -doppler_hz * wavelengths_m - rest_rate_m_s, _MAX_MISFIT_M_S)
     if velocity is not None or before is None or not len(before):

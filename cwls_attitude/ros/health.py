@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from cwls_attitude.estimator.pairing import PairingCounts
 from cwls_attitude.estimator.solution import Solution, Status
+from cwls_attitude.gnss.account import Account, in_words
 from cwls_attitude.gnss.observations import Epoch, Observations
 from cwls_attitude.ros.report import Level, Report, solution_values
 from cwls_attitude.ros.traffic import AntennaState, Pulse, TopicState
@@ -78,6 +79,10 @@ class Health:
         parts = [self._antenna_report(antenna, now_s) for antenna in self._antennas]
         for part, counts in zip(parts, situation.pairing, strict=True):
             part.values.update({name: getattr(counts, name) for name in _PAIRING_COUNTS})
+        signals = self._latest.signals if self._latest else Account()
+        for index, part in enumerate(parts):
+            texts = in_words(signals.of_antenna(index))
+            part.values.update({f"signals {system}": text for system, text in texts.items()})
         parts.append(self._orbit_report(situation.ephemerides, situation.file_problems))
         reports = [self._attitude_report(parts, now_s), *parts]
         if situation.is_paused and self.all_silent(now_s):
@@ -160,6 +165,8 @@ class Health:
         else:
             level, message = (Level.WARN, complaint) if complaint else (Level.OK, "available")
         values: dict[str, object] = {"held": ephemerides}
+        if self._latest and (lacking := self._latest.signals.systems_without_orbits()):
+            values["systems without orbits"] = ", ".join(lacking)
         for number, topic in enumerate(sources, start=1):
             suffix = f" {number}" if number > 1 else ""
             values |= {key + suffix: value for key, value in topic.values().items()}

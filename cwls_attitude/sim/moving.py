@@ -120,11 +120,12 @@ def _add_ranges(
     given = receiver.observations
     has_orbit = arcs.rows(given.satellite_id) < len(arcs.satellite_id)
     kept = given.select(has_orbit & np.isfinite(wavelength_m(given.system, given.band)))
-    states = arcs.at(kept.time, -receiver.clock_bias_s)[arcs.rows(kept.satellite_id)]
+    rows = arcs.rows(kept.satellite_id)
+    states = arcs.at(kept.time, -receiver.clock_bias_s)[rows]
     paths = trace(states, position_ecef_m)
     rate_m_s = range_rate_m_s(states, position_ecef_m, paths)
     rate_m_s -= paths.line_of_sight_ecef @ velocity_ecef_m_s
-    cycles_per_m = sign / wavelength_m(kept.system, kept.band)
+    cycles_per_m = sign / wavelength_m(kept.system, kept.band, arcs.channel[rows])
     return replace(
         kept,
         pseudorange_m=kept.pseudorange_m + sign * paths.range_m,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.integrity import hard_skies
-from benchmarks.integrity.scoring import rig_settings
+from benchmarks.integrity.scoring import real_pair, rig_settings
 from cwls_attitude.estimator.ambiguities import circles
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.gnss.orbits import Orbits
@@ -21,6 +21,12 @@ def test_a_turn_confirms_what_the_street_alone_leaves_in_doubt(seed):
 def test_a_turn_confirms_no_wrong_length(sky, error_m):
     score = hard_skies.run(sky, 720_003, duration_s=60, too_long_m=error_m)
     assert score.epochs == 60 and score.fixed == 0
+
+
+def test_four_satellites_confirm_no_wrong_length(data):
+    sky = {"systems": "E", "bands": ("L5",), "elevation_mask_deg": 25}
+    score = real_pair(data, "wettzell").score(too_long_m=0.12, **sky)
+    assert score.epochs == 120 and score.fixed == 0
 
 
 def test_no_epoch_after_the_first_scores_more_than_two_sets_of_crossings(monkeypatch):

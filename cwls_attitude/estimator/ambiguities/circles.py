@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cwls_attitude.estimator.measurements.phases import Phases
-from cwls_attitude.estimator.solution import NoFix, Status
+from cwls_attitude.estimator.solution import Status, WeakSky
 from cwls_attitude.gnss.arrays import Floats, Ints
 from cwls_attitude.solver.arrays import cross, unit
 
@@ -123,10 +123,10 @@ def _corners(
     work = counts.prod(axis=1).cumsum()
     fewest = min(_MIN_CHOICES, len(work))
     if work[fewest - 1] > work_limit:
-        raise NoFix(
+        raise WeakSky(
             Status.SEARCH_LIMIT,
-            "the search would exceed work_limit before it had seen every candidate: use more "
-            "systems and bands or a shorter baseline, or raise the limit",
+            "the search would exceed work_limit before it had seen every candidate",
+            "raise the limit, or use a shorter baseline",
         )
     used = max(int(work.searchsorted(min(work_limit, _ENOUGH_POINTS))), fewest)
     normals = normals[:used]
@@ -161,7 +161,8 @@ def _chosen_differences(phases: Phases, families: int) -> tuple[Floats, Floats]:
     pivots = pivots[:, by.clock.number]
     choice = np.arange(_CHOICES)
     variance_m2 = variance_m2 + variance_m2[choice[:, None], pivots]
-    normals = (rows.sight_enu[pivots] - rows.sight_enu) / rows.wavelength_m[:, None]
+    sight = rows.sight_enu / rows.wavelength_m[:, None]
+    normals = sight[pivots] - sight
     rest, picked = normals, []
     for _ in range(families):
         picked.append(((rest**2).sum(axis=2) / variance_m2).argmax(axis=1))

@@ -64,7 +64,7 @@ class ClockSharing:
         log_own = posterior.log_evidence
         starts_m = [fits.points_m[(-posterior.probabilities).argsort()[:_COMPARED]]]
         if log_own < DECISIVE:
-            if not work.spend(decides_a_fix=needed):
+            if not work.spend(is_urgent=needed):
                 return
             starts_m.append(search(phases.on(geometry), shape, work.limit)[:_STARTS])
         scale = float(posterior.fit.scale) if needed else 1.0

@@ -27,7 +27,7 @@ from cwls_attitude.estimator.likelihood.noise import STALE
 from cwls_attitude.estimator.likelihood.priors import Shape
 from cwls_attitude.estimator.measurements.displacement import SAME_CANDIDATE_M
 from cwls_attitude.estimator.measurements.phases import Phases
-from cwls_attitude.estimator.solution import NoFix, Status
+from cwls_attitude.estimator.solution import Status, WeakSky
 from cwls_attitude.gnss.arrays import Floats, Ints
 from cwls_attitude.solver.arrays import sums
 
@@ -122,9 +122,8 @@ class Hypotheses:
         """Refine the hypotheses together with the circles' crossings, and renew the gains."""
         crossings_m = search(phases, shape, work_limit)
         if not len(crossings_m):
-            raise NoFix(
-                Status.FEW_SATELLITES,
-                "the satellites in common lie in too few directions: check the sky view and masks",
+            raise WeakSky(
+                Status.FEW_SATELLITES, "the satellites in common lie in too few directions"
             )
         starts_m = [self._starts_m(shape), expected.starts_m(shape), crossings_m]
         fits = maxima(phases, shape, np.concatenate(starts_m), SEARCH_BLURS_M)

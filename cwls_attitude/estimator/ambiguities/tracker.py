@@ -7,6 +7,7 @@ import math
 import numpy as np
 from scipy.special import chdtrc
 
+from cwls_attitude.estimator.ambiguities.candidates import has_a_satellite_to_spare
 from cwls_attitude.estimator.ambiguities.clock_sharing import ClockSharing
 from cwls_attitude.estimator.ambiguities.expectation import Expectation
 from cwls_attitude.estimator.ambiguities.hypotheses import Hypotheses
@@ -23,6 +24,7 @@ from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.gnss.arrays import Floats
 
 _MAX_GAP_S = 120.0  # By then the sky has turned enough to move a rival to another's place.
+_SKY_TURN_S = 600.0  # In this time it has moved any wrong candidate by a candidate's width.
 _TRAVEL_M = 1.0  # A baseline's end that has moved this far has put wrong integers to a new test.
 _STRETCH_M = 0.2  # So has a change of their length by a cycle.
 _TURN_FAILURE_CHANCE = 1e-4  # That a given turn is wrong, whatever its covariance says.
@@ -53,7 +55,7 @@ class Tracker:
     def reset(self) -> None:
         """Forget all hypotheses."""
         self._hypotheses, self._odometer, self._swing = Hypotheses(), Odometer(), Swing()
-        self._risk = 1.0
+        self._risk = 1.0  # That the last step has changed a wrong candidate's offset.
         self._antennas: tuple[int, ...] = ()
 
     def advance(
@@ -77,7 +79,8 @@ class Tracker:
         if turn is not None and (turn_risk := _risk_of(turn, shape)) < risk:
             points_m = shape.placed(shape.rotations(before_m) @ turn.before_from_now)
             risk = turn_risk
-        self._risk = risk
+        is_checked = has_a_satellite_to_spare(phases, shape)
+        self._risk = risk + interval_s / _SKY_TURN_S if is_checked else 1.0
         turned = (1 - risk) * _new_tests(before_m, points_m[0] - before_m[0], shape)
         self._hypotheses.carry(points_m, risk, novelty(interval_s), turned)
         return novelty(interval_s) + float(turned[-1])
@@ -104,7 +107,7 @@ class Tracker:
         self._sharing.observe(posterior, weight, sure, self._swing, work)
         if self.clocks is not phases.geometry.sharing:
             self._hypotheses.reset()
-            if work.spend(decides_a_fix=True):
+            if work.spend(is_urgent=True):
                 phases = phases.on(Geometry(phases.geometry.rows, self.clocks))
                 posterior = self._hypotheses.update(phases, shape, expected, sure, work)
                 self._swing.follow(posterior, carried_m, 1.0)

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from cwls_attitude.estimator.ambiguities.candidates import has_a_satellite_to_spare
 from cwls_attitude.estimator.ambiguities.circles import (
     crossings_near_code,
     free_crossings,
@@ -98,6 +99,8 @@ class RigCheck:
         unsettled = any(each.lasting_doubt > _SETTLED_DOUBT for each in distances)
         due = self._weight >= (STALE if unsettled else 1.0)
         wanted = (urgent or due) and self._unsurveyed_s >= _MIN_INTERVAL_S
+        # Among fewer satellites any length fits with some integers, and no fix is given.
+        wanted = wanted and has_a_satellite_to_spare(posterior.phases, posterior.shape)
         postponed = wanted and not work.spend(posterior.probability > _CLEAR)
         if wanted and not postponed:
             points_m = posterior.fit.points_m.reshape(-1, 1, 3)

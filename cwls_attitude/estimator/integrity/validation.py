@@ -8,7 +8,7 @@ from cwls_attitude.estimator.integrity.line_bias import bias_mismatch
 from cwls_attitude.estimator.integrity.protection import HORIZONTAL_LIMIT_M, Protection
 from cwls_attitude.estimator.integrity.rig_check import RigCheck
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.estimator.solution import NoFix, Status
+from cwls_attitude.estimator.solution import NoFix, Status, WeakSky
 
 
 def validate(posterior: Posterior, rig: RigCheck, settings: Settings) -> Protection:
@@ -18,36 +18,29 @@ def validate(posterior: Posterior, rig: RigCheck, settings: Settings) -> Protect
     _check_fit(posterior, rig, settings)
     allowed = 1 - settings.min_probability
     if posterior.probability < settings.min_probability:
-        raise NoFix(
-            Status.AMBIGUOUS,
-            "other sets of integers may be the right one: wait, or use more systems and bands",
-        )
+        raise WeakSky(Status.AMBIGUOUS, "other sets of integers may be the right one", "wait")
     if rig.risk > allowed:
-        raise NoFix(
+        raise WeakSky(
             Status.AMBIGUOUS,
             "the data have not yet confirmed the antennas' distances, and a wrong one would lead "
-            "to other integers: wait, use more systems and bands, or calibrate the rig",
+            "to other integers",
+            "wait, or calibrate the rig",
         )
     if not has_a_satellite_to_spare(posterior.phases, posterior.shape):
-        raise NoFix(
-            Status.IMPRECISE,
-            "the integers are sure, but too few satellites are in view to check each other: lower "
-            "the elevation mask, or use more systems",
-        )
+        raise _imprecise("too few satellites are in view to check each other")
     protection = Protection(posterior)
     if not protection.is_within(settings.max_baseline_sigma_m):
-        raise NoFix(
-            Status.IMPRECISE,
-            "the integers are sure, but a baseline is less precise than max_baseline_sigma_m: "
-            "lower the elevation mask, or use more systems",
-        )
+        raise _imprecise("a baseline is less precise than max_baseline_sigma_m")
     if protection.horizontal_risk() > allowed:
-        raise NoFix(
-            Status.IMPRECISE,
-            "the integers are sure, but noise or one satellite's error may have moved a baseline "
-            f"sideways by {HORIZONTAL_LIMIT_M} m: lower the elevation mask, or use more systems",
+        raise _imprecise(
+            "noise or one satellite's error may have moved a baseline sideways by "
+            f"{HORIZONTAL_LIMIT_M} m"
         )
     return protection
+
+
+def _imprecise(cause: str) -> WeakSky:
+    return WeakSky(Status.IMPRECISE, f"the integers are sure, but {cause}")
 
 
 def _check_fit(posterior: Posterior, rig: RigCheck, settings: Settings) -> None:

@@ -84,11 +84,15 @@ class Noise:
             self._raise_to(self._start_sigma_m, terms)
             self._start_sigma_m = None
         row_chance, link_chance = self._chances
-        # No wider than an outlier's, or the two would change places.
-        variance_m2 = np.minimum(np.exp(terms.values.dot(self._coefficients)), (0.2 * span_m) ** 2)
+        variance_m2 = self.variances_m2(terms, span_m)
         whole = _whole_link(geometry, suspicion)
         rows, links = np.maximum(suspicion - whole, row_chance), np.maximum(whole, link_chance)
         return Errors(variance_m2, self._freedom, span_m, rows, links, link_chance)
+
+    def variances_m2(self, terms: Terms, span_m: Floats) -> Floats:
+        """Return those of sound rows: below an outlier's, or the two would change places."""
+        learned_m2: Floats = np.exp(terms.values.dot(self._coefficients))
+        return np.minimum(learned_m2, (0.2 * span_m) ** 2)
 
     def sigma_m(self, terms: Terms, scale: float = 1.0) -> float:
         """Return the sigma that describes these rows on average, at an epoch's scale."""

@@ -8,28 +8,34 @@ import numpy as np
 
 from cwls_attitude.estimator.pairing import MAX_LAG_S
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.estimator.solution import NoFix, Status
+from cwls_attitude.estimator.solution import NoFix, Status, WeakSky
+from cwls_attitude.gnss.account import Account
+from cwls_attitude.gnss.arrays import Ints
+from cwls_attitude.gnss.bookkeeping import Bookkeeper, Rows
 from cwls_attitude.gnss.differences import Differenced, SingleDifferences, difference
 from cwls_attitude.gnss.observations import Epoch, Observations
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.position import NoPosition, Sky, locate
-from cwls_attitude.gnss.selection import Masks, usable_signals
-from cwls_attitude.gnss.signals import carrier_table
+from cwls_attitude.gnss.screening import Screen
 
 MIN_DOUBLES = 3  # With fewer, any integers fit a baseline of known length.
 _MIN_SATELLITES = 3  # Two give one direction, on however many bands.
-_REMEDY = "check the sky view, the masks, the systems and bands, and the ephemerides"
 _BLIND_LAG_S = 0.6e-3  # Bridged with no velocity, this costs 18 mm at 30 m/s.
+_NO_KEYS = np.zeros(0, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """An epoch's single differences against the antenna `reference`, and remarks on them."""
+    """An epoch's single differences against the antenna `reference`, and remarks on them.
+
+    `untagged_lags_s` is how much later the antennas sampled that have the same time tag.
+    """
 
     sky: Sky
     reference: int
     singles: SingleDifferences
     warnings: tuple[str, ...]
+    untagged_lags_s: dict[int, float]
 
     @property
     def antennas(self) -> tuple[int, ...]:
@@ -38,20 +44,35 @@ class Measurements:
 
 
 class Frontend:
-    """Masks, locates and differences. It remembers only what saves time or gives a velocity."""
+    """Masks, locates and differences, and keeps the account of the last epoch's signals."""
 
     def __init__(self, settings: Settings, orbits: Orbits) -> None:
         self._names = [antenna.name for antenna in settings.antennas]
         self._orbits = orbits
-        carriers = carrier_table(settings.systems, settings.bands)
-        self._masks = Masks(carriers, settings.elevation_mask_deg, settings.cn0_mask_dbhz)
+        self._masks = masks = settings.masks
+        self._screens = [Screen(masks) for _ in self._names]
+        self._bookkeeper = Bookkeeper(orbits, masks.elevation_deg)
         self._before: dict[int, Observations] = {}
         self._sky: Sky | None = None
+        self._present: dict[int, Observations] = {}
+        self._formed: tuple[Sky, int, Ints, Ints] | None = None
+
+    def account(self, fitted: Ints | None = None, excluded: Ints = _NO_KEYS) -> Account:
+        """Return that of the last epoch, given the keys of the rows in its fit and its outliers."""
+        selections = {index: self._screens[index].selection for index in self._present}
+        time = next(iter(self._present.values())).time
+        if self._formed is None:
+            return self._bookkeeper.account(time, selections, None, None)
+        sky, reference, formed, refused = self._formed
+        fitted = formed if fitted is None else np.concatenate([fitted, refused])
+        rows = Rows(reference, formed, fitted, excluded)
+        return self._bookkeeper.account(sky.time, selections, sky, rows)
 
     def measure(self, epoch: Epoch) -> Measurements:
         """Return the epoch's single differences, or raise NoFix."""
         present = {index: each for index, each in enumerate(epoch) if each is not None}
-        usable = {index: usable_signals(each, self._masks) for index, each in present.items()}
+        self._present, self._formed = present, None
+        usable = {index: self._screens[index].usable(each) for index, each in present.items()}
         before, self._before = self._before, self._before | usable
         if len(present) < 2:
             absent = ", ".join(name for i, name in enumerate(self._names) if i not in present)
@@ -63,6 +84,9 @@ class Frontend:
         self._check_distinct(present)
         reference = _reference(usable)
         sky = self._sky = self._locate(present[reference])
+        for index, each in present.items():
+            if self._screens[index].wavelengths.check_dopplers(each, sky):
+                usable[index] = self._screens[index].usable(each)
         mask_deg = self._masks.elevation_deg
         baselines = {
             index: difference(usable[reference], each, before.get(index), index, sky, mask_deg)
@@ -72,10 +96,18 @@ class Frontend:
         flaws = {index: self._flaw(reference, index, each) for index, each in baselines.items()}
         good = [baselines[index].rows for index, flaw in flaws.items() if flaw is None]
         refusals = [flaw for flaw in flaws.values() if flaw is not None]
+        keys = [each.rows.key for each in baselines.values()]
+        refused = [baselines[index].rows.key for index, flaw in flaws.items() if flaw is not None]
+        self._formed = sky, reference, np.concatenate(keys), np.concatenate([_NO_KEYS, *refused])
         if not good:
             raise refusals[0]
-        warnings = tuple(flaw.reason for flaw in refusals)
-        return Measurements(sky, reference, SingleDifferences.join(good), warnings)
+        warnings = tuple(flaw.explained(self.account, self._names) for flaw in refusals) + tuple(
+            f"{self._names[index]}: {remark}"
+            for index in present
+            for remark in self._screens[index].wavelengths.remarks
+        )
+        lags_s = {i: each.lag_s for i, each in baselines.items() if present[i].time == sky.time}
+        return Measurements(sky, reference, SingleDifferences.join(good), warnings, lags_s)
 
     def _locate(self, observations: Observations) -> Sky:
         try:
@@ -107,16 +139,15 @@ class Frontend:
         pair = f"{self._names[reference]} and {self._names[index]}"
         lag_s = abs(baseline.lag_s)
         if baseline.rows.double_count < MIN_DOUBLES:
-            return NoFix(
+            return WeakSky(
                 Status.FEW_SATELLITES,
                 f"{pair} have {len(baseline.rows)} usable signals in common, which give "
-                f"{baseline.rows.double_count} double differences of the {MIN_DOUBLES} needed: "
-                + _REMEDY,
+                f"{baseline.rows.double_count} double differences of the {MIN_DOUBLES} needed",
             )
         if len(set(baseline.rows.satellite_id.tolist())) < _MIN_SATELLITES:
-            return NoFix(
+            return WeakSky(
                 Status.FEW_SATELLITES,
-                f"{pair} have fewer than {_MIN_SATELLITES} usable satellites in common: {_REMEDY}",
+                f"{pair} have fewer than {_MIN_SATELLITES} usable satellites in common",
             )
         if lag_s > MAX_LAG_S:
             return NoFix(

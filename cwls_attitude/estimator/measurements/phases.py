@@ -10,11 +10,12 @@ import numpy as np
 from cwls_attitude.estimator.likelihood.geometry import Clocks, Geometry
 from cwls_attitude.estimator.likelihood.mixture import Errors, Fits, Mixture
 from cwls_attitude.estimator.likelihood.noise import Noise, Terms
+from cwls_attitude.estimator.measurements.channel_bias import ChannelBias
 from cwls_attitude.estimator.measurements.code import CodeFit, CodeFitter
 from cwls_attitude.estimator.measurements.frontend import Measurements
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.gnss.arrays import Floats, Ints
-from cwls_attitude.gnss.differences import find_keys
+from cwls_attitude.gnss.differences import SingleDifferences, find_keys
 
 MIN_PHASE_SIGMA_M = 0.0006  # Below it, the antennas' patterns matter more than any noise.
 _FEW_SATELLITES = 7  # Among more, the others outvote a faulty one from the first step on.
@@ -24,7 +25,7 @@ _SPOILED = 0.999  # The chance that a reflection which puts the code far off spo
 
 @dataclass(frozen=True, eq=False)
 class Phases:
-    """The phases `cycles` of `geometry.rows`, less any line biases, and the code's fit.
+    """The phases `cycles` of `geometry.rows`, less the receivers' known biases, and the code's fit.
 
     `sigma_m` describes `errors` in the sense of the setting `phase_sigma_m`.
     """
@@ -81,10 +82,16 @@ class Weighting:
     def __init__(self, settings: Settings) -> None:
         self._phase_noise = Noise(settings.phase_sigma_m, MIN_PHASE_SIGMA_M)
         self._code = CodeFitter(settings.code_sigma_m)
+        self._channels = ChannelBias(settings.common_clock)
         self._common_clock = settings.common_clock
         self._line_bias_m = np.array([antenna.line_bias_m for antenna in settings.antennas])
         self._terms: Terms
         self.forget_outliers()
+
+    @property
+    def assumes_one_make(self) -> bool:
+        """Whether the phases last weighed hold only if both receivers are of one make."""
+        return self._channels.is_assumed
 
     def forget_outliers(self) -> None:
         """Suspect no signal for what it did before."""
@@ -100,8 +107,8 @@ class Weighting:
         sharing: Clocks = Clocks.BY_GROUP,
     ) -> Phases:
         """Return the phases of baselines up to this long, `weight` of a sample after the last."""
-        rows = measured.singles
-        cycles, self._terms = rows.phase_cycles, Terms(rows)
+        rows, cycles = self._channels.corrected(measured)
+        self._terms = Terms(rows)
         code = self._code.fit(rows, self._terms, length_m, weight)
         suspicion = _SPOILED * (1 - code.sound)
         now, before = find_keys(rows.key, self._keys)
@@ -113,6 +120,14 @@ class Weighting:
         geometry = Geometry(rows, sharing)
         errors = self._phase_noise.errors(geometry, self._terms, rows.wavelength_m, suspicion)
         return Phases(geometry, cycles, errors, code, self._phase_noise.sigma_m(self._terms))
+
+    def learn_channels(self, fits: Fits, probability: Floats, weight: float, sure: bool) -> None:
+        """Take in what the fits of the phases last weighed say of GLONASS's bias."""
+
+        def variances_m2(rows: SingleDifferences) -> Floats:
+            return self._phase_noise.variances_m2(Terms(rows), rows.wavelength_m)
+
+        self._channels.learn(fits, probability, weight, sure, variances_m2)
 
     def learn(
         self, phases: Phases, fits: Fits, probability: Floats, weight: float, sure: bool = False
