@@ -79,19 +79,33 @@ class Config:
         yield from _entries(self.node)
 
     def receivers(self) -> list[ReceiverSettings]:
-        """Return the settings of a `receiver_node` for each device that the antennas name."""
+        """Return the settings of a `receiver_node` for each device that the antennas name.
+
+        Every field of `ReceiverSettings` is a parameter of that node, so a launch file passes
+        `dataclasses.asdict` of each. A device gets `rate_hz`, the `configure` of any of its
+        antennas, and its first antenna's `gnss/NAME/fix` as `fix_topic`. Only the device of the
+        rig's first antenna gets `corrections_topic`.
+        """
+        if self.node.corrections_topic and not (first := self.inputs[0]).device:
+            raise InputError(f"corrections_topic: needs {first.name}.device, to write them to")
         sharing: dict[str, list[AntennaInput]] = {}
         for source in self.inputs:
             if source.device:
                 if sum(other.topic == source.topic for other in self.inputs) > 1:
                     raise InputError(f"{source.name}.topic: with a device, it must be its own")
                 sharing.setdefault(source.device, []).append(source)
+            elif source.configure:
+                raise InputError(f"{source.name}.configure: needs {source.name}.device")
         return [self._receiver(sources) for sources in sharing.values()]
 
     def _receiver(self, sources: list[AntennaInput]) -> ReceiverSettings:
         rates = {source.baud_rate for source in sources} - {AntennaInput.baud_rate}
         if len(rates) > 1:
             raise InputError(f"{sources[-1].name}.baud_rate: one device cannot have two speeds")
+        makes = {source.configure for source in sources if isinstance(source.configure, str)}
+        if len(makes) > 1:
+            raise InputError(f"{sources[-1].name}.configure: one device cannot have two makes")
+        is_first = sources[0] is self.inputs[0]
         return ReceiverSettings(
             device=sources[0].device,
             baud_rate=rates.pop() if rates else AntennaInput.baud_rate,
@@ -99,6 +113,10 @@ class Config:
             frame_ids=tuple(source.name for source in sources),
             ephemeris_topic=_for_another_node(self.node.ephemeris_topics[0]),
             nav_file=self.node.nav_file,
+            configure=makes.pop() if makes else any(source.configure for source in sources),
+            rate_hz=self.node.rate_hz,
+            corrections_topic=_for_another_node(self.node.corrections_topic) if is_first else "",
+            fix_topic=sources[0].fix_topic,
         )
 
     def to_parameters(self) -> dict[str, Any]:

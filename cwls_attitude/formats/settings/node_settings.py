@@ -15,9 +15,23 @@ _TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _TCP = re.compile(r"tcp://(?:\[([0-9a-f:.]+)\]|([\w.-]+)):(\d{1,5})/?", re.I | re.ASCII)
 _MAX_DEVICE_ANTENNAS = 3  # The most that any protocol carries.
 
+MAKES = ("ublox", "septentrio", "unicore", "novatel")
+
 
 def _baud_rate() -> Any:
     return parameter(115_200, "The speed of a serial device; USB ignores it.", (1200, 12_000_000))
+
+
+def _configure() -> Any:
+    return parameter(
+        False,
+        "Switch the device's raw output on, in its RAM only: true, which finds the make, or one "
+        f"of {', '.join(MAKES)}.",
+    )
+
+
+def _rate_hz() -> Any:
+    return parameter(5.0, "The rate of the raw output that configure switches on.", (0.1, 100.0))
 
 
 @dataclass(frozen=True)
@@ -45,6 +59,13 @@ class NodeSettings:
         "An antenna is reported silent after this time, or three of its intervals if longer.",
         (0.1, 3600.0),
     )
+    rate_hz: float = _rate_hz()
+    corrections_topic: str = parameter(
+        "", "A topic of RTCM corrections, which are written to the first antenna's device."
+    )
+    nmea_output: str = parameter(
+        "", "Where THS, HDT and ROT are sent: udp://HOST:PORT, tcp://HOST:PORT or a serial port."
+    )
 
     def __post_init__(self) -> None:
         given: Any = self.ephemeris_topic
@@ -56,6 +77,8 @@ class NodeSettings:
             raise InputError(f"stamp: expected input or gnss, got {self.stamp!r}")
         for topic in self.ephemeris_topics:
             _check_topic("ephemeris_topic", topic)
+        if self.corrections_topic:
+            _check_topic("corrections_topic", self.corrections_topic)
         files = {os.path.realpath(name) for name in (self.nav_file, self.ephemeris_cache)}
         if self.nav_file and self.ephemeris_cache and len(files) == 1:
             raise InputError("ephemeris_cache: would overwrite nav_file; name another file")
@@ -81,15 +104,24 @@ class AntennaInput:
         "", "Its receiver's serial port or tcp://HOST:PORT, if the launch file is to read it."
     )
     baud_rate: int = _baud_rate()
+    configure: bool | str = _configure()
 
     def __post_init__(self) -> None:
-        check_parameters(self, prefix=f"{self.name}.")
+        _check_with_configure(self, f"{self.name}.")
         if not self.topic:
-            token = re.sub(r"\W|^(?=\d)", "_", self.name, flags=re.ASCII)
-            object.__setattr__(self, "topic", f"gnss/{token}/observations")
+            object.__setattr__(self, "topic", self._own_topic("observations"))
         _check_topic(f"{self.name}.topic", self.topic)
         if self.device:
             _check_device(f"{self.name}.device", self.device)
+
+    @property
+    def fix_topic(self) -> str:
+        """Where the position of its device goes, if this is the device's first antenna."""
+        return self._own_topic("fix")
+
+    def _own_topic(self, last: str) -> str:
+        token = re.sub(r"\W|^(?=\d)", "_", self.name, flags=re.ASCII)
+        return f"gnss/{token}/{last}"
 
 
 @dataclass(frozen=True)
@@ -112,9 +144,15 @@ class ReceiverSettings:
     timeout_s: float = parameter(
         10.0, "The connection is opened anew after so long without a byte.", (0.5, 3600.0)
     )
+    configure: bool | str = _configure()
+    rate_hz: float = _rate_hz()
+    corrections_topic: str = parameter(
+        "", "A topic of RTCM corrections, which are written to the device."
+    )
+    fix_topic: str = parameter("fix", "Where the receiver's own position goes; empty: nowhere.")
 
     def __post_init__(self) -> None:
-        check_parameters(self)
+        _check_with_configure(self)
         if not self.device:
             raise InputError("device: missing; expected a serial port or tcp://HOST:PORT")
         _check_device("device", self.device)
@@ -128,12 +166,32 @@ class ReceiverSettings:
         _check_topic("ephemeris_topic", self.ephemeris_topic)
         if set(orbit_topics(self.ephemeris_topic).values()) & set(self.topics):
             raise InputError("ephemeris_topic: expected a topic other than the antennas'")
+        taken = {*self.topics, *orbit_topics(self.ephemeris_topic).values()}
+        for key in ("fix_topic", "corrections_topic"):
+            if topic := getattr(self, key):
+                _check_topic(key, topic)
+                if topic in taken:
+                    raise InputError(f"{key}: {topic} already carries something else")
+                taken.add(topic)
 
 
 def tcp_address(device: str) -> tuple[str, int] | None:
     """Return the host and port of `tcp://HOST:PORT`; None for anything else."""
     found = _TCP.fullmatch(device)
     return (found[1] or found[2], int(found[3])) if found else None
+
+
+def _check_with_configure(settings: AntennaInput | ReceiverSettings, prefix: str = "") -> None:
+    """Do `check_parameters` for settings whose `configure` may name a make, as in `u-blox`."""
+    given = settings.configure
+    chosen = given.lower().replace("-", "") if isinstance(given, str) else given
+    if not isinstance(chosen, bool) and chosen not in MAKES:
+        raise InputError(
+            f"{prefix}configure: expected true, false or one of {', '.join(MAKES)}, got {given!r}"
+        )
+    object.__setattr__(settings, "configure", bool(chosen))
+    check_parameters(settings, prefix)
+    object.__setattr__(settings, "configure", chosen)
 
 
 def _check_device(key: str, device: str) -> None:
