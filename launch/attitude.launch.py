@@ -42,6 +42,7 @@ def _nodes(context):
     if given["use_sim_time"]:
         parameters["use_sim_time"] = IfCondition(given["use_sim_time"]).evaluate(context)
     is_demo = IfCondition(given["demo"]).evaluate(context)
+    parameters |= {"settings_file": path, "simulated_inputs": is_demo}
     if is_demo:  # Simulated orbits must not displace the real ones.
         parameters["ephemeris_cache"] = ""
     common = {"package": "cwls_attitude", "namespace": inner or None, "output": "screen"}

@@ -14,6 +14,7 @@ from rcl_interfaces.msg import (
 
 from cwls_attitude.formats.config import Config, receiver_settings
 from cwls_attitude.formats.settings.node_settings import ReceiverSettings
+from cwls_attitude.formats.settings.origin import Origin
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import Parameter, parameters_of
 
@@ -23,15 +24,22 @@ def declare_config(node: Any) -> Config:
 
     The node must have declared its overrides automatically: that is how unknown keys show.
     """
-    config = Config.from_parameters(_given(node))
-    _declare(node, config.entries())
+    origin, given = origin_of(node), _given(node)
+    config = Config.from_parameters({k: v for k, v in given.items() if k not in vars(origin)})
+    _declare(node, [*config.entries(), *_entries(origin)])
     return config
+
+
+def origin_of(node: Any) -> Origin:
+    """Return the attitude node's settings file, and whether it is an example."""
+    given = _given(node)
+    return Origin(**{p.name: given[p.name] for p in parameters_of(Origin) if p.name in given})
 
 
 def declare_receiver_settings(node: Any) -> ReceiverSettings:
     """Do the same for a `receiver_node`."""
     settings = receiver_settings(_given(node))
-    _declare(node, ((about, getattr(settings, about.name)) for about in parameters_of(settings)))
+    _declare(node, _entries(settings))
     return settings
 
 
@@ -50,6 +58,10 @@ def follow_changes(node: Any, config: Config, apply: Callable[[Config], None]) -
         return SetParametersResult(successful=True)
 
     node.add_on_set_parameters_callback(on_set)
+
+
+def _entries(settings: object) -> list[tuple[Parameter, Any]]:
+    return [(about, getattr(settings, about.name)) for about in parameters_of(settings)]
 
 
 def _given(node: Any) -> dict[str, Any]:
