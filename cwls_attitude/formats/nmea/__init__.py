@@ -1,0 +1,1 @@
+"""The heading as NMEA 0183, for chart plotters and autopilots."""

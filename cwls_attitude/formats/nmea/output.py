@@ -1,0 +1,98 @@
+"""Sends each solution's heading to `nmea_output`, from a thread of its own."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import deque
+
+from cwls_attitude.estimator.solution import Solution
+from cwls_attitude.formats.nmea.channels import Channel, TcpPeer, open_channel
+from cwls_attitude.formats.nmea.destination import parse_destination
+from cwls_attitude.formats.nmea.sentences import Encoder, sentences
+
+MAX_AGE_S = 1.0  # An older heading is sent as invalid.
+SILENCE_S = 1.5  # With no epoch for so long, and as often after that, the heading is invalid.
+_RETRY_S = 1.0
+_CLOSE_S = 0.5  # Enough for the last sentences at 4800 baud.
+_LATE_SHOWN_S = 5.0  # Long enough for diagnostics, and people, to see it.
+_MAX_WAITING_EPOCHS = 32
+
+
+class NmeaOutput:
+    """Call `send` with every solution, and `close` at the end. `send` never waits or fails.
+
+    `target` is the setting `nmea_output`. If it is empty, nothing is opened and nothing sent. If
+    it is malformed, InputError is raised. Whatever fails later is tried again, and is in `problem`.
+    """
+
+    def __init__(self, target: str) -> None:
+        self._target = target
+        self._encoder = Encoder()
+        self._waiting: deque[tuple[float, bytes]] = deque(maxlen=_MAX_WAITING_EPOCHS)
+        self._changed = threading.Condition()
+        self._closing = threading.Event()
+        self._fault = ""
+        self._late_until_s = 0.0
+        self._may_serve = True
+        self._thread = threading.Thread(target=self._run, name="nmea_output", daemon=True)
+        if target:
+            self._destination = parse_destination(target)
+            self._thread.start()
+
+    @property
+    def problem(self) -> str:
+        """Why headings do not get out, in words; empty if they do."""
+        cause = self._fault
+        if not cause and time.monotonic() < self._late_until_s:
+            cause = f"headings are over {MAX_AGE_S:g} s old, so they are sent as invalid"
+        return cause and f"nmea_output {self._target}: {cause}"
+
+    def send(self, solution: Solution, age_s: float = 0.0) -> None:
+        """Pass on one epoch. `age_s` is how long ago it was measured, if that is known."""
+        if not self._target or self._closing.is_set():
+            return
+        now_s = time.monotonic()
+        if solution.fixed and age_s > MAX_AGE_S:
+            self._late_until_s = now_s + _LATE_SHOWN_S
+        with self._changed:
+            self._waiting.append((now_s + MAX_AGE_S - age_s, self._encoder.encode(solution)))
+            self._changed.notify()
+
+    def close(self) -> None:
+        """Tell the listeners that the heading is invalid, and release the port."""
+        with self._changed:
+            self._closing.set()
+            self._changed.notify()
+        if self._thread.is_alive():
+            self._thread.join(_CLOSE_S)
+
+    def _run(self) -> None:
+        while True:
+            try:
+                self._feed(open_channel(self._destination, self._may_serve))
+                return
+            except OSError as error:
+                self._fault = error.strerror or str(error)
+            if self._closing.wait(_RETRY_S):
+                return
+
+    def _feed(self, channel: Channel) -> None:
+        if isinstance(channel, TcpPeer):  # Its server may restart, and then needs its port back.
+            self._may_serve = False
+        try:
+            while epochs := self._next_epochs():
+                channel.write(epochs)
+                self._fault = ""
+            channel.write([sentences()])
+        finally:
+            channel.close()
+
+    def _next_epochs(self) -> list[bytes]:
+        """Wait for what is to be sent now. That is nothing only at the end."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._waiting or self._closing.is_set(), SILENCE_S)
+            now_s = time.monotonic()
+            fresh = [data for expiry_s, data in self._waiting if now_s <= expiry_s]
+            self._waiting.clear()
+        return fresh if fresh or self._closing.is_set() else [sentences()]
