@@ -20,7 +20,7 @@ MAX_LEAD_S, MAX_LEAD_EPOCHS = 60.0, 32  # Nor is one that is behind by more than
 _SURELY_TOGETHER_S = 0.005  # Half a period at 100 Hz.
 _TIE_S = 0.0005  # Beyond half a period, so that instants just half a period apart pair steadily.
 _UNSEEN_JUMPS_S = 0.02  # How far a clock may have jumped since it was last compared.
-_REORDER_EPOCHS = 3  # An epoch that is due counts as lost once so many later ones have come.
+_REORDER_EPOCHS = 3  # An epoch that is due is lost at the latest once so many later ones came.
 _RESTART_EPOCHS = 3  # So many old tags in a row mean that time went back.
 _MISSES_FOR_OFFSET = 3
 
@@ -30,8 +30,9 @@ class Pairer:
 
     An epoch is given as soon as every antenna has it, has passed it, or is silent. It has None for
     the antennas that lack it; an observation with no partner is an epoch too. When all streams go
-    back in time, pairing starts anew. A `patient` pairer, for recordings, waits until its queue is
-    full.
+    back in time, pairing starts anew. A complete epoch waits for no earlier one, which is then
+    given as it is. A `patient` pairer, for recordings, does wait for epochs that are out of order,
+    and for a silent antenna until its queue is full.
 
     Observations pair if they were sampled within `MAX_LAG_S`, or half the shortest period if that
     is less. A time tag is a reading of the receiver's own clock, so the tags are first corrected by
@@ -145,12 +146,22 @@ class Pairer:
         if queue in group or queue.ended:
             return False
         if queue.waiting:
-            return len(queue.waiting) < _REORDER_EPOCHS and self._is_due(queue, group)
-        if len(group) > 1:
+            is_lost = len(queue.waiting) >= _REORDER_EPOCHS or self._holds_up(group, queue)
+            return not is_lost and self._is_due(queue, group)
+        if len(group) > 1 or self._holds_up_any(group):
             return not queue.counts.silent and self._is_due(queue, group)
         # A lone observation loses nothing by waiting, if that holds up no other pair.
         others = (each for each in self._queues if each is not group[0])
         return not queue.counts.silent or all(each.counts.silent for each in others)
+
+    def _holds_up(self, group: list[AntennaQueue], other: AntennaQueue) -> bool:
+        """Whether, live, a later epoch of the group has its partner in this other queue."""
+        return not self._patient and group[0].has_partner_in(other, _reach_s([group[0], other]))
+
+    def _holds_up_any(self, group: list[AntennaQueue]) -> bool:
+        if len(group[0].waiting) < 2:
+            return False
+        return any(self._holds_up(group, queue) for queue in self._queues if queue not in group)
 
     def _is_due(self, queue: AntennaQueue, group: list[AntennaQueue]) -> bool:
         instant_s = group[0].first_instant_s()
@@ -173,6 +184,8 @@ class Pairer:
             return False
         if first.period_s is None:
             return group[-1].first_instant_s() - first.first_instant_s() > _SURELY_TOGETHER_S
+        if not self._patient and (len(group) > 1 or self._holds_up_any(group)):
+            return False
         return 1.5 * first.period_s < first.first_instant_s() - self._given_s < math.inf
 
     def _give(self, group: list[AntennaQueue]) -> Epoch:

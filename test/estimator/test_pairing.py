@@ -97,10 +97,40 @@ def test_any_interleaving_gives_the_epochs_of_the_files(antennas, period, loss, 
     assert given_live + tags(pairer.flush()) == expected
 
 
-@pytest.mark.parametrize("second", [range(9), [0, 1, 2, 4, 3, 5, 6, 7, 8]])
-def test_reordered_and_repeated_messages_lose_nothing(second):
-    first = [0, 1, 2, 4, 3, 5, 7, 6, 8]
+@given(st.integers(2, 4), st.sampled_from([0.01, 0.1, 1.0]), st.integers(0, 999))
+def test_lost_frames_delay_no_complete_epoch(antennas, period, seed):
+    rng, pairer = random.Random(seed), Pairer(antennas)
+    for k in range(40):
+        time = round(k * period, 4)
+        heard = [each for each in rng.sample(range(antennas), antennas) if rng.random() > 0.25]
+        epochs = feed(pairer, live(in_step([time], heard)))
+        if len(heard) == antennas:
+            assert epochs[-1:] == [(time,) * antennas]
+    assert not any(counts.late for counts in pairer.counts)
+
+
+@pytest.mark.parametrize("third_every", [10, 1000])
+@pytest.mark.parametrize("losers", [(0,), (1,), (0, 1)])
+def test_a_lost_frame_delays_no_pair_beside_a_slow_or_silent_antenna(third_every, losers):
+    pairer = Pairer(3)
+    for k in range(70):
+        heard = {0, 1, 2} if k % third_every == 0 else {0, 1} - set(losers if k == 63 else ())
+        epochs = feed(pairer, live(in_step([k / 10], sorted(heard))))
+        assert k < 64 or epochs[-1:] == [(k / 10, k / 10, None)]
+
+
+def test_an_epoch_that_a_complete_one_overtook_is_late():
     pairer = Pairer(2)
+    assert feed(pairer, in_step([0, 1, 2, 4, 3, 5])) == [(k, k) for k in (0, 1, 2, 4, 5)]
+    assert [counts.late for counts in pairer.counts] == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("second", "patient"), [(range(9), False), ([0, 1, 2, 4, 3, 5, 6, 7, 8], True)]
+)
+def test_reordered_and_repeated_messages_lose_nothing(second, patient):
+    first = [0, 1, 2, 4, 3, 5, 7, 6, 8]
+    pairer = Pairer(2, patient)
     arrivals = [m for a, b in zip(first, second, strict=True) for m in ((0, a), (1, b), (0, a))]
     assert feed(pairer, arrivals) == [(k, k) for k in range(9)]
     assert [(c.received, c.paired, c.duplicate) for c in pairer.counts] == [(18, 9, 9), (9, 9, 0)]

@@ -14,6 +14,7 @@ from cwls_attitude.gnss.signals import SPEED_OF_LIGHT_M_S
 SAME_TAG_S = 1e-3
 _RECENT_TAGS = 64
 _PERIOD_TAGS = 16
+_PARTNER_TAGS = 4  # Bounds the work when a queue is long.
 _TAGS_FOR_RATE = 4  # Fewer may be a gap or a wild tag, rather than a slow rate.
 _MAX_OVERTAKEN = 16  # An epoch that so many earlier ones arrive after has a wild tag.
 _MAX_CLOCK_DIFFERENCE_S = 1.0  # Far beyond any receiver that knows the time.
@@ -131,6 +132,15 @@ class AntennaQueue:
         if not math.isfinite(periods):
             return True
         return abs(periods - round(periods)) * self.period_s < within_s
+
+    def has_partner_in(self, other: AntennaQueue, within_s: float) -> bool:
+        """Whether a waiting epoch lies this near to one of the first few of another queue."""
+        for theirs in other.waiting[:_PARTNER_TAGS]:
+            tag_s = theirs.tag_s - other.clock_bias_s + self.clock_bias_s
+            place = bisect.bisect(self.waiting, tag_s - within_s, key=lambda each: each.tag_s)
+            if place < len(self.waiting) and self.waiting[place].tag_s <= tag_s + within_s:
+                return True
+        return False
 
     def restart(self) -> None:
         """Forget the past, and let the epochs that went back in time wait anew."""
