@@ -14,8 +14,9 @@ MAY_IMPORT = {
     "calibration": {"gnss", "solver", "estimator"},
     "sim": {"gnss"},
     "formats": {"gnss", "estimator"},
-    "ros": CORE | {"msg"},
-    "cli": CORE | {"calibration", "ros"},
+    "devices": {"gnss", "formats"},
+    "ros": CORE | {"devices", "msg"},
+    "cli": CORE | {"calibration", "devices", "ros"},
 }
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -37,7 +38,8 @@ class Reading:
     as stored, for progress. `skipped` counts what was passed over, by cause. `glonass_channels`
     gives each slot's channel to the formats that lack it; it may be shared, and grow meanwhile.
     `needs_date` is set if the file has a protocol without a week number. `left_out` is the
-    warning about a file that was not needed.
+    warning about a file that was not needed. `after_frame` is given each frame of a stream, and the
+    place of its first byte, once the decoder has dealt with it.
     """
 
     path: Path
@@ -47,6 +49,7 @@ class Reading:
     glonass_channels: dict[int, int] = field(default_factory=dict, kw_only=True)
     needs_date: bool = field(default=False, kw_only=True)
     left_out: str = field(default="", kw_only=True)
+    after_frame: Callable[[bytes, int], None] | None = field(default=None, kw_only=True)
     format_name: str = ""
     antenna_count: int = 1
     bytes_read: int = 0

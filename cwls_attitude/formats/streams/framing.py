@@ -100,6 +100,8 @@ class Splitter:
                 self._text_to = self._counted_to
                 done = self._pass_line_end(done)
             yield frame
+            if self._reading.after_frame:
+                self._reading.after_frame(frame, self._frame_at)
         else:
             done = len(data) if is_last else max(done, len(data) - len(self._framing.sync) + 1)
             self._count_gap(self._held_at + done)

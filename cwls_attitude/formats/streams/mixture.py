@@ -12,6 +12,7 @@ from cwls_attitude.formats.streams.framing import Splitter, StreamDecoder, frame
 from cwls_attitude.formats.streams.live import LiveReading, SharedDate
 from cwls_attitude.formats.streams.protocols import StreamProtocol, by_rank
 from cwls_attitude.gnss.ephemeris import Ephemeris
+from cwls_attitude.gnss.time import GpsTime
 
 # In a file, so many epochs of a lesser protocol wait while a better one comes without any.
 MAX_WAITING_EPOCHS = 600
@@ -35,6 +36,7 @@ class Share:
         self.protocol, self.live = protocol, live
         self.decoder: StreamDecoder | None = None
         self.waiting: list[Stamped] = []
+        self.time_before_frame: GpsTime | None = None
         self._scouts = [Splitter(each, Reading(Path())) for each in protocol.framings()]
 
     def scout(self, data: bytes | None) -> list[bytes]:
@@ -53,6 +55,7 @@ class Share:
 
         def step(piece: bytes) -> list[Record]:
             assert self.decoder, "it was started"
+            self.time_before_frame = self.live.reading.near
             return [*self.decoder.feed(piece), *(self.decoder.finish() if is_last else ())]
 
         return [

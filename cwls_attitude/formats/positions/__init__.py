@@ -1,0 +1,1 @@
+"""The position that a receiver works out itself, in each maker's message and in NMEA."""
