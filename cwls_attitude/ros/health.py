@@ -11,7 +11,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from cwls_attitude.estimator.pairing import PairingCounts
+from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import Solution, Status
+from cwls_attitude.formats.settings.rig_notes import tilt_advice, tilt_warning
 from cwls_attitude.gnss.account import Account, in_words
 from cwls_attitude.gnss.observations import Epoch, Observations
 from cwls_attitude.ros.report import Level, Report, solution_values
@@ -24,10 +26,12 @@ _RTCM = "rtcm_msgs/msg/Message"
 class Situation(NamedTuple):
     """What the rest of the node knows at the time of a report."""
 
+    settings: Settings
     pairing: Sequence[PairingCounts]
     ephemerides: int
     file_problems: Sequence[str] = ()
     is_paused: bool = False  # Simulated time has run, and now stands still.
+    nmea_problem: str = ""
 
 
 class Health:
@@ -49,7 +53,12 @@ class Health:
         antenna = self._antennas[index]
         antenna.arrivals.beat(now_s)
         antenna.latest = observations
+        antenna.timeliness.tags.append(observations.time)
         antenna.unpaired_since_s = min(antenna.unpaired_since_s, now_s)
+
+    def saw_lag(self, index: int, lag_s: float) -> None:
+        """Note how long after its measurement an antenna's message was read."""
+        self._antennas[index].timeliness.lags_s.append(lag_s)
 
     def saw_solution(self, epoch: Epoch, solution: Solution, now_s: float) -> None:
         """Note an epoch and its result."""
@@ -84,7 +93,7 @@ class Health:
             texts = in_words(signals.of_antenna(index))
             part.values.update({f"signals {system}": text for system, text in texts.items()})
         parts.append(self._orbit_report(situation.ephemerides, situation.file_problems))
-        reports = [self._attitude_report(parts, now_s), *parts]
+        reports = [self._attitude_report(parts, now_s, situation), *parts]
         if situation.is_paused and self.all_silent(now_s):
             paused = "no_data: paused, as /clock stands still"
             reports[:-1] = [r._replace(level=Level.WARN, message=paused) for r in reports[:-1]]
@@ -106,7 +115,7 @@ class Health:
             level, message = Level.ERROR, f"{antenna.name} is silent: {self._why_silent(antenna)}"
         elif apart := self._why_unpaired(antenna, now_s):
             level, message = Level.ERROR, f"{antenna.name}'s epochs never pair: {apart}"
-        elif complaint := source.complaint():
+        elif complaint := source.complaint() or antenna.timeliness.complaint():
             level, message = Level.WARN, f"{antenna.name}: {complaint}"
         else:
             level, message = Level.OK, "receiving"
@@ -116,6 +125,7 @@ class Health:
             values["gps_time"] = latest.time
             values["satellites"] = len(set(latest.satellite_id.tolist()))
             values["signals"] = len(latest)
+            values |= antenna.timeliness.values()
         return Report(f"antenna {antenna.name}", level, message, values)
 
     def _why_silent(self, antenna: AntennaState) -> str:
@@ -172,7 +182,7 @@ class Health:
             values |= {key + suffix: value for key, value in topic.values().items()}
         return Report("ephemerides", level, message, values)
 
-    def _attitude_report(self, parts: list[Report], now_s: float) -> Report:
+    def _attitude_report(self, parts: list[Report], now_s: float, situation: Situation) -> Report:
         is_fresh = self._solutions.age_s(now_s) <= self._patience_s()
         solution = self._latest if is_fresh else None
         status = solution.status.value if solution else "no_data"
@@ -183,7 +193,8 @@ class Health:
             causes += solution.warnings
         if self._failure:
             causes.append(f"an epoch was lost to an internal error: {self._failure}")
-        message = "; ".join(filter(None, causes))
+        causes.append(tilt_warning(situation.settings, solution.attitude if solution else None))
+        message = "; ".join(filter(None, [*causes, situation.nmea_problem]))
         if solution and solution.fixed:
             level = Level.WARN if message else Level.OK
         else:
@@ -196,4 +207,6 @@ class Health:
             **{f"epochs_{word}": count for word, count in self._statuses.items()},
             **(solution_values(solution, [a.name for a in self._antennas]) if solution else {}),
         }
+        if advice := tilt_advice(situation.settings):
+            values["advice"] = advice
         return Report("attitude", level, f"{status}: {message}" if message else status, values)

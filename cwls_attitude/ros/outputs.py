@@ -26,9 +26,8 @@ class Outputs:
             for topic, type_name in self._topics.types.items()
         }
 
-    def publish(self, solution: Solution, input_stamp_ns: int) -> None:
-        """Publish an epoch's result. An input stamp of 0 stands for none."""
-        stamp_ns = self._topics.stamp_ns(solution, input_stamp_ns)
+    def publish(self, solution: Solution, stamp_ns: int) -> None:
+        """Publish an epoch's result."""
         # That message is the dearest to build, and the least used.
         with_solution = self._publishers[SOLUTION].get_subscription_count() > 0
         for topic, message in self._topics.messages_of(solution, stamp_ns, with_solution):

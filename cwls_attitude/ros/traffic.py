@@ -9,6 +9,7 @@ from collections import Counter, deque
 from dataclasses import dataclass, field
 
 from cwls_attitude.gnss.observations import Observations
+from cwls_attitude.ros.timeliness import Timeliness
 
 
 @dataclass
@@ -81,5 +82,6 @@ class AntennaState:
         self.name = name
         self.source = source
         self.arrivals = Pulse()
+        self.timeliness = Timeliness()
         self.latest: Observations | None = None
         self.unpaired_since_s = math.inf  # The first arrival since it was last paired.

@@ -11,6 +11,7 @@ from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.formats.topics.orbit_schedule import OrbitSchedule
 from cwls_attitude.formats.topics.result_topics import ResultTopics
+from cwls_attitude.formats.topics.stamps import Arrival, Stamper
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.time import GpsTime
@@ -93,11 +94,14 @@ class ResultRecorder:
 
     def __init__(self, bag: BagWriter, config: Config) -> None:
         self._bag, self._topics = bag, ResultTopics(bag.make, config)
+        self._stamper = Stamper(config.node.stamp)
         for topic, type_name in self._topics.types.items():
             bag.advertise(topic, type_name)
 
-    def write(self, solution: Solution, input_stamp_ns: int = 0) -> None:
-        """Write an epoch's result. An input stamp of 0 stands for none."""
-        stamp_ns = self._topics.stamp_ns(solution, input_stamp_ns)
+    def write(self, solution: Solution, arrivals: list[Arrival] | int) -> None:
+        """Write an epoch's result, given its arrivals, or only the first antenna's stamp."""
+        if isinstance(arrivals, int):
+            arrivals = [Arrival(0, solution.time, arrivals)]
+        stamp_ns = self._stamper.stamp_ns(arrivals)
         for topic, message in self._topics.messages_of(solution, stamp_ns):
             self._bag.write(topic, stamp_ns, message)

@@ -49,7 +49,9 @@ class NodeSettings:
     )
     frame_id: str = parameter("base_link", "The body frame, in which the positions are given.")
     stamp: str = parameter(
-        "input", "The outputs' stamp: input (that of the observations) or gnss (GNSS time as UTC)."
+        "measurement",
+        "The outputs' stamp: measurement (its instant on the clock of the inputs' stamps), input "
+        "(that of the observations) or gnss (GNSS time as UTC).",
     )
     publish_tf: bool = parameter(False, "Broadcast every fixed attitude on /tf.")
     tf_parent_frame_id: str = parameter("enu", "The east, north, up frame of that transform.")
@@ -73,8 +75,8 @@ class NodeSettings:
             object.__setattr__(self, "ephemeris_topic", ", ".join(map(str, given)))
         check_parameters(self)
         object.__setattr__(self, "stamp", self.stamp.lower())
-        if self.stamp not in ("input", "gnss"):
-            raise InputError(f"stamp: expected input or gnss, got {self.stamp!r}")
+        if self.stamp not in ("measurement", "input", "gnss"):
+            raise InputError(f"stamp: expected input or gnss or measurement, got {self.stamp!r}")
         for topic in self.ephemeris_topics:
             _check_topic("ephemeris_topic", topic)
         if self.corrections_topic:

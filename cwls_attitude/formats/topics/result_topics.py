@@ -26,11 +26,6 @@ class ResultTopics:
         if config.node.publish_tf:
             self.types[TF] = messages.TF
 
-    def stamp_ns(self, solution: Solution, input_stamp_ns: int) -> int:
-        """Return the outputs' stamp. An input stamp of 0 stands for none, and gives GNSS time."""
-        use_input = self._settings.stamp == "input" and input_stamp_ns
-        return input_stamp_ns if use_input else solution.time.to_unix_ns()
-
     def messages_of(
         self, solution: Solution, stamp_ns: int, with_solution: bool = True
     ) -> Iterator[tuple[str, Any]]:
