@@ -17,3 +17,7 @@
     aux:
       position: [0.6, 0.0, 0.3]
       line_bias_m: 0.042
+
+    # The usual size of pitch and roll, for a car, field robot or boat: see ground_vehicle.yaml.
+    # Delete it on anything that flies or tumbles.
+    tilt_sigma_deg: 5.0

@@ -11,8 +11,10 @@
       position: [0.6, 0.0, 0.3]
 
     # The usual size of pitch and roll. Steep candidates then count for less, so a poor sky gives a
-    # fix sooner. It does not pull the published angles towards level, and clear measurements
-    # overrule it. Leave it at 0 on anything that flies or tumbles.
+    # fix sooner. It also bounds the rotation that two antennas cannot see, which otherwise gives
+    # the yaw a sigma of degrees if their line is not level. It does not pull the published angles
+    # towards level, and clear measurements overrule it. Leave it at 0 on anything that flies or
+    # tumbles.
     tilt_sigma_deg: 5.0
 
     # Keeps the orbits over a restart, which saves the half minute that they take to arrive.

@@ -18,6 +18,10 @@
     # distances then give way to what the satellites show. calibrate writes what it achieved.
     # position_sigma_m: 0.005
 
+    # On a car, field robot or boat, set this to about 5, the usual size of pitch and roll: see
+    # ground_vehicle.yaml. The default allows any attitude.
+    # tilt_sigma_deg: 0.0
+
     # Orbits come from a topic or a list of topics, from a navigation file, or from both. The cache
     # is a file that keeps the topics' over a restart.
     # ephemeris_topic: gnss/ephemeris
@@ -28,7 +32,7 @@
     # stamp: input              # input: the observations' own stamp. gnss: GNSS time as UTC.
     # publish_tf: false         # Broadcast the attitude on /tf.
 
-    # systems: GECJ             # GPS, Galileo, BeiDou, QZSS.
+    # systems: GECJR            # GPS, Galileo, BeiDou, QZSS, GLONASS.
     # bands: [L1, L2, L5, L6]
     # elevation_mask_deg: 10.0  # Lower satellites are left out.
     # cn0_mask_dbhz: 25.0       # Weaker signals are left out.

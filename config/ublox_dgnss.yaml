@@ -2,6 +2,7 @@
 # two_antennas.yaml explains the other entries.
 #
 # Run one driver for each receiver, each in its own namespace, with these parameters:
+#   DEVICE_FAMILY: X20P               # Or F9R. The default, F9P, does not find an X20P.
 #   DEVICE_SERIAL_STRING: ...         # Tells the receivers apart.
 #   CFG_MSGOUT_UBX_RXM_RAWX_USB: 1    # Measurements, at every epoch. Off by default.
 #   CFG_MSGOUT_UBX_RXM_SFRBX_USB: 1   # Orbits. Off by default; one receiver's are enough.
@@ -21,3 +22,7 @@
 
     # A satellite takes half a minute to send its orbit.
     ephemeris_topic: /rear/ubx_rxm_sfrbx
+
+    # The usual size of pitch and roll, for a car, field robot or boat: see ground_vehicle.yaml.
+    # Delete it on anything that flies or tumbles.
+    tilt_sigma_deg: 5.0

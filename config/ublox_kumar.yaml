@@ -21,3 +21,7 @@
 
     # A satellite takes half a minute to send its orbit.
     ephemeris_topic: /rear/rxmsfrb
+
+    # The usual size of pitch and roll, for a car, field robot or boat: see ground_vehicle.yaml.
+    # Delete it on anything that flies or tumbles.
+    tilt_sigma_deg: 5.0

@@ -19,7 +19,6 @@ MANIFEST = ElementTree.parse(ROOT / "package.xml")
 LIBRARIES = {
     "matplotlib": ("matplotlib", "python3-matplotlib"),
     "numpy": ("numpy", "python3-numpy"),
-    "pyrtcm": ("pyrtcm", None),
     "rosbags": ("rosbags", None),
     "scipy": ("scipy", "python3-scipy"),
     "serial": ("pyserial", "python3-serial"),
@@ -80,7 +79,7 @@ runpy.run_path({str(site / "bin" / "cwls-attitude")!r}, run_name="__main__")"""
         return done.stderr if status else done.stdout
 
     cwls("simulate --baseline 1 --duration 5 -o run")
-    cwls(f"solve {RINEX} -o attitude.csv", without=["matplotlib", "pyrtcm", "rosbags", "tqdm"])
+    cwls(f"solve {RINEX} -o attitude.csv", without=["matplotlib", "rosbags", "tqdm"])
     return cwls
 
 

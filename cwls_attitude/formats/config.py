@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 import difflib
+import logging
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from cwls_attitude.estimator.settings import Antenna, Settings
+from cwls_attitude.formats.settings import keys
 from cwls_attitude.formats.settings.node_settings import (
     AntennaInput,
     NodeSettings,
     ReceiverSettings,
 )
+from cwls_attitude.formats.settings.origin import Origin
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import Parameter, parameters_of
 
 NODE_NAME = "cwls_attitude"
+RECEIVER_NAME = "cwls_receiver"
 
-_ROS_KEYS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _FILE_KEYS = ("nav_file", "ephemeris_cache")
 _ANTENNAS = Parameter(
     "antennas", (), "The names of two to eight antennas, in the order of the inputs.", None, False
@@ -34,7 +37,8 @@ _POSITION = Parameter(
 class Config:
     """A whole settings file. `inputs` follows the antennas' order; `ros` holds ROS's own keys.
 
-    `stated` holds the keys that the user gave, with their values as given.
+    `stated` holds the keys that the user gave, with their values as given. `foreign` names those
+    that were taken for other nodes' and ignored.
     """
 
     estimator: Settings
@@ -42,6 +46,7 @@ class Config:
     inputs: tuple[AntennaInput, ...]
     ros: Mapping[str, Any] = field(default_factory=dict)
     stated: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    foreign: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         self.receivers()
@@ -52,11 +57,14 @@ class Config:
         return cls(settings, NodeSettings(), tuple(AntennaInput(a.name) for a in settings.antennas))
 
     @classmethod
-    def from_parameters(cls, values: Mapping[str, Any]) -> Config:
-        """Build it from dotted keys, such as `rear.position`. InputError names a bad key."""
+    def from_parameters(cls, values: Mapping[str, Any], own: Collection[str] = ()) -> Config:
+        """Build it from dotted keys, such as `rear.position`. InputError names a bad key.
+
+        An unknown key is another node's, unless it is among `own` or close to one of ours.
+        """
         names = _antenna_names(values)
-        ros = {key: value for key, value in values.items() if key.split(".")[0] in _ROS_KEYS}
-        _check_keys([key for key in values if key not in ros], names)
+        ros = {key: value for key, value in values.items() if keys.is_ros_key(key)}
+        foreign = keys.foreign_keys(values, _known_keys(names), names, own)
         antennas, inputs = [], []
         for name in names:
             if f"{name}.position" not in values:
@@ -66,7 +74,7 @@ class Config:
             inputs.append(AntennaInput(name, **_given(AntennaInput, values, f"{name}.")))
         estimator = Settings(tuple(antennas), **_given(Settings, values))
         node = NodeSettings(**_given(NodeSettings, values))
-        return cls(estimator, node, tuple(inputs), ros, dict(values))
+        return cls(estimator, node, tuple(inputs), ros, dict(values), foreign)
 
     def entries(self) -> Iterator[tuple[Parameter, Any]]:
         """Yield every setting, named by its dotted key, with its value."""
@@ -119,6 +127,22 @@ class Config:
             fix_topic=sources[0].fix_topic,
         )
 
+    def for_demo(self) -> Config:
+        """Return the same rig and estimator, with the inputs that simulated receivers can feed."""
+        topics = [source.topic for source in self.inputs]
+        inputs = tuple(
+            AntennaInput(source.name, source.topic if topics.count(source.topic) == 1 else "")
+            for source in self.inputs
+        )
+        node = replace(  # Simulated and real orbits must not displace each other.
+            self.node,
+            ephemeris_topic=self.node.ephemeris_topics[0],
+            nav_file="",
+            ephemeris_cache="",
+            corrections_topic="",
+        )
+        return replace(self, inputs=inputs, node=node)
+
     def to_parameters(self) -> dict[str, Any]:
         """Return what `from_parameters` takes, with every setting in it."""
         return {**{about.name: value for about, value in self.entries()}, **self.ros}
@@ -140,13 +164,24 @@ def load_config(path: str | os.PathLike[str], namespace: str = "") -> Config:
     The settings may stand under `/**` or under a node's name. `namespace` chooses among several
     rigs in one file. A relative `nav_file` is sought beside the file, then in the working folder;
     a relative `ephemeris_cache` lies beside the file.
+
+    Other nodes' keys under `/**` are ignored, with one line to Python's `logging`.
     """
+    config = read_config(path, namespace)
+    if config.foreign:
+        logging.getLogger(__name__).warning("%s: %s", path, keys.ignored(config.foreign))
+    return config
+
+
+def read_config(path: str | os.PathLike[str], namespace: str = "") -> Config:
+    """Do what `load_config` does, but leave it to the caller to report `Config.foreign`."""
     from cwls_attitude.formats.settings.parameter_file import read_sections
 
     sections = read_sections(Path(path))
     try:
-        values = _own_parameters(sections, "/".join(["", *filter(None, namespace.split("/"))]))
-        return replace(Config.from_parameters(_locate_files(values, Path(path))), stated=values)
+        values, own = _parameters(sections, "/".join(["", *filter(None, namespace.split("/"))]))
+        config = Config.from_parameters(_locate_files(values, Path(path)), own)
+        return replace(config, stated=values)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -167,22 +202,64 @@ def format_config(config: Config, folder: str | os.PathLike[str] = os.curdir) ->
 
 
 def receiver_settings(values: Mapping[str, Any]) -> ReceiverSettings:
-    """Return a `receiver_node`'s settings from its parameters. InputError names a bad key."""
-    known = [about.name for about in parameters_of(ReceiverSettings)]
-    for key in values:
-        if key not in known and key.split(".")[0] not in _ROS_KEYS:
-            raise InputError(f"{key}: unknown setting; expected one of {', '.join(known)}")
+    """Return a `receiver_node`'s settings from its parameters. InputError names a bad key.
+
+    An unknown key is another node's, unless it is close to a setting that was not given.
+    """
+    lacking = [name for name in _names(ReceiverSettings) if name not in values]
+    for key in foreign_to_receiver(values):
+        if key not in _known_keys([]) and keys.is_near_miss(key, lacking):
+            raise keys.unknown(key, lacking)
     return ReceiverSettings(**_given(ReceiverSettings, values))
 
 
-def text_for_ros(path: Path) -> str:
-    """Return a parameter file as ROS's own parser must see it to read what `load_config` reads."""
+def foreign_to_receiver(given: Collection[str]) -> list[str]:
+    """Return the keys that mean nothing to a `receiver_node`."""
+    known = _names(ReceiverSettings)
+    return [key for key in given if key not in known and not keys.is_ros_key(key)]
+
+
+def text_for_ros(path: Path, node_name: str = NODE_NAME) -> str:
+    """Return a parameter file as ROS's own parser must see it to read what `load_config` reads.
+
+    ROS does not tell a node which section a key stood in, so the node's own are checked here.
+    """
     from cwls_attitude.formats.settings.parameter_file import format_sections, read_sections
 
     sections = read_sections(path)
-    if sum("antennas" in values for values in sections.values()) == 1:
-        sections = {"/**": _own_parameters(sections, "")}
+    rigs = [node for node, values in sections.items() if "antennas" in values]
+    try:
+        if node_name == RECEIVER_NAME:
+            _check_receiver_sections(sections)
+        else:
+            _check_attitude_sections(sections)
+            for node in rigs:
+                sections[node] = {"settings_file": str(path.absolute()), **sections[node]}
+            if len(rigs) == 1:
+                sections = {"/**": _parameters(sections, "")[0]}
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     return format_sections({node: _locate_files(v, path) for node, v in sections.items()})
+
+
+def _check_attitude_sections(sections: dict[str, dict[str, Any]]) -> None:
+    """Check the keys of each section that is the attitude node's alone.
+
+    Those under a name, such as `rear.topic`, wait if the antennas are listed in another file.
+    """
+    rigs = [values for values in sections.values() if "antennas" in values]
+    for node, values in sections.items():
+        if node.endswith(f"/{NODE_NAME}") or ("antennas" in values and not node.endswith("*")):
+            names = _antenna_names(values if "antennas" in values else rigs[0]) if rigs else []
+            own = [key for key in values if names or "." not in key]
+            keys.foreign_keys(own, _known_keys(names), names, own)
+
+
+def _check_receiver_sections(sections: dict[str, dict[str, Any]]) -> None:
+    for node, values in sections.items():
+        is_own = node.rpartition("/")[2].startswith(RECEIVER_NAME)
+        if is_own and (strangers := foreign_to_receiver(values)):
+            raise keys.unknown(strangers[0], _names(ReceiverSettings))
 
 
 def _for_another_node(topic: str) -> str:
@@ -218,8 +295,13 @@ def _name_to_write(path: str, stated: str, folder: str | os.PathLike[str]) -> st
         return path
 
 
-def _own_parameters(sections: dict[str, dict[str, Any]], namespace: str) -> dict[str, Any]:
-    """Merge the sections for all nodes with those of the one node that the file has a rig for."""
+def _parameters(
+    sections: dict[str, dict[str, Any]], namespace: str
+) -> tuple[dict[str, Any], set[str]]:
+    """Merge the sections for all nodes with those of the one node that the file has a rig for.
+
+    Also return the keys of the latter.
+    """
     common = [node for node in sections if node in ("/**", f"{namespace}/*", f"{namespace}/**")]
     named = [node for node in sections if node not in common]
     exact = [node for node in named if node in (f"/**/{NODE_NAME}", f"{namespace}/{NODE_NAME}")]
@@ -228,7 +310,9 @@ def _own_parameters(sections: dict[str, dict[str, Any]], namespace: str) -> dict
     if not exact and len(others) > 1:
         raise InputError(f"holds settings for several nodes ({', '.join(others)}); keep one")
     chosen = common + (exact or others) or named
-    return {key: value for node in chosen for key, value in sections[node].items()}
+    values = {key: value for node in chosen for key, value in sections[node].items()}
+    own = [node for node in exact or others if not node.endswith("*")]
+    return values, {key for node in own for key in sections[node]}
 
 
 def _antenna_names(values: Mapping[str, Any]) -> list[str]:
@@ -246,30 +330,18 @@ def _antenna_names(values: Mapping[str, Any]) -> list[str]:
     return [str(name) for name in names]
 
 
-def _check_keys(keys: list[str], names: list[str]) -> None:
-    each = [
-        about.name for about in (_POSITION, *parameters_of(Antenna), *parameters_of(AntennaInput))
-    ]
-    known = [
-        about.name for about in (_ANTENNAS, *parameters_of(Settings), *parameters_of(NodeSettings))
-    ]
-    known += [f"{name}.{key}" for name in names for key in each]
-    for key in keys:
-        if key in known:
-            continue
-        owner, _, last = key.rpartition(".")
-        if key in names:
-            raise InputError(f"{key}: expected its position, indented under it")
-        if owner and last in each:
-            raise InputError(f"{key}: {owner} is not among the antennas ({', '.join(names)})")
-        if last in known:
-            raise InputError(f"{key}: unknown setting; {last} belongs at the level of antennas")
-        near = difflib.get_close_matches(key.lower(), [*known, *_ROS_KEYS], n=1)
-        raise InputError(f"{key}: unknown setting" + (f"; did you mean {near[0]}?" if near else ""))
+def _known_keys(antennas: list[str]) -> list[str]:
+    each = [_POSITION.name, *_names(Antenna, AntennaInput)]
+    common = [_ANTENNAS.name, *_names(Settings, NodeSettings, Origin)]
+    return [*common, *(f"{name}.{key}" for name in antennas for key in each)]
+
+
+def _names(*settings_classes: type) -> list[str]:
+    return [about.name for each in settings_classes for about in parameters_of(each)]
 
 
 def _given(settings_class: type, values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    names = (about.name for about in parameters_of(settings_class))
+    names = _names(settings_class)
     return {name: values[prefix + name] for name in names if prefix + name in values}
 
 

@@ -7,9 +7,11 @@ import itertools
 import math
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,7 @@ from transforms3d.euler import euler2mat
 
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.formats.config import NODE_NAME, load_config
+from cwls_attitude.formats.config import NODE_NAME, Config, format_config, read_config
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
@@ -26,7 +28,7 @@ from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.ros.interfaces import message_class
 from cwls_attitude.ros.player import Player, standalone_node
-from cwls_attitude.sim import MOTIONS, Pose, Scenario, Simulator
+from cwls_attitude.sim import MOTIONS, Clocks, Pose, Scenario, Simulator
 
 _RATE_HZ = 5
 _MAX_ERROR_M = 0.02
@@ -40,13 +42,15 @@ _HEADER = (
 
 def run_demo(options: argparse.Namespace, stop: threading.Event) -> int:
     """Return 0 if node and truth agree, or if the user ended the demo and no fix was wrong."""
-    config = load_config(options.config, options.namespace)
+    config = read_config(options.config, options.namespace).for_demo()
     simulator = _simulator(config.estimator, options.duration)
     with ExitStack() as stack:
         node = stack.enter_context(standalone_node("cwls_demo", options.namespace))
         player = Player(node, config, options.speed, stop)
         comparison = _Comparison(node, simulator)
-        child = stack.enter_context(_attitude_node(options, stop)) if options.start_node else None
+        child = None
+        if options.start_node:
+            child = stack.enter_context(_attitude_node(config, options.namespace, stop))
         player.wait_for_subscriber()
         if not stop.is_set():
             print(_HEADER, flush=True)
@@ -128,12 +132,14 @@ def _simulator(settings: Settings, duration_s: float) -> Simulator:
     systems = "".join(each for each in settings.systems if each in Scenario.systems)
     if not systems:
         raise InputError(f"systems: the demo simulates {Scenario.systems}, got {settings.systems}")
+    biases_m = tuple(antenna.line_bias_m for antenna in settings.antennas)
     scenario = Scenario(
         duration_s=duration_s,
         rate_hz=_RATE_HZ,
         systems=systems,
         bands=settings.bands[:2],
         motion=MOTIONS["turning"] if is_line else _boat,
+        clocks=Clocks(common=True, line_biases_m=biases_m) if settings.common_clock else Clocks(),
     )
     return Simulator(positions_m, scenario)
 
@@ -144,13 +150,15 @@ def _boat(elapsed_s: float) -> Pose:
 
 
 @contextmanager
-def _attitude_node(options: argparse.Namespace, stop: threading.Event) -> Iterator[Any]:
+def _attitude_node(config: Config, namespace: str, stop: threading.Event) -> Iterator[Any]:
     """Run the node as a process of its own. Its end sets `stop`."""
     program = "import sys, cwls_attitude.ros.main as m; sys.exit(m.attitude_main())"
-    namespace = f"__ns:=/{options.namespace.strip('/')}"
-    ros = ["--ros-args", "--params-file", options.config, "-r", namespace, "--log-level", "error"]
-    ros += ["-p", "ephemeris_cache:=''"]  # Simulated orbits must not displace the real ones.
-    with subprocess.Popen([sys.executable, "-c", program, *ros]) as child:
+    with ExitStack() as stack:
+        settings = Path(stack.enter_context(tempfile.TemporaryDirectory()), "demo.yaml")
+        settings.write_text(format_config(config, settings.parent), encoding="utf-8")
+        ros = ["--ros-args", "--params-file", str(settings), "--log-level", "error"]
+        ros += ["-r", f"__ns:=/{namespace.strip('/')}", "-p", "simulated_inputs:=true"]
+        child = stack.enter_context(subprocess.Popen([sys.executable, "-c", program, *ros]))
 
         def watch() -> None:
             child.wait()

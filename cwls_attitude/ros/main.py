@@ -50,18 +50,20 @@ def _run(name: str, work: Callable[[threading.Event], int]) -> int:
 
 
 def _spin_attitude_node(stop: threading.Event) -> int:
+    from cwls_attitude.formats.config import NODE_NAME
     from cwls_attitude.ros.node import AttitudeNode
 
-    with _running(AttitudeNode) as (_, executor):
+    with _running(AttitudeNode, NODE_NAME) as (_, executor):
         while not stop.is_set():
             executor.spin_once(timeout_sec=0.2)
     return 0
 
 
 def _spin_receiver_node(stop: threading.Event) -> int:
+    from cwls_attitude.formats.config import RECEIVER_NAME
     from cwls_attitude.ros.receiver import ReceiverNode
 
-    with _running(ReceiverNode) as (node, executor):
+    with _running(ReceiverNode, RECEIVER_NAME) as (node, executor):
         while not stop.is_set():
             node.pump(0.05)  # A serial port wakes far too often to run the executor each time.
             for _ in range(_SPINS):
@@ -70,7 +72,7 @@ def _spin_receiver_node(stop: threading.Event) -> int:
 
 
 @contextmanager
-def _running(node_class: Any) -> Iterator[tuple[Any, Any]]:
+def _running(node_class: Any, node_name: str) -> Iterator[tuple[Any, Any]]:
     """Give a node made from the command line's arguments, and its executor."""
     from rclpy.executors import SingleThreadedExecutor
 
@@ -78,7 +80,7 @@ def _running(node_class: Any) -> Iterator[tuple[Any, Any]]:
 
     with ExitStack() as stack:
         with tempfile.TemporaryDirectory() as folder:
-            arguments = _with_clean_files(sys.argv, Path(folder))
+            arguments = _with_clean_files(sys.argv, Path(folder), node_name)
             context = stack.enter_context(ros_context(arguments))
         node = node_class(context=context)
         stack.callback(node.destroy_node)
@@ -88,7 +90,7 @@ def _running(node_class: Any) -> Iterator[tuple[Any, Any]]:
         yield node, executor
 
 
-def _with_clean_files(arguments: list[str], folder: Path) -> list[str]:
+def _with_clean_files(arguments: list[str], folder: Path, node_name: str) -> list[str]:
     """Put in the place of each parameter file a copy that ROS's own parser can read."""
     from cwls_attitude.formats.config import text_for_ros
 
@@ -96,7 +98,8 @@ def _with_clean_files(arguments: list[str], folder: Path) -> list[str]:
     for index, flag in enumerate(arguments[:-1]):
         if flag == "--params-file":
             copy = folder / f"{index}.yaml"
-            copy.write_text(text_for_ros(Path(arguments[index + 1])), encoding="utf-8")
+            text = text_for_ros(Path(arguments[index + 1]), node_name)
+            copy.write_text(text, encoding="utf-8")
             cleaned[index + 1] = str(copy)
     return cleaned
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from rcl_interfaces.msg import (
@@ -12,7 +12,8 @@ from rcl_interfaces.msg import (
     SetParametersResult,
 )
 
-from cwls_attitude.formats.config import Config, receiver_settings
+from cwls_attitude.formats.config import Config, foreign_to_receiver, receiver_settings
+from cwls_attitude.formats.settings.keys import ignored
 from cwls_attitude.formats.settings.node_settings import ReceiverSettings
 from cwls_attitude.formats.settings.origin import Origin
 from cwls_attitude.gnss.errors import InputError
@@ -24,9 +25,9 @@ def declare_config(node: Any) -> Config:
 
     The node must have declared its overrides automatically: that is how unknown keys show.
     """
-    origin, given = origin_of(node), _given(node)
-    config = Config.from_parameters({k: v for k, v in given.items() if k not in vars(origin)})
-    _declare(node, [*config.entries(), *_entries(origin)])
+    config = Config.from_parameters(_given(node))
+    _declare(node, [*config.entries(), *_entries(origin_of(node))])
+    _log_foreign(node, config.foreign)
     return config
 
 
@@ -40,6 +41,7 @@ def declare_receiver_settings(node: Any) -> ReceiverSettings:
     """Do the same for a `receiver_node`."""
     settings = receiver_settings(_given(node))
     _declare(node, _entries(settings))
+    _log_foreign(node, foreign_to_receiver(_given(node)))
     return settings
 
 
@@ -58,6 +60,11 @@ def follow_changes(node: Any, config: Config, apply: Callable[[Config], None]) -
         return SetParametersResult(successful=True)
 
     node.add_on_set_parameters_callback(on_set)
+
+
+def _log_foreign(node: Any, foreign: Sequence[str]) -> None:
+    if foreign:
+        node.get_logger().info(ignored(foreign))
 
 
 def _entries(settings: object) -> list[tuple[Parameter, Any]]:

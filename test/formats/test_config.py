@@ -12,7 +12,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.formats.config import Config, format_config, load_config, text_for_ros
+from cwls_attitude.formats.config import (
+    RECEIVER_NAME,
+    Config,
+    format_config,
+    load_config,
+    receiver_settings,
+    text_for_ros,
+)
+from cwls_attitude.formats.settings.origin import EXAMPLES, Origin, locate_settings
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import parameters_of
 
@@ -214,3 +222,77 @@ def test_damage_gives_settings_or_a_message(tmp_path_factory, start, length, tex
         assert len(load_config(path).inputs) == 2
     except InputError as error:
         assert str(error).startswith(f"{path}: ")
+
+
+# Keys that drivers and navigation stacks use, several of them close to ours.
+FOREIGN = ["robot_name", "rate", "frequency", "device", "baud_rate", "timeout", "use_sim"]
+FOREIGN += ["base_frame_id", "child_frame_id", "odom_frame", "publish_odom_tf", "publish.tf"]
+FOREIGN += ["lidar.topic", "camera.frame_id", "stamped", "max_velocity", "min_range"]
+NEAR = ["sistems", "system", "stmap", "Frame_ID", "frameId", "tilt_sigma", "tilt_sigma_rad"]
+NEAR += ["min_prob", "cn0_mask_db", "nmea_ouput", "use_sim_tme", "rear.colour", "raer.topic"]
+NEAR += ["left.position", "front.frame_id"]
+
+
+def test_other_nodes_keys_pass_with_one_line(load, caplog):
+    config = load(CLEAN + "".join(f"    {key}: 1\n" for key in FOREIGN))
+    assert config == load(CLEAN) and list(config.foreign) == FOREIGN
+    (line,) = caplog.messages
+    assert line.endswith(", ".join(FOREIGN))
+
+
+@pytest.mark.parametrize("key", NEAR)
+def test_a_near_miss_stops(load, key):
+    with pytest.raises(InputError, match=f"rig.yaml: {key}: "):
+        load(f"{CLEAN}    {key}: 1\n")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN.replace("/**", "cwls_attitude"),
+        CLEAN.replace("/**", "/boat/heading"),
+        CLEAN + "/**/cwls_attitude:\n  ros__parameters:\n",
+    ],
+)
+def test_no_key_is_foreign_in_our_own_section(load, tmp_path, text):
+    with pytest.raises(InputError, match="robot_name: unknown setting"):
+        load(text + "    robot_name: r2\n")
+    with pytest.raises(InputError, match="robot_name: unknown setting"):
+        text_for_ros(tmp_path / "rig.yaml")
+    assert "robot_name" in text_for_ros(tmp_path / "rig.yaml", RECEIVER_NAME)
+
+
+def test_a_receiver_passes_other_nodes_keys_but_not_its_own_misspelt(load, tmp_path):
+    given = {"device": "/dev/gnss"}
+    others = dict.fromkeys(FOREIGN, 9600) | load(CLEAN).to_parameters()
+    assert receiver_settings(others | given).device == "/dev/gnss"
+    assert receiver_settings(given | {"baudrate": 1, "baud_rate": 9600}).baud_rate == 9600
+    with pytest.raises(InputError, match="did you mean baud_rate"):
+        receiver_settings(given | {"baudrate": 9600})
+    load(CLEAN + "cwls_receiver_rear:\n  ros__parameters:\n    robot_name: r2\n")
+    with pytest.raises(InputError, match="robot_name: unknown setting"):
+        text_for_ros(tmp_path / "rig.yaml", RECEIVER_NAME)
+
+
+def test_an_example_is_found_by_name_and_known_as_one(tmp_path, monkeypatch):
+    folder = ROOT / "config"
+    assert {path.stem for path in folder.glob("*.yaml")} == {*EXAMPLES, "robot_localization"}
+    monkeypatch.chdir(tmp_path)
+    shipped = locate_settings("rtcm", folder)
+    assert shipped == locate_settings("rtcm.yaml", folder) == folder / "rtcm.yaml"
+    given = yaml.safe_load(text_for_ros(shipped))["/**"]["ros__parameters"]["settings_file"]
+    assert Origin(given).is_example and not Origin(given, simulated_inputs=True).is_example
+    Path("rtcm.yaml").touch()
+    assert locate_settings("rtcm.yaml", folder) == tmp_path / "rtcm.yaml"
+    assert not Origin(str(tmp_path / "rtcm.yaml")).is_example
+    with pytest.raises(InputError, match=r"no such file, nor one of the examples .*rtcm"):
+        locate_settings("rtmc", folder)
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_demo_of_an_example_opens_no_device_and_feeds_each_antenna(name):
+    example = load_config(ROOT / "config" / f"{name}.yaml")
+    demo = example.for_demo()
+    assert not example.foreign and demo.estimator == example.estimator
+    assert not (demo.receivers() or demo.node.ephemeris_cache)
+    assert len({source.topic for source in demo.inputs}) == len(example.inputs)

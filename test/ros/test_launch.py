@@ -1,13 +1,53 @@
 """The demo, and the launch file under the real `ros2 launch` where that is installed."""
 
+import os
+import re
+import signal
+from pathlib import Path
+
 import pytest
 
 LAUNCH = ("launch", "cwls_attitude", "attitude.launch.py")
+ROOT = Path(__file__).resolve().parents[2]
+PARENT = """\
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, LogInfo
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import PushRosNamespace, SetParameter, SetParametersFromFile
+
+def generate_launch_description():
+    return LaunchDescription([
+        PushRosNamespace({namespace!r}),
+        SetParametersFromFile("robot.yaml"),
+        *(SetParameter(*each) for each in {parameters!r}.items()),
+        IncludeLaunchDescription({child!r}, launch_arguments={arguments!r}.items()),
+        DeclareLaunchArgument("params_file", default_value="the parent's"),
+        LogInfo(msg=["params_file is ", LaunchConfiguration("params_file")]),
+    ])
+"""
 
 
 def demo(bench, settings):
     options = ["--duration", 6, "--speed", 6, "--namespace", bench.namespace]
     return bench.run("demo_node", "--config", settings, *options, "--start-node")
+
+
+def include(ros2, bench, parameters, **arguments):
+    """Start our launch file from a parent's, which sets parameters for all its nodes."""
+    (bench.folder / "robot.yaml").write_text("/**:\n  ros__parameters:\n    wheel_base: 0.4\n")
+    child = str(ROOT / "launch" / "attitude.launch.py")
+    parent = bench.folder / "parent.launch.py"
+    parent.write_text(
+        PARENT.format(
+            namespace=bench.namespace, parameters=parameters, child=child, arguments=arguments
+        )
+    )
+    return bench.start(ros2, "launch", parent)
+
+
+def kill_attitude_node(launch):
+    pids = re.findall(r"attitude_node-\d+\]: process started with pid \[(\d+)", launch.output)
+    os.kill(int(pids[-1]), signal.SIGKILL)
 
 
 def test_demo_agrees(bench):
@@ -16,6 +56,12 @@ def test_demo_agrees(bench):
     assert process.wait() == 0, process.output
     assert "agrees with the truth" in process.output
     assert not (bench.folder / "real.rnx").exists()
+
+
+@pytest.mark.parametrize("name", ["common_clock", "novatel"])
+def test_demo_agrees_on_a_common_clock_and_on_a_shared_topic(bench, name):
+    process = demo(bench, ROOT / "config" / f"{name}.yaml")
+    assert process.wait() == 0, process.output
 
 
 def test_demo_fails_when_the_node_does_not_fix(bench):
@@ -31,6 +77,7 @@ def test_launch_ends_cleanly_on_ctrl_c(ros2, bench, with_demo):
     assert launch.ctrl_c() == 0
     assert launch.output.count("finished cleanly") == 1 + with_demo
     assert "Traceback" not in launch.output and "ERROR" not in launch.output
+    assert ("Add config:=FILE" in launch.output) is not with_demo
 
 
 def test_launch_reads_a_file_as_windows_saves_it(ros2, bench):
@@ -61,3 +108,49 @@ def test_launch_names_a_misspelt_key(ros2, bench):
     launch = bench.start(ros2, *LAUNCH, f"config:={bench.settings('sistems: G')}")
     assert launch.wait() != 0
     assert "did you mean systems?" in launch.output and "Traceback" not in launch.output
+
+
+def test_nodes_pass_foreign_parameters_with_one_line_each(bench):
+    foreign = ["-p", "robot_name:=r2", "-p", "frame_id:=base", "-p", f"device:={bench.folder}/tty"]
+    attitude = bench.start_node(bench.settings("wheel_base: 0.4"), *foreign)
+    receiver = bench.run("receiver_node", "--ros-args", "-r", f"__ns:={bench.namespace}", *foreign)
+    bench.until_report("rear is silent")
+    bench.until_report("No such file", "receiver", "cwls_receiver")
+    assert attitude.output.count("robot_name") == receiver.output.count("robot_name") == 1
+
+
+def test_a_parent_s_parameters_pass_and_its_clock_reaches_every_node(ros2, bench):
+    settings = bench.settings(f"rear.device: {bench.folder}/tty\nlidar.range: 30")
+    parameters = {"robot_name": "r2", "frame_id": "base", "baudrate": 9600, "use_sim_time": True}
+    launch = include(ros2, bench, parameters, config=str(settings))
+    bench.until_report("rear is silent")
+    bench.until_report("No such file", "receiver", "cwls_receiver_rear")
+    assert {array.header.stamp.sec for array in bench.heard["diagnostics"]} == {0}
+    assert launch.ctrl_c() == 0
+    assert launch.output.count("wheel_base") == 2 and launch.output.count("lidar.range") == 1
+    assert "params_file is the parent's" in launch.output
+
+
+def test_a_parent_s_near_miss_ends_the_launch(ros2, bench):
+    launch = include(ros2, bench, {"elevation_mask": 20.0}, config="ground_vehicle", demo="true")
+    assert launch.wait() != 0
+    assert "did you mean elevation_mask_deg?" in launch.output
+
+
+def test_launch_ends_when_the_node_dies(ros2, bench):
+    settings = bench.settings(f"rear.device: {bench.folder}/tty")
+    launch = bench.start(ros2, *LAUNCH, f"params_file:={settings}", f"namespace:={bench.namespace}")
+    bench.until_report("No such file", "receiver", "cwls_receiver_rear")
+    kill_attitude_node(launch)
+    assert launch.wait() != 0
+    assert launch.output.count("finished cleanly") == 1 and "Traceback" not in launch.output
+
+
+def test_launch_respawns_the_node_if_asked(ros2, bench):
+    launch = include(ros2, bench, {}, config="septentrio", demo="true", respawn="true")
+    bench.until_report("fixed")
+    kill_attitude_node(launch)
+    bench.until(lambda: launch.output.count("process started") == 3)
+    bench.heard["imu"].clear()
+    bench.until(lambda: bench.heard["imu"])
+    assert launch.ctrl_c() == 0

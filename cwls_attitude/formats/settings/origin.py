@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import check_parameters, parameter
 
 EXAMPLES = (
@@ -38,3 +40,20 @@ class Origin:
         path = Path(self.settings_file)
         is_shipped = (path.parent.parent / "launch" / "attitude.launch.py").is_file()
         return is_shipped and path.stem in EXAMPLES and not self.simulated_inputs
+
+
+def locate_settings(name: str, examples: Path) -> Path:
+    """Return the full path of a settings file, or of the example of that name in `examples`."""
+    path = Path(name).expanduser()
+    if not path.is_file() and (stem := name.removesuffix(".yaml")) in EXAMPLES:
+        return examples / f"{stem}.yaml"
+    if not path.exists():
+        raise InputError(f"{name}: no such file, nor one of the examples {', '.join(EXAMPLES)}")
+    return path.absolute()
+
+
+def full_namespace(launch_configurations: Mapping[str, str]) -> str:
+    """Return a launch file's `namespace`, under any that an including launch file has pushed."""
+    inner = launch_configurations["namespace"]
+    outer = launch_configurations.get("ros_namespace", "")
+    return (inner if inner.startswith("/") else f"{outer.rstrip('/')}/{inner}").rstrip("/")
