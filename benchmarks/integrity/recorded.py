@@ -30,7 +30,7 @@ from benchmarks.integrity.weak_skies import hidden, starts, sweep
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
-from cwls_attitude.gnss.signals import KEPLERIAN_SYSTEMS, satellite_name
+from cwls_attitude.gnss.signals import KEPLERIAN_SYSTEMS, USED_SYSTEMS, satellite_name
 from cwls_attitude.sim import MOTIONS, Clocks, Motion, Scenario, Simulator
 from cwls_attitude.sim.moving import inject_faults, move_pair
 
@@ -54,9 +54,18 @@ def headline(data: Path, _: argparse.Namespace) -> Iterator[str]:
             (name, f"{name}, GPS L1", GPS_L1),
             (name, f"{name}, GPS L1, each epoch alone", GPS_L1 | {"single_epoch": True}),
         ]
+    for name, systems in itertools.product(("roof-ubx", *PAIRS), (KEPLERIAN_SYSTEMS, "R")):
+        label = "GLONASS alone" if systems == "R" else "without GLONASS"
+        cases.append((name, f"{name}, {label}", {"systems": systems}))
+    for name, systems in itertools.product(("roof-ubx", *PAIRS), ("G", "GR")):
+        weak = GPS_L1 | {"systems": systems, "elevation_mask_deg": 25}
+        cases.append((name, f"{name}, {systems} L1 above 25°", weak))
     for name, label, settings in cases:
         pair = real_pair(data, name)
         score = pair.score(**settings)
+        if not score.fixed:
+            yield score.row(label) + " |" * 4
+            continue
         angles = zip(*angle_errors(pair, score), strict=True)
         yield score.row(label) + "".join(f" {deg:.3f}° | {sigmas:.2f} |" for deg, sigmas in angles)
 
@@ -85,14 +94,14 @@ def with_faults(pair: RealPair, turn: int, code_m: float, phase_cycles: float) -
     both = [(a, b) for a, b in pair.epochs if a is not None and b is not None]
     ids = {each for _, b in both for each in b.satellite_id.tolist()}
     names = [satellite_name(each >> 8, each & 0xFF) for each in sorted(ids)]
-    faulty = [name for name in names if name[0] in KEPLERIAN_SYSTEMS][turn::9]
+    faulty = [name for name in names if name[0] in USED_SYSTEMS][turn::9]
     return [(a, inject_faults(b, faulty, code_m, phase_cycles)) for a, b in both]
 
 
 def faults(data: Path, _: argparse.Namespace) -> Iterator[str]:
     """L1 alone with one satellite in nine faulty, each in turn, by a quarter or half cycle."""
     yield HEADER
-    for name, systems, code_m in itertools.product(PAIRS, (KEPLERIAN_SYSTEMS, "G"), (25.0, 0.0)):
+    for name, systems, code_m in itertools.product(PAIRS, (USED_SYSTEMS, "G"), (25.0, 0.0)):
         pair = real_pair(data, name)
         scores = (
             pair.score(with_faults(pair, turn, code_m, cycles), systems=systems, bands=("L1",))

@@ -112,7 +112,7 @@ def main() -> int:
     """Print the table. Fail if more than one fix in 10,000 is wrong."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1400)
-    parser.add_argument("--first-seed", type=int, default=940_000)
+    parser.add_argument("--first-seed", type=int, default=950_000)
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.runs)

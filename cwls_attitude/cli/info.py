@@ -23,7 +23,7 @@ from cwls_attitude.cli import options
 from cwls_attitude.cli.console import Progress, warn
 from cwls_attitude.cli.inventory import AntennaInventory, OrbitInventory, span_facts
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.formats.inputs import read_ephemerides, read_records, why_no_observations
+from cwls_attitude.formats.inputs import read_navigation, read_records, why_no_observations
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.gnss.account import Tally, in_words
 from cwls_attitude.gnss.bookkeeping import Bookkeeper
@@ -63,7 +63,7 @@ def _load_orbits(paths: list[Path], near: GpsTime | None, orbits: Orbits) -> Gps
     """Add the files' ephemerides, and return their middle time."""
     times = []
     for reading in (Reading(path, near) for path in paths):
-        for ephemeris in read_ephemerides(reading):
+        for ephemeris in read_navigation(reading):
             orbits.add(ephemeris)
             times.append(ephemeris.toe)
         warn(*reading.warnings())

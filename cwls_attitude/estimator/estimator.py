@@ -8,16 +8,16 @@ from cwls_attitude.estimator.ambiguities.expectation import Expectation
 from cwls_attitude.estimator.ambiguities.integers import (
     ambiguities_of,
     exclusions_of,
-    satellite_count,
 )
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.ambiguities.tracker import Tracker
 from cwls_attitude.estimator.ambiguities.work import Work
 from cwls_attitude.estimator.attitude import Attitude, Turn
+from cwls_attitude.estimator.integrity.other_makes import MakeCheck
 from cwls_attitude.estimator.integrity.rig_check import RigCheck
 from cwls_attitude.estimator.integrity.time_tags import TagCheck
 from cwls_attitude.estimator.integrity.validation import validate
-from cwls_attitude.estimator.likelihood.noise import novelty
+from cwls_attitude.estimator.likelihood.noise import STALE, novelty
 from cwls_attitude.estimator.measurements.frontend import Frontend, Measurements
 from cwls_attitude.estimator.measurements.phases import Weighting
 from cwls_attitude.estimator.settings import Settings
@@ -50,7 +50,7 @@ class Estimator:
         self._names = [antenna.name for antenna in settings.antennas]
         self._weighting = Weighting(settings)
         self._tracker = Tracker()
-        self._rig, self._tags = RigCheck(settings), TagCheck(settings)
+        self._rig, self._tags, self._makes = RigCheck(settings), TagCheck(settings), MakeCheck()
         self._rig_is_line = self._rig.shape(tuple(range(len(settings.antennas)))).line is not None
         self._time: GpsTime | None = None
         self._turn: Turn | None = _NO_TURN  # Since that time; None if a part of it is unknown.
@@ -82,7 +82,7 @@ class Estimator:
         self._turn = turn = self._turn.then(turn) if self._turn and turn else None
         try:
             measured = self._frontend.measure(epoch)
-            interval_s = 0.0 if self._time is None else max(time - self._time, 0.0)
+            interval_s = None if self._time is None else max(time - self._time, 0.0)
             self._time, self._turn = time, _NO_TURN
             posterior = self._resolve(measured, interval_s, predicted, turn)
         except NoFix as no_fix:
@@ -93,11 +93,12 @@ class Estimator:
     def _resolve(
         self,
         measured: Measurements,
-        interval_s: float,
+        interval_s: float | None,
         predicted: Attitude | None,
         turn: Turn | None,
     ) -> Posterior:
         """One epoch, from single differences to the probability of each attitude."""
+        is_first, interval_s = interval_s is None, interval_s or 0.0
         settings, antennas, weight = self._settings, measured.antennas, novelty(interval_s)
         weighting, tracker, rig = self._weighting, self._tracker, self._rig
         if settings.single_epoch or rig.mismatch:
@@ -110,12 +111,17 @@ class Estimator:
         expected = Expectation(settings.tilt_sigma_deg, predicted)
         work = Work(settings.work_limit, weight, tracker.is_cold)
         posterior = tracker.update(phases, shape, expected, weight, settings, work)
+        if weighting.assumes_one_make:
+            limits = settings.min_probability, settings.work_limit
+            doubt = self._makes.doubt(posterior, weight, tracker.has_new_leader, *limits)
+            posterior = posterior.doubted(doubt)
         self._tags.observe(measured, posterior, weight, work)
         rig.observe(posterior, antennas, interval_s, samples, tracker.untested, work)
         if not (posterior.is_misfit or rig.mismatch or rig.doubt > 0.5):
             sure = posterior.probability >= settings.min_probability
             weighting.learn_channels(posterior.fits, posterior.probabilities, weight, sure)
-            weight *= posterior.probability
+            # No time lies before the first epoch, yet it is new.
+            weight = STALE if sure and is_first else weight * posterior.probability
             weighting.learn(posterior.phases, posterior.fits, posterior.probabilities, weight, sure)
         return posterior
 
@@ -139,7 +145,7 @@ class Estimator:
             status, reason = no_fix.status, no_fix.explained(lambda: signals, self._names)
             if self._tags.mismatch:
                 status, reason = Status.MISFIT, self._tags.mismatch
-        ambiguities = ambiguities_of(posterior, measured.reference)
+        ambiguities, satellites = ambiguities_of(posterior, measured.reference)
         lost = () if sees_all or self._rig_is_line else (_LOST_AXIS,)
         assumed = (_ONE_MAKE,) if attitude is None and self._weighting.assumes_one_make else ()
         return Solution(
@@ -148,7 +154,7 @@ class Estimator:
             reason=reason,
             attitude=attitude,
             probability=posterior.probability,
-            satellites=satellite_count(ambiguities),
+            satellites=satellites,
             antennas=tuple(sorted(measured.antennas)),
             ambiguities=ambiguities,
             position_ecef_m=measured.sky.position_ecef_m,

@@ -14,7 +14,7 @@ _MOST_REMEDIES = 2
 
 
 class Use(str, enum.Enum):
-    """What became of a signal. If several apply, the first of them is given."""
+    """What became of a signal. If several apply, the first is given, but for poor low ones."""
 
     NOT_SUPPORTED = "not supported"
     NOT_CHOSEN = "masked by systems or bands"
@@ -45,7 +45,7 @@ _REMEDIES = {
     Use.WRONG_WAVELENGTH: "the phases of {systems} at {antennas} do not have the wavelength that "
     "they are named for: check the program that converted them",
     Use.NOT_CHOSEN: "widen the settings systems and bands, which leave out signals of {systems}",
-    Use.WEAK: "signals at {antennas} are weak: check its antenna and cable, or lower cn0_mask_dbhz",
+    Use.WEAK: "signals at {antennas} are weak: check antenna and cable, or lower cn0_mask_dbhz",
     Use.UNHEALTHY: "the orbits call satellites of {systems} unhealthy: check the navigation data",
     Use.ONE_ANTENNA: "only {antennas} has some signals of {systems}: set the receivers alike, and "
     "give the antennas the same sky",

@@ -7,21 +7,24 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from cwls_attitude.gnss.account import Account, Use
-from cwls_attitude.gnss.arrays import Ints
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.position import Sky
 from cwls_attitude.gnss.selection import Selection
 from cwls_attitude.gnss.time import GpsTime
 
+_POOR = Use.INCOMPLETE, Use.HALF_CYCLE, Use.WEAK  # As signals near the horizon are expected to be.
+
 
 class Rows(NamedTuple):
-    """Keys of single differences against `reference`: all, those in the fit, and its outliers."""
+    """The bytes of single differences' keys: of all, those in the fit, and its outliers."""
 
     reference: int
-    formed: Ints
-    fitted: Ints
-    excluded: Ints
+    formed: bytes
+    fitted: bytes
+    excluded: bytes
 
 
 class Bookkeeper:
@@ -41,7 +44,7 @@ class Bookkeeper:
         facts = (
             *(arcs, *selections.items()),
             sky and low is not None and (low.tobytes(), sky.rejected_id),
-            rows and (rows.reference, *(keys.tobytes() for keys in rows[1:])),
+            rows,
         )
         if facts == self._facts:
             return self._account
@@ -51,18 +54,16 @@ class Bookkeeper:
         otherwise = Use.NO_EPOCH if sky is None else Use.ONE_ANTENNA if rows else Use.USED
         with_orbit = set(arcs.satellite_id.tolist())
 
-        def followed(antenna: int, signal_id: int) -> Use:
+        def followed(antenna: int, signal_id: int, use: Use) -> Use:
             satellite = signal_id >> 8 & 0xFF00 | signal_id & 0xFF
+            if use is not Use.USED:
+                return Use.LOW if use in _POOR and by_satellite.get(satellite) is Use.LOW else use
             if satellite not in with_orbit:
                 return Use.UNHEALTHY if self._orbits.is_unhealthy(satellite, time) else Use.NO_ORBIT
             return by_satellite.get(satellite) or by_row.get((antenna, signal_id), otherwise)
 
         counts = Counter(
-            (
-                antenna,
-                chr(signal_id >> 16),
-                followed(antenna, signal_id) if use is Use.USED else use,
-            )
+            (antenna, chr(signal_id >> 16), followed(antenna, signal_id, use))
             for antenna, selection in selections.items()
             for signal_id, use in zip(selection.signal_id.tolist(), selection.use, strict=True)
         )
@@ -72,9 +73,11 @@ class Bookkeeper:
 
 def _by_row(rows: Rows) -> dict[tuple[int, int], Use]:
     """Return the use of each antenna's signals. The reference's have their best on any baseline."""
-    by_key = dict.fromkeys(rows.formed.tolist(), Use.CHANNEL_BIAS)
-    by_key |= dict.fromkeys(rows.fitted.tolist(), Use.USED)
-    by_key |= dict.fromkeys(rows.excluded.tolist(), Use.EXCLUDED)
+    by_key = {
+        key: use
+        for keys, use in zip(rows[1:], (Use.CHANNEL_BIAS, Use.USED, Use.EXCLUDED), strict=True)
+        for key in np.frombuffer(keys, np.int64).tolist()
+    }
     uses: dict[tuple[int, int], Use] = {}
     for key, use in by_key.items():
         signal_id = key >> 16 & 0xFFFF00 | key & 0xFF

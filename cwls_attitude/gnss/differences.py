@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -15,7 +16,7 @@ from cwls_attitude.gnss.arrays import Bools, Floats, Ints
 from cwls_attitude.gnss.observations import LOCK_LOST, Observations
 from cwls_attitude.gnss.position import Sky
 from cwls_attitude.gnss.selection import signal_ids
-from cwls_attitude.gnss.signals import SPEED_OF_LIGHT_M_S, carrier_index, wavelength_m
+from cwls_attitude.gnss.signals import CHANNEL_STEP, SPEED_OF_LIGHT_M_S, carrier_index, wavelength_m
 from cwls_attitude.gnss.velocity import velocity_enu_m_s
 
 _SAME_INSTANT_S = 20e-6  # 0.6 mm at 30 m/s.
@@ -51,7 +52,7 @@ class SingleDifferences:
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in _FIELDS))
 
     def select(self, which: Bools | Ints | slice) -> SingleDifferences:
-        """Return some of the rows. Indices must rise."""
+        """Return some of the rows. Their keys must rise."""
         return SingleDifferences(*(getattr(self, name)[which] for name in _FIELDS))
 
     @property
@@ -78,6 +79,12 @@ class SingleDifferences:
     def carrier(self) -> Ints:
         """Each row's system and frequency, by `signals.carrier_index`."""
         return _labels(self.key.tobytes()).carrier
+
+    @property
+    def channel(self) -> Floats:
+        """Each row's GLONASS channel; 0 in other systems."""
+        _, system, _, band, _ = unpack_keys(self.key)
+        return np.rint((wavelength_m(system, band) / self.wavelength_m - 1) / CHANNEL_STEP)
 
     @property
     def double_count(self) -> int:
@@ -199,4 +206,23 @@ def difference(
         code_m=code_m - moved_m,
         lock_lost=(other.flags[here] | reference.flags[there]) & LOCK_LOST != 0,
     )
-    return Differenced(rows, lag_s, at_rest)
+    order = _comparable(rows.key.tobytes())
+    return Differenced(rows if order is None else rows.select(order), lag_s, at_rest)
+
+
+@lru_cache(maxsize=64)
+def _comparable(key_bytes: bytes) -> Ints | None:
+    """Return the rows to keep, in the order of their keys; None if that changes nothing.
+
+    Tracking codes may lie a quarter cycle apart, which cancels only if both receivers use the same.
+    So a band keeps its commonest pair of codes, and others only if all of them are such twins.
+    """
+    keys = np.frombuffer(key_bytes, dtype=np.int64)
+    groups = Counter((keys >> 8).tolist())
+    main = {group >> 16: group for group in sorted(groups, key=lambda each: (groups[each], -each))}
+    mains = np.array([main[carrier] for carrier in (keys >> 24).tolist()], dtype=np.int64)
+    own = keys >> 8
+    twins = ((own >> 8 ^ own) | (mains >> 8 ^ mains)) & 0xFF == 0
+    kept = np.flatnonzero((own == mains) | twins)
+    order = kept[keys[kept].argsort()]
+    return None if np.array_equal(order, np.arange(len(keys))) else order

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -49,13 +48,11 @@ def usable_signals(observations: Observations, masks: Masks) -> Observations:
 def select(observations: Observations, masks: Masks) -> Selection:
     """Judge each signal by itself. Epochs with the same result mostly get the same object.
 
-    Tracking codes on one frequency may lie a quarter cycle apart, so each system and band keeps
-    only the code that has the most signals.
+    Of a satellite's tracking codes on one band, that which the most satellites have is kept.
     """
     code_m, phase = np.abs(observations.pseudorange_m), np.abs(observations.phase_cycles)
     cn0 = observations.cn0_dbhz
     tests = (
-        masks.carriers[observations.system, observations.band],
         (np.minimum(code_m, phase) > 0)
         & (code_m < _MAX_PSEUDORANGE_M)
         & (phase < _MAX_PHASE_CYCLES),
@@ -63,17 +60,17 @@ def select(observations: Observations, masks: Masks) -> Selection:
         (cn0 < masks.cn0_dbhz) & (cn0 != 0),
     )
     labels = observations.system, observations.band, observations.prn, observations.attribute
-    return _selection(b"".join([column.tobytes() for column in (*labels, *tests)]))
+    return _selection(b"".join([column.tobytes() for column in (*labels, *tests)]), masks)
 
 
 @lru_cache(maxsize=64)  # The signals in view stay the same for many epochs.
-def _selection(table: bytes) -> Selection:
-    columns = np.frombuffer(table, np.uint8).reshape(8, -1).astype(np.int64)
-    system, band, prn, attribute, chosen, complete, halved, weak = columns
+def _selection(table: bytes, masks: Masks) -> Selection:
+    columns = np.frombuffer(table, np.uint8).reshape(7, -1).astype(np.int64)
+    system, band, prn, attribute, complete, halved, weak = columns
     flaws = {
         Use.WRONG_WAVELENGTH: band == NO_BAND,
         Use.NOT_SUPPORTED: carrier_index(system, band) == CARRIER_COUNT,
-        Use.NOT_CHOSEN: chosen == 0,
+        Use.NOT_CHOSEN: ~masks.carriers[system, band],
         Use.INCOMPLETE: complete == 0,
         Use.HALF_CYCLE: halved > 0,
         Use.WEAK: weak > 0,
@@ -81,13 +78,13 @@ def _selection(table: bytes) -> Selection:
     }
     first_flaw = np.array(list(flaws.values())).argmax(axis=0)
     ids, good = system << 16 | band << 8 | prn, np.flatnonzero(first_flaw == len(flaws) - 1)
-    good = good[_is_commonest(ids[good] & ~0xFF | attribute[good])]
+    good = good[_rarities(ids[good] & ~0xFF | attribute[good]).argsort(kind="stable")]
     usable = good[np.unique(ids[good], return_index=True)[1]]
     first_flaw[usable] = len(flaws)
     return Selection(usable, ids, tuple(map([*flaws, Use.USED].__getitem__, first_flaw.tolist())))
 
 
-def _is_commonest(codes: Ints) -> Bools:
-    ranked = sorted(Counter(codes.tolist()).items(), key=lambda pair: (pair[1], -pair[0]))
-    winners = np.array(sorted({code >> 8: code for code, _ in ranked}.values()), dtype=np.int64)
-    return np.asarray(winners.take(winners.searchsorted(codes), mode="clip") == codes)
+def _rarities(codes: Ints) -> Ints:
+    """Rank each signal's code by how many signals have it, the commonest first."""
+    _, index, counts = np.unique(codes, return_inverse=True, return_counts=True)
+    return np.asarray((-counts).argsort(kind="stable").argsort()[index])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -41,9 +42,7 @@ class Ranges(NamedTuple):
     @property
     def system(self) -> Ints:
         """The system whose time each satellite keeps: GPS for QZSS, else its own."""
-        system = self.arcs.satellite_id[self.rows] >> 8
-        system[system == QZSS] = GPS
-        return system
+        return _time_systems(self.arcs.satellite_id[self.rows])
 
 
 class Guess(NamedTuple):
@@ -76,7 +75,7 @@ def fit(ranges: Ranges, guess: Guess) -> Fit | None:
     count = int(np.count_nonzero(used))
     if count < 4:
         return None
-    design = _design(ranges.system, used, count)
+    design = _design(ranges.arcs.satellite_id[ranges.rows].tobytes(), used.tobytes()).copy()
     for _ in range(_MAX_STEPS):
         misfit_m, line_of_sight, sine = _misfit(ranges, position_m, clock_m)
         design[:, :3] = -line_of_sight
@@ -123,8 +122,11 @@ def vote(ranges: Ranges) -> Guess | None:
     return Guess(positions_m[best], float(clocks_m[best]), used)
 
 
-def _design(system: Ints, used: Bools, count: int) -> Floats:
+@lru_cache(maxsize=16)  # The satellites in view stay the same for many epochs.
+def _design(id_bytes: bytes, used_bytes: bytes) -> Floats:
     """Return the clock columns: one for all, and one for each further well-seen system."""
+    system, used = _time_systems(np.frombuffer(id_bytes, np.int64)), np.frombuffer(used_bytes, bool)
+    count = int(np.count_nonzero(used))
     sizes = Counter(system[used].tolist())
     seen = sorted((-size, each) for each, size in sizes.items() if size >= _OWN_CLOCK_SATELLITES)
     others = [each for _, each in seen[1 : max(count - 4, 1)]]
@@ -132,6 +134,10 @@ def _design(system: Ints, used: Bools, count: int) -> Floats:
     for column, each in enumerate(others, 4):
         design[:, column] = system == each
     return design
+
+
+def _time_systems(satellite_id: Ints) -> Ints:
+    return np.where(satellite_id >> 8 == QZSS, GPS, satellite_id >> 8)
 
 
 def _misfit(ranges: Ranges, position_m: Floats, clock_m: float) -> tuple[Floats, Floats, Floats]:

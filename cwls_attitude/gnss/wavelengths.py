@@ -50,7 +50,7 @@ class Wavelengths:
         named_m = wavelength_m(observations.system, observations.band)
         named_m = np.where(observations.system == GLONASS, np.nan, named_m)
         found_m, kinds = _by_code_m(observations, named_m), _kinds(observations)
-        unknown = np.isnan(found_m) & (named_m * observations.phase_cycles**2 > 0)
+        unknown = np.isnan(found_m) & (named_m > 0) & (np.abs(observations.phase_cycles) > 0)
         self._open = set(kinds[unknown].tolist()) - set(kinds[np.isfinite(found_m)].tolist())
         for kind, length_m in self._by_doppler_m.items():
             found_m[unknown & (kinds == kind)] = length_m

@@ -22,7 +22,7 @@ from cwls_attitude.gnss.observations import Epoch, Observations
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.position import NoPosition, locate
 from cwls_attitude.gnss.ranging import range_rate_m_s, trace
-from cwls_attitude.gnss.signals import satellite_name, wavelength_m
+from cwls_attitude.gnss.signals import KEPLERIAN_SYSTEMS, satellite_name, wavelength_m
 from cwls_attitude.sim.motion import Platform, Trajectory, checked_rig
 from cwls_attitude.sim.simulator import SimulatedEpoch
 
@@ -40,6 +40,7 @@ def move_pair(
     baseline_enu_m: ArrayLike,
     positions_body_m: ArrayLike,
     motion: Trajectory,
+    systems: str = KEPLERIAN_SYSTEMS,
 ) -> Iterator[SimulatedEpoch]:
     """Yield what the rig would have measured. The recording is held in memory.
 
@@ -48,9 +49,17 @@ def move_pair(
     another part of the recording (half of it away for three antennas, wrapping round its end). Its
     single differences to a thus have real noise, multipath and clock offset, but are independent of
     b's, where a real third antenna's would be half correlated. It has the signals common to both
-    parts. Signals without an orbit, and epochs without both positions, are dropped.
+    parts. Signals of other `systems` or without an orbit, and epochs without both positions, are
+    dropped.
     """
     rig = checked_rig(positions_body_m)
+    letters = list(systems.encode())
+    epochs = (
+        tuple(
+            None if each is None else each.select(np.isin(each.system, letters)) for each in epoch
+        )
+        for epoch in epochs
+    )
     site_ecef_m, bare = _strip_all(epochs, orbits, np.asarray(baseline_enu_m, dtype=float))
     platform, start = Platform(site_ecef_m, motion), bare[0][0].observations.time
     for index, (a, b) in enumerate(bare):

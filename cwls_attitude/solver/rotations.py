@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from cwls_attitude.solver.arrays import (
@@ -57,12 +59,28 @@ def best_rotations(source_m: Floats, target_m: Floats) -> Floats:
 
 def level_rotations(line_body: Floats, lines: Floats) -> Floats:
     """Return the rotations closest to level that turn a body direction along each of `lines`."""
+    if len(lines) == 1:  # As in most epochs; plain numbers are several times as quick.
+        return np.asarray(_level_frame(lines[0]).dot(_level_frame(line_body).T)[None])
     x, y, z = np.concatenate([line_body[None], lines]).T
     azimuth, elevation = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
     cos, sin, flat, rise = np.cos(azimuth), np.sin(azimuth), np.cos(elevation), np.sin(elevation)
     entries = [cos * flat, -sin, -cos * rise, sin * flat, cos, -sin * rise, rise, 0 * rise, flat]
     frames = np.array(entries).T.reshape(-1, 3, 3)
     return np.asarray(frames[1:] @ frames[0].T)
+
+
+def _level_frame(line: Floats) -> Floats:
+    x, y, z = line.tolist()
+    azimuth, elevation = math.atan2(y, x), math.atan2(z, math.hypot(x, y))
+    cos, sin, flat, rise = (
+        math.cos(azimuth),
+        math.sin(azimuth),
+        math.cos(elevation),
+        math.sin(elevation),
+    )
+    return np.array(
+        [[cos * flat, -sin, -cos * rise], [sin * flat, cos, -sin * rise], [rise, 0, flat]]
+    )
 
 
 def rotations_of(problem: Problem, points_m: Floats) -> Floats:

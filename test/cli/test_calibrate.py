@@ -119,7 +119,7 @@ def test_only_what_was_measured_or_stated_is_written(run, folder, tmp_path):
         ("a.obs b.obs --nav nav.rnx --config rough.yaml", "3 antennas"),
         ("a.obs --nav nav.rnx", "holds one antenna"),
         ("a.obs b.obs", "--nav"),
-        (f"{THREE} --elevation-mask 85", "check the sky view"),
+        (f"{THREE} --elevation-mask 85", "lower the elevation mask"),
         (f"{THREE} --bands L9", "bands: expected"),
     ],
 )

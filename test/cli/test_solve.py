@@ -47,7 +47,7 @@ def folder(tmp_path_factory):
     write_ephemerides(folder / "old.rnx", week_old)
     text = (folder / "b.obs").read_text()
     (folder / "cut.obs").write_text(text[:-1000])
-    (folder / "utc.obs").write_text(text.replace("     GPS ", "     GLO "))
+    (folder / "xyz.obs").write_text(text.replace("     GPS ", "     XYZ "))
     (folder / "empty.obs").touch()
     (folder / "rig.yaml").write_text(
         "/**:\n  ros__parameters:\n    antennas: [a, b]\n    nav_file: nav.rnx\n"
@@ -120,16 +120,16 @@ def test_what_is_skipped_is_reported(solve):
         ("b.obs", "offset.obs", "0.250 s apart"),
         ("b.obs", "nav.rnx", "nav.rnx: is a navigation file"),
         ("b.obs", "empty.obs", "empty.obs: the file is empty"),
-        ("b.obs", "utc.obs", "utc.obs: unsupported time system 'GLO'"),
+        ("b.obs", "xyz.obs", "xyz.obs: unsupported time system 'XYZ'"),
         ("b.obs", "absent.obs", "absent.obs: cannot be read: No such file"),
-        ("b.obs", ".", "is a folder"),
+        ("b.obs", ".", "give each antenna an input of its own"),
         ("b.obs", "", "expected 2 input files"),
         ("b.obs", "b.obs b.obs", "expected 2 input files"),
         ("nav.rnx", "old.rnx", "old.rnx: the navigation data are of another day"),
         ("nav.rnx", "b.obs", "b.obs: holds observations but no ephemeris"),
         ("--nav nav.rnx", "", "name a navigation file with --nav"),
         ("1", "nan", "baseline: expected"),
-        ("1", "1 --systems R", "systems: expected"),
+        ("1", "1 --systems S", "systems: expected"),
         ("1", "1 --elevation-mask 95", "elevation_mask_deg: expected"),
     ],
 )

@@ -39,7 +39,7 @@ def test_glonass_alone_fixes_receivers_of_one_make(data):
 
 def test_glonass_alone_gives_two_makes_no_fix_and_says_why(data):
     pair = real_pair(data, "wettzell")
-    score = pair.score(pair.epochs[:20], systems="R")
+    score = pair.score(systems="R", elevation_mask_deg=15)
     assert score.fixed == 0 and "receivers of one make" in score.solutions[-1].warnings[-1]
 
 
@@ -74,7 +74,9 @@ def test_a_clock_step_in_the_code_alone_is_learned_anew(data):
 def test_glonass_serves_a_turning_rig(data):
     pair = real_pair(data, "mosaic")
     motion = MOTIONS["turning"]
-    epochs = move_pair(pair.epochs[:20], pair.orbits, pair.baseline_enu_m, SHORT_PAIR_M, motion)
+    epochs = move_pair(
+        pair.epochs[:20], pair.orbits, pair.baseline_enu_m, SHORT_PAIR_M, motion, "GR"
+    )
     score = score_simulated(epochs, pair.orbits, rig_settings(SHORT_PAIR_M, systems="R"))
     assert score.fixed >= 18 and score.wrong == 0
 

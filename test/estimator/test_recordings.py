@@ -135,10 +135,10 @@ def test_a_flagged_half_cycle_is_simply_unused(mosaic):
 
 
 def test_each_system_and_frequency_has_one_pivot_and_steady_integers(mosaic):
-    first, last = (each.ambiguities for each in mosaic.score(mosaic.epochs[:2]).solutions)
+    first, last = (each.ambiguities for each in mosaic.score(mosaic.epochs[:3]).solutions[1:])
     carriers = set(zip(first.system, first.band, strict=True))
     assert len(set(zip(first.system, first.band, first.pivot_prn, strict=True))) == len(carriers)
-    assert {chr(system) for system, _ in carriers} == set("GECJ")
+    assert {chr(system) for system, _ in carriers} == set("GECJR")
     assert np.array_equal(first.integer, last.integer)
     assert np.abs(first.residual_cycles).max() < 0.2
 

@@ -150,3 +150,22 @@ def test_phases_of_no_known_wavelength_are_left_out_and_named(mosaic, factor):
     a, b = (each.select((each.system == 71) & (each.band == 1)) for each in mosaic.epochs[0])
     (solution,) = mosaic.score([(a, replace(b, phase_cycles=factor * b.phase_cycles))]).solutions
     assert "the phases of GPS at front do not have the wavelength" in solution.reason
+
+
+def test_satellites_of_a_bands_rarer_tracking_code_are_used_too(cases, monkeypatch, capsys):
+    monkeypatch.chdir(cases)
+    inputs = "06-a-c2-or-p2.24o 06-b-c2-or-p2.24o --nav nav-gps.rtcm"
+    assert main(f"solve {inputs} --baseline 0.989 --bands L2".split()) == 0
+    said = capsys.readouterr()
+    headings_deg = [float(row.split(",")[10]) for row in said.out.splitlines()[1:]]
+    assert headings_deg == pytest.approx([193.1] * 4, abs=0.3) and "GPS: 9 used" in said.err
+
+
+def test_a_rarer_tracking_code_is_not_set_against_another(mosaic):
+    a, b = (each.select((each.system == 71) & (each.band == 1)) for each in mosaic.epochs[0])
+    odd = b.prn == 13
+    attribute, cycles = np.where(odd, ord("W"), b.attribute), b.phase_cycles + 0.25 * odd
+    (solution,) = mosaic.score(
+        [(a, replace(b, attribute=attribute, phase_cycles=cycles))]
+    ).solutions
+    assert solution.fixed and not solution.exclusions and 13 not in solution.ambiguities.prn

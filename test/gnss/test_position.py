@@ -94,7 +94,8 @@ def test_faulty_pseudoranges_are_left_out_and_taken_back(real, faults, warm):
 @pytest.mark.parametrize("error_rad", [1e-3, 0.5, 3.0])
 def test_a_wrong_ephemeris_is_left_out(real, error_rad):
     observations, ephemerides, _, clean = real
-    wrong = clean.satellite_id[np.abs(clean.range_rate_m_s).argmax()]
+    is_keplerian = clean.satellite_id >> 8 != ord("R")
+    wrong = clean.satellite_id[np.abs(clean.range_rate_m_s * is_keplerian).argmax()]
     orbits = Orbits(
         replace(e, mean_anomaly_rad=e.mean_anomaly_rad + error_rad * (e.satellite_id == wrong))
         for e in ephemerides

@@ -2,45 +2,59 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
+from cwls_attitude.estimator.likelihood.geometry import Clocks, Partition
 from cwls_attitude.estimator.solution import Ambiguities, Exclusion
-from cwls_attitude.gnss.differences import unpack_keys
+from cwls_attitude.gnss.arrays import Bools, Bytes
+from cwls_attitude.gnss.differences import satellite_ids, unpack_keys
 
 
-def ambiguities_of(posterior: Posterior, reference: int) -> Ambiguities:
-    """Return the integers of the sound rows. Each group's pivot is its highest sound satellite."""
-    phases, fit = posterior.phases, posterior.fit
-    rows, used = phases.geometry.rows, fit.sound >= 0.5
-    cycles = phases.cycles - phases.geometry.design.dot(fit.points_m) / rows.wavelength_m
-    pivot_prn = np.zeros(len(rows), dtype=np.uint8)
-    if phases.geometry.clocks.size:
-        member = rows.group == np.arange(rows.group[-1] + 1)[:, None]
-        heights = member * (2 * used + rows.sight_enu[:, 2] + 1)
-        pivots = heights.argmax(axis=1)[rows.group]
-        used &= pivots != np.arange(len(rows))
-        cycles, pivot_prn = cycles - cycles[pivots], (rows.key[pivots] & 0xFF).astype(np.uint8)
-    antenna, system, prn, band, attribute = np.array(unpack_keys(rows.key[used]), dtype=np.uint8)
-    integer = np.rint(cycles[used])
-    return Ambiguities(
-        reference,
-        antenna,
-        system,
-        prn,
-        pivot_prn[used],
-        band,
-        attribute,
-        integer.astype(np.int64),
-        cycles[used] - integer,
+def ambiguities_of(posterior: Posterior, reference: int) -> tuple[Ambiguities, int]:
+    """Return the integers of the sound rows, and how many satellites they come from.
+
+    The pivot of each system, band and clock term is its highest sound satellite.
+    """
+    phases, fit, geometry = posterior.phases, posterior.fit, posterior.phases.geometry
+    rows, sound = geometry.rows, fit.sound >= 0.5
+    cycles = phases.cycles - geometry.design.dot(fit.points_m) / rows.wavelength_m
+    pivots = None
+    if geometry.clocks.size:
+        sets = _pivot_sets(rows.key.tobytes(), geometry.sharing)
+        pivots = (sets.member.T * (2 * sound + rows.sight_enu[:, 2] + 1)).argmax(axis=1)[
+            sets.number
+        ]
+        cycles = cycles - cycles[pivots]
+    used, labels, count = _entries(
+        rows.key.tobytes(), sound.tobytes(), b"" if pivots is None else pivots.tobytes()
     )
+    cycles = cycles[used]
+    integer = np.rint(cycles)
+    antenna, system, prn, band, attribute, pivot_prn = labels.copy()
+    columns = antenna, system, prn, pivot_prn, band, attribute
+    return Ambiguities(reference, *columns, integer.astype(np.int64), cycles - integer), count
 
 
-def satellite_count(ambiguities: Ambiguities) -> int:
-    """Return how many satellites the differences come from."""
-    systems = ambiguities.system.tolist()
-    prns = ambiguities.prn.tolist() + ambiguities.pivot_prn.tolist()
-    return len({each for each in zip(systems * 2, prns, strict=True) if each[1]})
+@lru_cache(maxsize=16)  # The signals in use stay the same for many epochs.
+def _pivot_sets(key_bytes: bytes, sharing: Clocks) -> Partition:
+    keys = np.frombuffer(key_bytes, np.int64)
+    return Partition.of(keys >> (24 if sharing is Clocks.BY_FREQUENCY else 8))
+
+
+@lru_cache(maxsize=16)
+def _entries(key_bytes: bytes, sound: bytes, pivot_bytes: bytes) -> tuple[Bools, Bytes, int]:
+    """Return which rows have an entry, their labels and pivots, and the count of satellites."""
+    keys, used = np.frombuffer(key_bytes, np.int64), np.frombuffer(sound, bool)
+    pivot_keys = np.zeros_like(keys)
+    if pivot_bytes:
+        pivot_keys = keys[np.frombuffer(pivot_bytes, np.intp)]
+        used = used & (pivot_keys != keys)
+    keys, pivot_keys = keys[used], pivot_keys[used]
+    satellites = {*satellite_ids(keys).tolist(), *satellite_ids(pivot_keys).tolist()} - {0}
+    return used, np.array([*unpack_keys(keys), pivot_keys & 0xFF], np.uint8), len(satellites)
 
 
 def exclusions_of(posterior: Posterior) -> tuple[Exclusion, ...]:

@@ -16,6 +16,7 @@ from cwls_attitude.estimator.measurements.phases import MIN_PHASE_SIGMA_M, Phase
 from cwls_attitude.gnss.arrays import Bools, Floats
 
 _MIN_SOUND_SHARE = 0.55  # Of a baseline's unsuspected rows. Chance alone lets about half fit.
+_RIVALS = 4  # Fits of one or two other candidates, each with a few choices of outliers.
 _SURPRISING_SCALE = 4.0  # A variance so many times the expected one may be a wrong attitude's.
 
 
@@ -74,6 +75,12 @@ class Posterior:
         own[self.best] = True
         probabilities = self.probabilities[own] + 1e-30
         return self.fits.select(own), probabilities / probabilities.sum()
+
+    def leading_points_m(self) -> Floats:
+        """Return the likeliest fit's point, followed by those of its likeliest rivals."""
+        rivals = (-self.probabilities * ~self.alike).argsort()[:_RIVALS]
+        rivals = rivals[~self.alike[rivals]]
+        return np.asarray(self.fits.points_m[[self.best, *rivals.tolist()]])
 
     def doubted(self, doubt: float) -> Posterior:
         """Return the same with this further probability that the likeliest candidate is wrong."""

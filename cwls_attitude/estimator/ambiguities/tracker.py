@@ -48,6 +48,11 @@ class Tracker:
         return self._swing.untested
 
     @property
+    def has_new_leader(self) -> bool:
+        """Whether the likeliest attitude may have other integers than in the epoch before."""
+        return self._swing.change > 0.5
+
+    @property
     def is_cold(self) -> bool:
         """Whether there is no hypothesis."""
         return not len(self._hypotheses.points_m)

@@ -23,6 +23,7 @@ _TAIL_RISK = 5e-5  # The most that any one fit may put beyond those sigmas.
 # one link in ten is an outlier. If the epoch itself fits no better than chance, its choice of
 # outliers is open too, and the sigmas are then over three times those of the fit.
 _TAIL_WEIGHT, _UNSUPPORTED_WEIGHT = 10.0, 100.0
+_SUPPORTED = 10.0  # Above this log evidence, the second of those weights adds nothing.
 _PHASE_CENTRE_SIGMA_M = 0.001  # Phase centres wander with the sky, however many signals there are.
 _MAX_SEEN_SIGMA_RAD = 0.3  # An angle less certain than this is reported as unseen.
 _SIGNAL_BYTES = 0xFFFF_00FF_FF  # Of a row's key: what names the reference antenna's measurement.
@@ -138,8 +139,9 @@ def _enclosing(centres: Floats, ellipsoids: Floats) -> Floats:
 
 def _with_tails(covariances_m2: Floats, posterior: Posterior) -> Floats:
     """Widen fits' covariances for faults too small to be seen, doubly along the weakest axis."""
-    unsupported = float(expit(posterior.log_chance - posterior.fit.log_evidence))
-    weight = _TAIL_WEIGHT + _UNSUPPORTED_WEIGHT * unsupported
+    weight, log_evidence = _TAIL_WEIGHT, float(posterior.fit.log_evidence)
+    if log_evidence < _SUPPORTED:
+        weight += _UNSUPPORTED_WEIGHT * float(expit(posterior.log_chance - log_evidence))
     size_m2 = _traces(covariances_m2)[:, None, None]
     hidden_m2 = covariances_m2 + covariances_m2 @ covariances_m2 * (
         len(posterior.shape.body_m) / size_m2

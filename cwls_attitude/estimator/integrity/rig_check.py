@@ -103,7 +103,8 @@ class RigCheck:
         wanted = wanted and has_a_satellite_to_spare(posterior.phases, posterior.shape)
         postponed = wanted and not work.spend(posterior.probability > _CLEAR)
         if wanted and not postponed:
-            points_m = posterior.fit.points_m.reshape(-1, 1, 3)
+            # From the rivals too: a length that suits the leader alone would do away with them.
+            points_m = posterior.leading_points_m().reshape(-1, len(distances), 3).swapaxes(0, 1)
             # With clock terms of their own: sharing them wrongly and a wrong length may agree.
             surveys = [
                 _survey(phases, distance, point_m, posterior, work.limit)
@@ -178,7 +179,7 @@ class RigCheck:
 def _survey(
     phases: Phases, distance: Distance, point_m: Floats, posterior: Posterior, work_limit: int
 ) -> Survey:
-    """Measure from the attitude's own baseline, and from any other that may still be the truth."""
+    """Measure from the candidates' baselines, and from any other that may still be the truth."""
     starts_m, surprised = [point_m], posterior.is_surprising
     is_clear = posterior.probability > _CLEAR and not surprised
     if surprised or max(distance.doubt, distance.lasting_doubt) > _SETTLED_DOUBT:

@@ -76,7 +76,7 @@ class Noise:
         self._freedom: float = _MIN_FREEDOM
         self._outliers, self._count = np.full(2, _START_CHANCE * _START_COUNT), _START_COUNT
         self._chances = _START_CHANCE, _START_CHANCE  # Of a row alone, and of a whole link.
-        self._unlearned = STALE  # No time lies before the first epoch, yet it is new.
+        self._unlearned = 0.0
 
     def errors(self, geometry: Geometry, terms: Terms, span_m: Floats, suspicion: Floats) -> Errors:
         """Return the errors to expect. `suspicion` is each row's known chance of an outlier."""

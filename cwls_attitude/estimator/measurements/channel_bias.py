@@ -18,7 +18,7 @@ from cwls_attitude.estimator.likelihood.noise import STALE
 from cwls_attitude.estimator.measurements.frontend import Measurements
 from cwls_attitude.gnss.arrays import Bools, Floats, Ints
 from cwls_attitude.gnss.differences import SingleDifferences, unpack_keys
-from cwls_attitude.gnss.signals import CHANNEL_STEP, GLONASS, wavelength_m
+from cwls_attitude.gnss.signals import GLONASS, wavelength_m
 
 _SLOPES = np.linspace(-0.5, 0.5, 400, endpoint=False)  # A step is 3 mm on the outer channels.
 _ONE_MAKE_SIGMA = 0.003  # What a metre and a half between code and phase makes of the slope.
@@ -162,9 +162,8 @@ class _Layout:
         self.groups = [_run(rows.group, each) for each in set(rows.group[is_glonass].tolist())]
         if not self.groups:
             return
-        centre_m = wavelength_m(system, band)
-        self.channel = np.rint((centre_m / rows.wavelength_m - 1) / CHANNEL_STEP)
-        self.cycles_per_m = self.channel * CHANNEL_STEP / centre_m
+        self.channel = rows.channel
+        self.cycles_per_m = 1 / rows.wavelength_m - 1 / wavelength_m(system, band)
         self.baselines = {each: _run(antenna, each) for each in rows.antennas}
         self.others = {
             each: len(set(rows.satellite_id[own][~is_glonass[own]].tolist()))

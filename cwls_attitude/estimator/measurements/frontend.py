@@ -55,17 +55,19 @@ class Frontend:
         self._before: dict[int, Observations] = {}
         self._sky: Sky | None = None
         self._present: dict[int, Observations] = {}
-        self._formed: tuple[Sky, int, Ints, Ints] | None = None
+        self._formed: tuple[Sky, int, list[tuple[Ints, bool]]] | None = None  # Keys, if kept.
 
     def account(self, fitted: Ints | None = None, excluded: Ints = _NO_KEYS) -> Account:
         """Return that of the last epoch, given the keys of the rows in its fit and its outliers."""
         selections = {index: self._screens[index].selection for index in self._present}
-        time = next(iter(self._present.values())).time
         if self._formed is None:
+            time = next(iter(self._present.values())).time
             return self._bookkeeper.account(time, selections, None, None)
-        sky, reference, formed, refused = self._formed
-        fitted = formed if fitted is None else np.concatenate([fitted, refused])
-        rows = Rows(reference, formed, fitted, excluded)
+        sky, reference, baselines = self._formed
+        formed = b"".join([keys.tobytes() for keys, _ in baselines])
+        refused = b"".join([keys.tobytes() for keys, is_kept in baselines if not is_kept])
+        held = formed if fitted is None else fitted.tobytes() + refused
+        rows = Rows(reference, formed, held, excluded.tobytes())
         return self._bookkeeper.account(sky.time, selections, sky, rows)
 
     def measure(self, epoch: Epoch) -> Measurements:
@@ -96,9 +98,7 @@ class Frontend:
         flaws = {index: self._flaw(reference, index, each) for index, each in baselines.items()}
         good = [baselines[index].rows for index, flaw in flaws.items() if flaw is None]
         refusals = [flaw for flaw in flaws.values() if flaw is not None]
-        keys = [each.rows.key for each in baselines.values()]
-        refused = [baselines[index].rows.key for index, flaw in flaws.items() if flaw is not None]
-        self._formed = sky, reference, np.concatenate(keys), np.concatenate([_NO_KEYS, *refused])
+        self._formed = sky, reference, [(baselines[i].rows.key, flaws[i] is None) for i in flaws]
         if not good:
             raise refusals[0]
         warnings = tuple(flaw.explained(self.account, self._names) for flaw in refusals) + tuple(
