@@ -6,7 +6,7 @@
 #   LOG RANGEB_1 ONTIME 0.2   # The second antenna's, at the same rate.
 #
 # Without the driver, as for a Bynav receiver, give both antennas the same `device` in place of the
-# topic, as in unicore.yaml. docs/receivers.md lists the logs to switch on.
+# topic, as in unicore.yaml, with `configure: novatel`.
 /**:
   ros__parameters:
     # Antennas that name the same topic take its antennas in this order: main, second.
@@ -22,3 +22,7 @@
 
     # The same topic brings each orbit when it is new. This keeps them over a restart.
     ephemeris_cache: ~/.ros/cwls_attitude/ephemerides.rnx
+
+    # The usual size of pitch and roll, for a car, field robot or boat: see ground_vehicle.yaml.
+    # Delete it on anything that flies or tumbles.
+    tilt_sigma_deg: 5.0

@@ -29,7 +29,7 @@
     # ephemeris_cache: ""
 
     # frame_id: base_link       # The body frame.
-    # stamp: input              # input: the observations' own stamp. gnss: GNSS time as UTC.
+    # stamp: measurement        # Or input, the observations' own stamp; or gnss, GNSS time as UTC.
     # publish_tf: false         # Broadcast the attitude on /tf.
 
     # systems: GECJR            # GPS, Galileo, BeiDou, QZSS, GLONASS.
