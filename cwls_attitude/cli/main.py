@@ -20,6 +20,7 @@ VERSION = "0.1.0"  # That of package.xml, which not every installation holds.
 
 # Each is a module with `add_arguments(parser)` and `run(arguments)`; its docstring is its help.
 _COMMANDS = {
+    "live": "show the heading from receivers on serial ports or TCP, with no ROS",
     "solve": "compute attitude from recordings, as CSV",
     "play": "publish recordings on the antennas' ROS topics",
     "convert": "write recordings as a ROS 2 bag",

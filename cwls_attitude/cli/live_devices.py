@@ -1,0 +1,115 @@
+"""The settings' devices, each read by a thread of its own, as one flow of records."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from cwls_attitude.devices.device import Arrival, Clock, Device, State
+from cwls_attitude.devices.link import Link, open_link
+from cwls_attitude.formats.config import Config
+from cwls_attitude.formats.nmea.destination import parse_destination
+from cwls_attitude.formats.streams.live import SharedDate
+from cwls_attitude.gnss.errors import InputError
+
+_STATE_GAP_S = 0.2
+_STOP_S = 0.5  # A thread that takes longer is still connecting, and holds nothing.
+_STEADY = Clock(stamp_ns=time.monotonic_ns)  # The stamps only tell an epoch's age.
+
+
+def antennas_by_device(config: Config) -> list[list[int]]:
+    """Return the antennas of each of `config.receivers()`. InputError if one has no device."""
+    if lacking := [source for source in config.inputs if not source.device]:
+        raise InputError(
+            f"no device is named for {', '.join(each.name for each in lacking)}: live reads serial "
+            f"ports and TCP, not ROS topics such as {lacking[0].topic}. Add a line such as "
+            f"`device: /dev/ttyACM0` under {lacking[0].name}, or run the ROS node"
+        )
+    devices = [source.device for source in config.inputs]
+    port = config.node.nmea_output and parse_destination(config.node.nmea_output).path
+    if port and os.path.realpath(port) in map(os.path.realpath, devices):
+        raise InputError(f"nmea_output: {port} is a receiver's device; name another port")
+    return [
+        [index for index, device in enumerate(devices) if device == receiver.device]
+        for receiver in config.receivers()
+    ]
+
+
+class Devices:
+    """Reads within a `with` block. `record` is given each device's number and bytes.
+
+    `states` says how each one is doing.
+    """
+
+    def __init__(
+        self, config: Config, date: SharedDate, record: Callable[[int, bytes], None]
+    ) -> None:
+        devices = [
+            Device(settings, date, _STEADY, partial(_Recorded, partial(record, number)))
+            for number, settings in enumerate(config.receivers())
+        ]
+        self.states: list[State] = [device.state() for device in devices]
+        self._arrivals: queue.SimpleQueue[tuple[int, Arrival] | Exception] = queue.SimpleQueue()
+        self._stop = threading.Event()
+        self._threads = [
+            threading.Thread(target=self._read, args=each, daemon=True)
+            for each in enumerate(devices)
+        ]
+
+    def __enter__(self) -> Devices:
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        for thread in self._threads:
+            thread.join(_STOP_S)
+
+    def take(self, wait_s: float) -> Iterator[tuple[int, Arrival]]:
+        """Yield what has come, with its device's number. Wait up to `wait_s` for the first."""
+        with contextlib.suppress(queue.Empty):
+            for _ in range(max(self._arrivals.qsize(), 1)):
+                item = self._arrivals.get(timeout=wait_s)
+                if isinstance(item, Exception):
+                    raise item
+                yield item
+
+    def _read(self, number: int, device: Device) -> None:
+        looked_s = -math.inf
+        try:
+            with contextlib.closing(device):
+                while not self._stop.is_set():
+                    for arrival in device.poll():
+                        self._arrivals.put((number, arrival))
+                    if time.monotonic() - looked_s > _STATE_GAP_S:
+                        with contextlib.suppress(InputError):  # The orbits' own reader says it.
+                            device.follow_nav_file()
+                        self.states[number], looked_s = device.state(), time.monotonic()
+        except Exception as error:
+            self._arrivals.put(error)
+
+
+class _Recorded:
+    """A `Link` that also hands what it reads to `record`."""
+
+    def __init__(self, record: Callable[[bytes], None], device: str, baud_rate: int) -> None:
+        self._record = record
+        self._link: Link = open_link(device, baud_rate)
+
+    def read(self, wait_s: float) -> bytes:
+        if data := self._link.read(wait_s):
+            self._record(data)
+        return data
+
+    def write(self, data: bytes) -> int:
+        return self._link.write(data)
+
+    def close(self) -> None:
+        self._link.close()

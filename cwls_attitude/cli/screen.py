@@ -1,0 +1,90 @@
+"""The state of a live run for people: redrawn in place on a terminal, else as plain lines."""
+
+from __future__ import annotations
+
+import math
+import os
+import shutil
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple, TextIO
+
+from cwls_attitude.cli.console import printable
+from cwls_attitude.estimator.solution import Solution
+from cwls_attitude.gnss.account import Use, in_words
+
+_TERMINAL_GAP_S, _PLAIN_GAP_S = 0.2, 1.0
+_LABEL_COLUMNS = 10
+
+
+class View(NamedTuple):
+    """What there is to show. `solution` is None while no epochs come.
+
+    `antennas` has the state of each antenna's device, by the antenna's name and in their order.
+    """
+
+    status: str
+    solution: Solution | None
+    remedies: Sequence[str]
+    antennas: Mapping[str, str]
+    facts: Mapping[str, str]
+
+
+class Screen:
+    """Call `show` every `gap_s`."""
+
+    def __init__(self, stream: TextIO | None) -> None:
+        self._stream = stream
+        self._redraws = stream is not None and stream.isatty() and os.environ.get("TERM") != "dumb"
+        self.gap_s = _TERMINAL_GAP_S if self._redraws else _PLAIN_GAP_S
+        self._drawn = 0
+
+    def show(self, view: View) -> None:
+        """Replace the last picture, or add a line."""
+        text = self._picture(view) if self._redraws else printable(_line(view)) + "\n"
+        if self._stream is not None:
+            print(text, end="", file=self._stream, flush=True)
+
+    def _picture(self, view: View) -> str:
+        columns, rows = shutil.get_terminal_size()
+        width = max(columns - 1 - _LABEL_COLUMNS, 1)
+        lines = [
+            f"{'' if number else printable(label):{_LABEL_COLUMNS - 1}.{_LABEL_COLUMNS - 1}} {part}"
+            for label, text in _rows(view)
+            for number, part in enumerate(textwrap.wrap(printable(text), width))
+        ][: max(rows - 1, 1)]  # What has scrolled away cannot be redrawn.
+        back = f"\x1b[{self._drawn}A" if self._drawn else ""
+        self._drawn = len(lines)
+        return f"\r{back}" + "".join(f"{line}\x1b[K\n" for line in lines) + "\x1b[J"
+
+
+def _rows(view: View) -> Iterator[tuple[str, str]]:
+    """Yield labels and texts, those first that a small terminal must not cut off."""
+    yield "Heading", _heading(view.solution)
+    yield "Status", view.status + (f" at {view.solution.time}" if view.solution else "")
+    for number, remedy in enumerate(view.remedies):
+        yield "" if number else "Remedy", remedy
+    yield from view.facts.items()
+    for index, (name, state) in enumerate(view.antennas.items()):
+        yield name, state
+        if view.solution:
+            for system, text in in_words(view.solution.signals.of_antenna(index)).items():
+                yield "", f"{system}: {text}"
+
+
+def _line(view: View) -> str:
+    parts = [f"{view.status}, heading {_heading(view.solution)}"]
+    if view.solution:
+        parts[0] = f"{view.solution.time} {parts[0]}"
+        for index, name in enumerate(view.antennas):
+            uses = view.solution.signals.of_antenna(index).values()
+            used = sum(each.get(Use.USED.value, 0) for each in uses)
+            parts.append(f"{name} uses {used:g} of {sum(sum(e.values()) for e in uses):g} signals")
+    return "; ".join([*parts, *view.remedies])
+
+
+def _heading(solution: Solution | None) -> str:
+    if solution is None or solution.attitude is None:
+        return "none"
+    sigma_deg = math.degrees(solution.attitude.roll_pitch_yaw_sigma_rad[2])
+    return f"{round(solution.attitude.heading_deg, 2) % 360:.2f} deg, sigma {sigma_deg:.2f} deg"
