@@ -69,7 +69,9 @@ class Mode(NamedTuple):
 
 _ALL = "GPS, Galileo, BeiDou and QZSS, all bands"
 MODES = {
-    "continuous": Mode(f"{_ALL}, continuous; ours with its defaults", "GECJ", False, False, True),
+    "continuous": Mode(
+        f"{_ALL}, continuous; ours with its defaults, so GLONASS too", "GECJ", False, False, True
+    ),
     "all": Mode(f"{_ALL}, each epoch alone", "GECJ", False, True),
     "l1": Mode("GPS L1, each epoch alone", "G", True, True),
     "l1-continuous": Mode("GPS L1, continuous", "G", True, False),

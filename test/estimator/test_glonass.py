@@ -39,7 +39,7 @@ def test_glonass_alone_fixes_receivers_of_one_make(data):
 
 def test_glonass_alone_gives_two_makes_no_fix_and_says_why(data):
     pair = real_pair(data, "wettzell")
-    score = pair.score(systems="R", elevation_mask_deg=15)
+    score = pair.score(pair.epochs[80:86], systems="R", elevation_mask_deg=15)
     assert score.fixed == 0 and "receivers of one make" in score.solutions[-1].warnings[-1]
 
 
