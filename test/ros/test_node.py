@@ -1,8 +1,15 @@
 """The node as a process, fed with simulated receivers over DDS."""
 
+import gzip
+import io
+import itertools
 import math
+import os
 import re
+import socket
 import time
+import tty
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -28,6 +35,7 @@ from cwls_attitude.ros.node import AttitudeNode
 from cwls_attitude.ros.player import publish_simulation, standalone_node
 
 TRIANGLE = {"rear": [0, 0, 0], "front": [0.9, 0.1, 0.05], "left": [0.3, 0.6, -0.1]}
+EXAMPLE = Path(__file__).parents[2] / "config" / "two_antennas.yaml"
 Observations = message_class(messages.OBSERVATIONS)
 
 
@@ -92,7 +100,7 @@ def test_late_start_silent_antenna_and_malformed_messages(bench):
         return message if antenna else None
 
     assert receivers.send_until_report("fixed: rear is silent", alter=without_rear)[0] == 1
-    assert list(bench.heard["solution"][-1].antennas) == [1, 2]
+    receivers.send_until(lambda: list(bench.heard["solution"][-1].antennas) == [1, 2], without_rear)
     assert bench.reports("antenna rear")[-1][0] == 2
 
     rear = receivers.publishers[0]
@@ -113,7 +121,11 @@ def test_causes_of_no_fix_are_named_while_simulated_time_stands_still(bench):
     settings = bench.settings("silence_s: 0.5")
     wrong = bench.node.create_publisher(String, "gnss/wrong", 1)
     remap = "gnss/ephemeris:=gnss/wrong"
-    bench.start_node(settings, "-p", "use_sim_time:=true", "-r", remap)
+    given = ["use_sim_time:=true", f"nmea_output:={bench.folder}/absent"]
+    given += [f"settings_file:={EXAMPLE}", "simulated_inputs:=true"]  # As in the demo.
+    node = bench.start_node(settings, "-r", remap, *(w for each in given for w in ("-p", each)))
+    assert "tilt_sigma_deg" not in bench.until_report(f"nmea_output {bench.folder}/absent: ")[1]
+    assert "rig, in metres" in node.output and "EXAMPLE" not in node.output
     level, text, _ = bench.until_report("wrong cannot be read: it has the type std_msgs/msg/Str")
     assert level == 2 and "front is silent: nobody publishes" in text
     bench.node.destroy_publisher(wrong)
@@ -197,6 +209,92 @@ def test_cache_lets_a_restarted_node_fix_at_once(bench):
     assert receivers.send_until(lambda: bench.heard["solution"])[0].status in ("fixed", "unpaired")
     assert receivers.send_until_report("fixed")[0] == 0
     assert "no_ephemeris" not in {solution.status for solution in bench.heard["solution"]}
+
+
+def test_stamps_lie_at_the_first_byte_although_the_first_port_is_slow(bench, data):
+    """Two real logs at their own rate. The first port takes 0.4 s for each epoch."""
+    pytest.importorskip("serial")
+    reader = pytest.importorskip("pyubx2").UBXReader
+
+    def epochs_of(name):
+        log = io.BytesIO(gzip.decompress((data / "cheap/roof-ubx" / name).read_bytes()))
+        frames = (raw for raw, _ in reader(log, parsing=False) if raw[:4] == b"\xb5b\x02\x15")
+        first = itertools.islice(frames, 20)
+        return {round(np.frombuffer(raw, "<f8", 1, 6)[0]): raw for raw in first}
+
+    slow, fast = epochs_of("a.ubx.gz"), epochs_of("b.ubx.gz")
+    ports = {name: os.openpty() for name in ("rear", "front")}
+    bench.start_node(bench.settings())
+    for name, (_, port) in ports.items():
+        tty.setraw(port)
+        given = [f"device:={os.ttyname(port)}", f"topics:=[gnss/{name}/observations]"]
+        ros = ["--ros-args", "-r", f"__ns:={bench.namespace}", "-r", f"__node:={name}"]
+        bench.run("receiver_node", *ros, "-p", given[0], "-p", given[1], "-p", "timeout_s:=600")
+    for name in ports:
+        bench.until(
+            lambda n=name: [r for r in bench.reports("receiver", n) if r[2]["connections"] != "0"]
+        )
+        bench.until(
+            lambda n=name: [r for r in bench.reports(f"antenna {n}") if r[2]["publishers"] != "0"]
+        )
+
+    start_s, first_bytes_s = time.time(), {}
+    for index, tow_s in enumerate(sorted(slow.keys() & fast.keys())[:7]):
+        for part, piece in enumerate(np.array_split(np.frombuffer(slow[tow_s], np.uint8), 11)):
+            time.sleep(max(start_s + index + 0.04 * part - time.time(), 0))
+            first_bytes_s.setdefault(tow_s, start_s + index)
+            os.write(ports["rear"][0], piece.tobytes())
+            os.write(ports["front"][0], b"" if part else fast[tow_s])
+    bench.until(lambda: [s for s in bench.heard["solution"] if round(s.gps_tow_s) == tow_s])
+    stamps_s = {round(s.gps_tow_s): messages.stamp_ns_of(s) / 1e9 for s in bench.heard["solution"]}
+    errors_s = [stamps_s[each] - first_bytes_s[each] for each in list(first_bytes_s)[5:]]
+    print("errors of the stamps, in seconds:", errors_s)
+    assert errors_s == pytest.approx([0, 0], abs=0.03)
+    assert bench.until_report("rear: epochs lag", "antenna rear")[0] == 1
+    for end in itertools.chain(*ports.values()):
+        os.close(end)
+
+
+def test_late_stamps_a_lost_frame_nmea_and_the_notes_on_the_rig(bench):
+    pynmea2 = pytest.importorskip("pynmea2")
+    simulator = Simulator([[0, 0, 0], [1, 0, 0.05]], Scenario(duration_s=8))
+    write_ephemerides(bench.folder / "nav.rnx", simulator.ephemerides)
+    with socket.socket(type=socket.SOCK_DGRAM) as listener:
+        listener.bind(("127.0.0.1", 0))
+        listener.settimeout(45)
+        extra = f"nav_file: nav.rnx\nnmea_output: udp://127.0.0.1:{listener.getsockname()[1]}"
+        settings = bench.settings(extra, rear=[0, 0, 0], front=[1, 0, 0.05])
+        node = bench.start_node(settings, "-p", f"settings_file:={EXAMPLE}")
+        create = bench.node.create_publisher
+        antennas = [create(Observations, i.topic, 100) for i in load_config(settings).inputs]
+        bench.until(lambda: bench.reports() and all(p.get_subscription_count() for p in antennas))
+        bench.until(lambda: bench.node.count_publishers("cwls_attitude/solution"))
+
+        for index, epoch in enumerate(simulator.epochs()):
+            for antenna, delay_ms in enumerate((400, 150 * (index == 3))):
+                stamp = messages.make_header(make, (1000 + index) * 10**9 + delay_ms * 10**6)
+                seen = epoch.observations[antenna]
+                if (index, antenna) != (5, 1):
+                    antennas[antenna].publish(messages.make_observations(make, stamp, seen))
+            bench.until(lambda k=index: k == 5 or len(bench.heard["solution"]) > k)
+        solutions = bench.heard["solution"]
+        assert [s.status for s in solutions[4:]] == ["fixed", "unpaired", "fixed", "fixed"]
+        stamps_s = [messages.stamp_ns_of(s) / 1e9 for s in solutions]
+        assert stamps_s == pytest.approx(range(1000, 1008), abs=0.001)
+
+        while not (found := re.search(r"\$..HDT,\d.*", listener.recv(999).decode())):
+            pass
+    yaw_rad = next(s.yaw_rad for s in solutions if s.status == "fixed")
+    heading_deg = float(pynmea2.parse(found[0], check=True).heading)
+    assert heading_deg == pytest.approx((90 - math.degrees(yaw_rad)) % 360, abs=0.3)
+
+    assert "set tilt_sigma_deg" in bench.until_report("rear: epochs lag 0.40 s")[1]
+    tilt = Parameter("tilt_sigma_deg", value=5.0).to_parameter_msg()
+    assert bench.call(SetParameters, "set_parameters", parameters=[tilt]).results[0].successful
+    bench.until(lambda: "tilt_sigma_deg" not in str(bench.reports()[-1]))
+    start = node.output[: node.output.index("set tilt_sigma_deg")]
+    assert f"settings: {EXAMPLE}" in start and "front at [1, 0, 0.05], 1.001 m from rear" in start
+    assert "EXAMPLE'S RIG" in start
 
 
 def test_transform(bench):
