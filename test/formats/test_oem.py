@@ -12,12 +12,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import oem, tables
+from support.decoding import decode_stream
 
 from cwls_attitude.formats.drivers import adapter_for
 from cwls_attitude.formats.inputs import read_ephemerides, read_observations, read_records
 from cwls_attitude.formats.novatel.reader import NovatelDecoder
 from cwls_attitude.formats.reading import AntennaObservations, Reading
-from cwls_attitude.formats.streams.framing import decode_stream
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.formats.streams.receiver_stream import ReceiverStream
 from cwls_attitude.formats.topics import messages

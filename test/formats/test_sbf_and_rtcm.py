@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import rtcm, sbf
+from support.decoding import decode_stream
 
 from cwls_attitude.cli.main import main
 from cwls_attitude.cli.sources import open_recording
@@ -19,7 +20,6 @@ from cwls_attitude.formats.inputs import read_observations
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.rtcm.reader import MAX_WAITING_LIVE, RtcmDecoder
 from cwls_attitude.formats.sbf.reader import SbfDecoder
-from cwls_attitude.formats.streams.framing import decode_stream
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import HALF_CYCLE, LOCK_LOST, Observations

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support import ubx
+from support.decoding import decode_stream
 from support.ubx import measurement, rawx
 
 from cwls_attitude.formats.drivers import adapter_for
 from cwls_attitude.formats.inputs import read_observations, read_records
 from cwls_attitude.formats.reading import Reading
-from cwls_attitude.formats.streams.framing import decode_stream
-from cwls_attitude.formats.ubx.reader import UbxDecoder, recognises
+from cwls_attitude.formats.ubx.reader import UbxDecoder
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import HALF_CYCLE, LOCK_LOST
@@ -121,8 +121,6 @@ def test_a_log_is_known_by_its_content(tmp_path):
     epoch, rtcm = rawx(2300, 0, [measurement()]), b"\xd3\x00\x80" + bytes(range(125, 256))
     (tmp_path / "a.txt").write_bytes(epoch[9:] + 100 * NMEA + rtcm + epoch + epoch[:20])
     assert len(list(read_observations(tmp_path / "a.txt"))) == 1
-    assert not recognises(Path(), 20 * (STATUS + rtcm))
-    assert not recognises(Path(), 20 * NMEA)
 
 
 def test_a_log_without_raw_data_says_what_to_switch_on(tmp_path):

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support import rtcm, sbf, ubx
+from support.decoding import decode_stream
 
 from cwls_attitude.formats.inputs import read_ephemerides, read_observations
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.rtcm.reader import RtcmDecoder
 from cwls_attitude.formats.sbf.reader import SbfDecoder
-from cwls_attitude.formats.streams.framing import decode_stream
 from cwls_attitude.formats.ubx.reader import UbxDecoder
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.signals import satellite_name, signal_name

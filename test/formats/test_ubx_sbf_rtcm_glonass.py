@@ -12,13 +12,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import rtcm, sbf, ubx
+from support.decoding import decode_stream
 from support.tables import gps_seconds
 
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.rtcm.frames import FRAMING, bits_at
 from cwls_attitude.formats.rtcm.reader import RtcmDecoder
 from cwls_attitude.formats.sbf.reader import SbfDecoder
-from cwls_attitude.formats.streams.framing import decode_stream, frames_in
+from cwls_attitude.formats.streams.framing import frames_in
 from cwls_attitude.formats.ubx.reader import UbxDecoder
 from cwls_attitude.gnss import glonass
 from cwls_attitude.gnss.ephemeris import Ephemeris, GlonassEphemeris

@@ -1,10 +1,9 @@
-"""Recognise RTCM 3, and decode it from a file or live."""
+"""Decode RTCM 3 from a file or live."""
 
 from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 
 from cwls_attitude.formats.decoding.elements import InavFirst
 from cwls_attitude.formats.navigation_bits.glonass import Broadcast
@@ -14,7 +13,7 @@ from cwls_attitude.formats.rtcm.epochs import Epochs
 from cwls_attitude.formats.rtcm.frames import CRC_BYTES, FRAMING, HEADER_BYTES, bits_at
 from cwls_attitude.formats.rtcm.measurements import LEVELS, parse_signals
 from cwls_attitude.formats.rtcm.weeks import Calendar
-from cwls_attitude.formats.streams.framing import Splitter, decode_stream, frames_in
+from cwls_attitude.formats.streams.framing import Splitter
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.time import WEEK_S, GpsTime
 
@@ -119,13 +118,3 @@ class RtcmDecoder:
                 yield broadcast.dated(near)
             else:
                 self._reading.skip(_UNDATED_ORBITS)
-
-
-def recognises(path: Path, head: bytes) -> bool:
-    """Tell whether a file's first bytes hold an intact frame."""
-    return any(frames_in(FRAMING, head))
-
-
-def read(chunks: Iterator[bytes], reading: Reading) -> Iterator[Record]:
-    """Yield a log's records."""
-    return decode_stream(RtcmDecoder(reading, live=False), chunks)

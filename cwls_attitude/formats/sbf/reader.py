@@ -1,19 +1,17 @@
-"""Recognise SBF, and decode it from a file or live."""
+"""Decode SBF from a file or live."""
 
 from __future__ import annotations
 
 import binascii
-import itertools
 import struct
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterable
 
 from cwls_attitude.formats.decoding.elements import InavFirst
 from cwls_attitude.formats.reading import Reading, Record
-from cwls_attitude.formats.sbf.measurements import MAX_ANTENNAS, Measurements, unpack
+from cwls_attitude.formats.sbf.measurements import Measurements, unpack
 from cwls_attitude.formats.sbf.navigation import GLONAV, LAYOUTS, parse_ephemeris, parse_glonass
-from cwls_attitude.formats.streams.framing import Framing, Splitter, decode_stream, frames_in
+from cwls_attitude.formats.streams.framing import Framing, Splitter
 
 MAX_BLOCK_BYTES = 16_384  # A MeasEpoch block of 600 signals has about 8,500.
 
@@ -24,7 +22,6 @@ _RAW_BITS = {
     4017: (5891, "GPSNav"), 4023: (4002, "GALNav"), 4026: (GLONAV, "GLONav"),
     4047: (4081, "BDSNav"), 4066: (4095, "QZSNav"),
 }  # fmt: skip
-_LOOK_AHEAD_RECORDS = 500
 
 
 def _block_bytes(header: bytes) -> int:
@@ -93,22 +90,3 @@ class SbfDecoder:
             if (count := self._blocks.pop(raw, 0)) and not self._blocks[decoded]:
                 cause = f"raw navigation bits, which are not read (switch on the SBF block {name})"
                 self._reading.skip(cause, count=count)
-
-
-def recognises(path: Path, head: bytes) -> bool:
-    """Tell whether a file's first bytes hold an intact block."""
-    return any(frames_in(FRAMING, head))
-
-
-def read(chunks: Iterator[bytes], reading: Reading) -> Iterator[Record]:
-    """Yield a log's records.
-
-    No header lists the antennas, so the first records are read ahead to count them. In a longer
-    log, those that the rig has beyond them may yet come.
-    """
-    records = decode_stream(SbfDecoder(reading), chunks)
-    ahead = list(itertools.islice(records, _LOOK_AHEAD_RECORDS))
-    if len(ahead) == _LOOK_AHEAD_RECORDS:
-        reading.antenna_count = max(reading.antenna_count, min(len(reading.topics), MAX_ANTENNAS))
-    yield from ahead
-    yield from records

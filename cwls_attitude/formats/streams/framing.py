@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -139,13 +139,6 @@ class StreamDecoder(Protocol):
 
     def finish(self) -> list[Record]:
         """Return what is still held when the stream ends."""
-
-
-def decode_stream(decoder: StreamDecoder, chunks: Iterable[bytes]) -> Iterator[Record]:
-    """Yield all records of a stream."""
-    for chunk in chunks:
-        yield from decoder.feed(chunk)
-    yield from decoder.finish()
 
 
 def frames_in(framing: Framing, data: bytes) -> Iterator[bytes]:

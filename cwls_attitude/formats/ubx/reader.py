@@ -1,16 +1,15 @@
-"""Recognise UBX, and decode it from a file or live."""
+"""Decode UBX from a file or live."""
 
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterable
 
 import numpy as np
 
 from cwls_attitude.formats.navigation_bits import BitDecoder
 from cwls_attitude.formats.reading import Reading, Record
-from cwls_attitude.formats.streams.framing import Framing, Splitter, decode_stream, frames_in
+from cwls_attitude.formats.streams.framing import Framing, Splitter
 from cwls_attitude.formats.ubx.raw import RawUnpacker, satellite_of
 from cwls_attitude.formats.ubx.rawx import MAX_MEASUREMENTS, MEASUREMENT, RawxDecoder
 from cwls_attitude.formats.ubx.sfrbx import add_subframe
@@ -22,7 +21,6 @@ _SFRBX_HEADER = struct.Struct("<BBBBBxxx")  # System, satellite, signal, frequen
 _SFRB = struct.Struct("<xB10I")  # The satellite, and words without their 6 bits of parity.
 _HEADER_BYTES, _CHECKSUM_BYTES = 6, 2
 _MAX_PAYLOAD_BYTES = _RAWX_HEADER.size + MAX_MEASUREMENTS * MEASUREMENT.itemsize
-_TEXT = bytes(range(32, 127)) + b"\r\n"
 
 
 def _frame_bytes(header: bytes) -> int:
@@ -39,13 +37,9 @@ FRAMING = Framing("UBX", b"\xb5\x62", _HEADER_BYTES, _MAX_BYTES, _frame_bytes, _
 
 
 class UbxDecoder:
-    """The `StreamDecoder` of UBX. `has_raw_data` tells whether any raw data were seen.
-
-    Those are RXM-RAWX and RXM-SFRBX, or the older RXM-RAW and RXM-SFRB.
-    """
+    """The `StreamDecoder` of UBX: RXM-RAWX and RXM-SFRBX, or the older RXM-RAW and RXM-SFRB."""
 
     def __init__(self, reading: Reading) -> None:
-        self.has_raw_data = False
         self._reading = reading
         self._splitter = Splitter(FRAMING, reading)
         self._measurements = RawxDecoder(reading)
@@ -69,7 +63,6 @@ class UbxDecoder:
         for frame in frames:
             name, payload = _NAMES.get(frame[2:4]), frame[_HEADER_BYTES:-_CHECKSUM_BYTES]
             if name and payload:  # With no payload, it is a host's request.
-                self.has_raw_data = True
                 try:
                     epochs = self._parsers[name](payload)
                 except struct.error:
@@ -103,24 +96,3 @@ class UbxDecoder:
         number, *words = _SFRB.unpack_from(payload)
         add_subframe(self._bits, *satellite_of(number), 0, 0, [word << 6 for word in words])
         return []
-
-
-def recognises(path: Path, head: bytes) -> bool:
-    """A UBX log has raw data in its head, or else little but UBX frames and text.
-
-    A u-blox receiver's RTCM stream is thus not taken for one for the status frames in between.
-    """
-    framed_bytes, binary_bytes = 0, len(head.translate(None, _TEXT))
-    for frame in frames_in(FRAMING, head):
-        if frame[2:4] in _NAMES:
-            return True
-        framed_bytes += len(frame.translate(None, _TEXT))
-    return framed_bytes > 0.98 * binary_bytes
-
-
-def read(chunks: Iterator[bytes], reading: Reading) -> Iterator[Record]:
-    """Yield a log's records. One with no raw data at all raises InputError."""
-    decoder = UbxDecoder(reading)
-    yield from decode_stream(decoder, chunks)
-    if not decoder.has_raw_data:
-        raise reading.error("is a UBX log without raw data; switch on RXM-RAWX and RXM-SFRBX")
