@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cwls_attitude.devices.configurator import Configurator
 from cwls_attitude.devices.flow import EpochFlow, Line
 from cwls_attitude.devices.link import Link, explained, open_link
 from cwls_attitude.devices.outbox import Outbox
@@ -89,6 +90,7 @@ class Device:
         self._link_problem = "not opened yet"
         self._line = Line(None, 0.0)
         self._outbox = Outbox()
+        self._configurator = Configurator(settings) if settings.configure else None
         self._opened_s = self._heard_s = self._empty_s = self._epoch_s = -math.inf
         self._counts = Counter(connections=0, bytes=0, ephemerides=0, positions=0)
         self._flows = [EpochFlow() for _ in settings.topics]
@@ -139,7 +141,7 @@ class Device:
         """Say how the device is doing now."""
         now_s = self._clock.steady_s()
         level, message = self._condition(now_s)
-        if self._link and (warnings := list(self._warnings(now_s))):
+        if warnings := list(self._warnings(now_s)):
             level, message = max(level, Severity.WARN), "; ".join([message, *warnings])
         return State(level, f"{self.settings.device}: {message}", self._values(now_s))
 
@@ -159,30 +161,45 @@ class Device:
         self._counts["connections"] += 1
         self._outbox.clear()
         self._forget_rates()
+        if self._configurator:
+            self._configurator.restart()
 
     def _forget_rates(self) -> None:
         for flow in self._flows:
             flow.restart()
 
     def _exchange(self, link: Link, wait_s: float) -> list[Arrival]:
-        self._outbox.flush(link, with_corrections=True)
+        is_configuring = bool(self._configurator and self._configurator.is_first_run)
+        self._outbox.flush(link, with_corrections=not is_configuring)
         waiting = link.read(0.0)
         data = waiting or link.read(wait_s)
         now_s, stamp_ns = self._clock.steady_s(), self._clock.stamp_ns()
         empty_s, self._empty_s = self._empty_s if waiting else now_s, now_s
         limit_s = self.settings.timeout_s
-        if not data:
-            if now_s - self._heard_s > limit_s:  # A pulled network cable gives no error.
-                raise TimeoutError(f"nothing came for {limit_s:g} s")
-            return []
+        if not data and now_s - self._heard_s > limit_s:  # A pulled network cable gives no error.
+            raise TimeoutError(f"nothing came for {limit_s:g} s")
+        arrivals = self._decode(data, stamp_ns, now_s, empty_s) if data else []
+        if self._configurator:
+            self._configure(self._configurator, data, now_s)
+        return arrivals
+
+    def _configure(self, configurator: Configurator, data: bytes, now_s: float) -> None:
+        was_running = configurator.is_running
+        protocols = [share.protocol.name for share in self._stream.seen]
+        if command := configurator.step(data, protocols, now_s, self._epoch_s):
+            self._outbox.command = command
+        if was_running and not configurator.is_running:
+            self._forget_rates()
+
+    def _decode(self, data: bytes, stamp_ns: int, now_s: float, empty_s: float) -> list[Arrival]:
         self._heard_s = now_s
         self._counts["bytes"] += len(data)
         found = self._stream.feed(data, stamp_ns, *self._line.add(len(data), now_s, empty_s))
         arrivals = [Arrival(*each) for each in found if self._admit(each.record, now_s)]
         fixes = self._stream.take_fixes()
         self._counts["positions"] += len(fixes)
-        if self._stream.protocol and now_s - self._epoch_s > limit_s:  # It may have another now.
-            self._stream = ReceiverStream(self.settings.device, self._date)
+        if self._stream.protocol and now_s - self._epoch_s > self.settings.timeout_s:
+            self._stream = ReceiverStream(self.settings.device, self._date)  # It may have changed.
         return arrivals + [Arrival(*each) for each in fixes]
 
     def _admit(self, record: Record, now_s: float) -> bool:
@@ -217,6 +234,8 @@ class Device:
             values[f"epochs on {topic}"] = flow.count
             values[f"lost epochs on {topic}"] = flow.lost
             values[f"rate_hz on {topic}"] = f"{flow.rate_hz(now_s):.2f}"
+        if self._configurator:
+            values |= self._configurator.values()
         if self.settings.corrections_topic:
             values["correction bytes sent"] = self._outbox.sent_bytes
             values["correction bytes dropped"] = self._outbox.dropped_bytes
@@ -235,16 +254,26 @@ class Device:
                 f"{self._stream.protocol or 'its protocol'} can carry several"
             )
             return Severity.ERROR, f"no observations for {', '.join(silent)}: {remedy}"
+        configurator = self._configurator
+        if configurator and configurator.is_first_run and not configurator.problem:
+            return Severity.WARN, "open, and switching the raw output on"
         if now_s - self._heard_s > _SILENCE_S:
-            return Severity.ERROR, "open, but nothing comes: switch on the raw output on this port"
+            remedy = ": switch on the raw output on this port, or set configure"
+            return Severity.ERROR, "open, but nothing comes" + ("" if configurator else remedy)
         if now_s - self._opened_s < _SILENCE_S:
             return Severity.WARN, "open"
         return Severity.ERROR, self._stream.why_no_observations()
 
     def _warnings(self, now_s: float) -> Iterator[str]:
+        if self._configurator and self._configurator.problem:
+            yield self._configurator.problem
+        if self._link is None:
+            return
         losses = [flow.recent_loss() for flow in self._flows if not flow.is_silent(now_s)]
         lost = sum(count for count, _ in losses) / max(sum(total for _, total in losses), 1)
-        overload = self._line.overload(now_s, kept=1 - lost)
+        asked_hz = self.settings.rate_hz if self._configurator else 0.0
+        thinning = max(flow.thinning(asked_hz) for flow in self._flows)
+        overload = self._line.overload(now_s, 1 - lost, thinning)
         if lost >= _TOLERATED_LOSS:
             yield "epochs are being lost" + ("" if overload else ": check the cable and the rate")
         if overload:

@@ -30,6 +30,7 @@ class EpochFlow:
         self.count = self.lost = 0
         self._time: GpsTime | None = None
         self._steps_s: deque[float] = deque(maxlen=16)
+        self._shortest_s = math.inf
         self._arrivals_s: deque[float] = deque(maxlen=16)
         self._recent: deque[tuple[float, int]] = deque()  # Arrival, and how many were lost before.
 
@@ -38,6 +39,7 @@ class EpochFlow:
         lost = 0
         if self._time and _STEPS_S[0] < (step_s := time - self._time) < _STEPS_S[1]:
             self._steps_s.append(step_s)
+            self._shortest_s = min(self._shortest_s, step_s)
             lost = round(step_s / min(self._steps_s)) - 1
         self._time, self.count, self.lost = time, self.count + 1, self.lost + lost
         self._arrivals_s.append(now_s)
@@ -47,7 +49,7 @@ class EpochFlow:
 
     def restart(self) -> None:
         """Forget the rate, which may be another from now on."""
-        self._time = None
+        self._time, self._shortest_s = None, math.inf
         self._steps_s.clear()
         self._recent.clear()
 
@@ -55,6 +57,15 @@ class EpochFlow:
         """Return how many epochs were lost of late, and of how many."""
         lost = sum(count for _, count in self._recent)
         return lost, lost + len(self._recent)
+
+    def thinning(self, asked_hz: float) -> float:
+        """Return how many times more epochs would come at the best rate yet, or that asked for.
+
+        A full line may lose every other epoch, which leaves no gap to see.
+        """
+        if not self._steps_s:
+            return 1.0
+        return statistics.fmean(self._steps_s) * max(1 / self._shortest_s, asked_hz)
 
     def is_silent(self, now_s: float) -> bool:
         """Tell whether the next epoch is long overdue."""
@@ -109,8 +120,11 @@ class Line:
         span_s = min(max(now_s - self._opened_s, _MIN_SPAN_S), WINDOW_S)
         return _BITS_PER_BYTE * sum(size for _, size in self._reads) / span_s
 
-    def overload(self, now_s: float, kept: float) -> str:
-        """Say so if the line is too slow, given the part of the epochs that got through."""
+    def overload(self, now_s: float, kept: float, thinning: float) -> str:
+        """Say so if the line is too slow, given the part of the epochs that got through.
+
+        `thinning` is that of `EpochFlow`, and only raises the baud rate that is advised.
+        """
         used = self.used_baud(now_s)
         if not self._baud_rate or used > _IMPOSSIBLE * self._baud_rate:
             return ""
@@ -120,10 +134,11 @@ class Line:
             needed < _FULL * self._baud_rate or not self._is_paced(now_s)
         ):
             return ""
-        enough = next((rate for rate in _BAUD_RATES if rate > needed * _HEADROOM), _BAUD_RATES[-1])
+        wanted = max(needed, used * thinning) * _HEADROOM
+        enough = next((rate for rate in _BAUD_RATES if rate > wanted), round(wanted, -6) + 1e6)
         return (
             f"the line is overloaded at {self._baud_rate} baud: set the receiver's port and "
-            f"baud_rate to at least {enough}, or lower the rate"
+            f"baud_rate to at least {enough:.0f}, or lower the rate"
         )
 
     def _is_paced(self, now_s: float) -> bool:

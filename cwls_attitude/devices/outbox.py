@@ -14,7 +14,7 @@ class Outbox:
 
     def __init__(self) -> None:
         self.sent_bytes = self.dropped_bytes = 0  # Of corrections.
-        self.commands: deque[bytes] = deque()
+        self.command = b""  # The next one. It replaces one that could not be sent in its time.
         self._corrections: deque[bytes] = deque()
         self._waiting_bytes = 0
         self._begun = b""
@@ -29,8 +29,7 @@ class Outbox:
     def clear(self) -> None:
         """Forget all, as it is stale by the time of a new connection."""
         self.dropped_bytes += self._waiting_bytes
-        self._begun, self._waiting_bytes = b"", 0
-        self.commands.clear()
+        self.command, self._begun, self._waiting_bytes = b"", b"", 0
         self._corrections.clear()
 
     def flush(self, link: Link, with_corrections: bool) -> None:
@@ -40,8 +39,8 @@ class Outbox:
                 self._begun = self._begun[link.write(self._begun) :]
                 if self._begun:
                     return
-            elif self.commands:
-                self._begun = self.commands.popleft()
+            elif self.command:
+                self._begun, self.command = self.command, b""
             elif self._corrections and with_corrections:
                 self._begun = self._next_corrections()
                 self.sent_bytes += len(self._begun)

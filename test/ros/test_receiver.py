@@ -1,38 +1,16 @@
 """The receiver node on a pseudo-terminal and a loopback socket, with a re-encoded real pair."""
 
-import os
 import select
 import socket
-import tty
 
 import numpy as np
 import pytest
 from support import rtcm, sbf, ubx
+from support.receivers import MockReceiver, Terminal
 
 from cwls_attitude.formats.topics import messages
 
 NMEA = b"$GNGGA,,,,,,0,00,99.99,,,,,,*56\r\n"
-
-
-class Terminal:
-    """A serial port that can be plugged in and pulled out, under a lasting name as udev gives."""
-
-    def __init__(self, path):
-        self.device = path
-
-    def plug(self):
-        self.ends = os.openpty()
-        tty.setraw(self.ends[1])
-        self.device.symlink_to(os.ttyname(self.ends[1]))
-
-    def pull(self):
-        self.device.unlink()
-        for end in self.ends:
-            os.close(end)
-
-    def write(self, data):
-        while data:
-            data = data[os.write(self.ends[0], data[:777]) :]
 
 
 @pytest.fixture
@@ -124,6 +102,38 @@ def test_ubx_on_a_serial_port_dates_rtcm_over_tcp(bench, mosaic, server):
     published = messages.read_observations(bench.heard["observations"][-1])
     np.testing.assert_allclose(published.pseudorange_m, ubx.as_tracked(a[-1]).pseudorange_m)
     bench.until(lambda: bench.reports("receiver", "rear")[-1][2]["protocol"] == "UBX")
+    assert receiver.ctrl_c() == 0 and "Traceback" not in receiver.output
+    port.pull()
+
+
+def test_one_port_serves_commands_corrections_and_the_position(bench):
+    pytest.importorskip("serial")
+    pyubx2 = pytest.importorskip("pyubx2")
+    from std_msgs.msg import UInt8MultiArray
+
+    port = MockReceiver(bench.folder / "gnss0", "ublox", refuses=rb"\x01\x00\x21\x30")
+    port.plug()
+    bench.listen("sensor_msgs/msg/NavSatFix", "gnss/rear/fix")
+    publisher = bench.node.create_publisher(UInt8MultiArray, "rtcm", 10)
+    more = ["configure:=true", "corrections_topic:=rtcm", "fix_topic:=gnss/rear/fix"]
+    receiver = start_receiver(bench, "rear", port.device, "rear", more=more)
+    position = {"lat": -33.5, "lon": 151.25, "height": 61_500, "hAcc": 2000, "vAcc": 3000}
+    flags = {"fixType": 3, "gnssFixOk": 1, "carrSoln": 2}
+    frame = pyubx2.UBXMessage("NAV", "NAV-PVT", pyubx2.GET, **position, **flags).serialize()
+    bench.until(lambda: port.serve() or len(port.commands) == 5)
+    bench.until_report("refused CFG-VALSET for 5 Hz (NAK)", "receiver", "rear")
+
+    fix = bench.until(lambda: port.write(frame) or bench.heard["fix"])[0]
+    assert (fix.latitude, fix.longitude, fix.altitude) == (-33.5, 151.25, 61.5)
+    assert (fix.status.status, fix.header.frame_id) == (fix.status.STATUS_GBAS_FIX, "gnss")
+    assert fix.position_covariance_type == fix.COVARIANCE_TYPE_APPROXIMATED
+    np.testing.assert_allclose(fix.position_covariance, np.diag([2, 2, 9]).ravel())
+
+    corrections = rtcm.frame(bytes(range(200)))
+    written = bench.until(
+        lambda: publisher.publish(UInt8MultiArray(data=corrections)) or port.read()
+    )
+    assert written.startswith(corrections)
     assert receiver.ctrl_c() == 0 and "Traceback" not in receiver.output
     port.pull()
 

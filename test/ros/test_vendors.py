@@ -4,8 +4,9 @@ import time
 
 import numpy as np
 import pytest
-from ros.test_receiver import Terminal, start_receiver, until_connections, until_node_listens
+from ros.test_receiver import start_receiver, until_connections, until_node_listens
 from support import oem
+from support.receivers import Terminal
 
 from cwls_attitude.formats.inputs import read_ephemerides, read_observations
 from cwls_attitude.formats.novatel import reader as novatel

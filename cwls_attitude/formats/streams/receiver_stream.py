@@ -24,7 +24,7 @@ _SAME_EPOCH_S = 0.005
 class ReceiverStream(Mixture):
     """The `Mixture` of a port, its positions, and what to tell its user.
 
-    An epoch is stamped with the arrival of the first byte of its first frame, for all antennas.
+    An epoch is stamped with the arrival of its first byte, for all its antennas alike.
     """
 
     def __init__(self, name: str, date: SharedDate) -> None:
@@ -92,7 +92,7 @@ class ReceiverStream(Mixture):
         """A decoder's `near` follows the epochs, so the frame that moves it is an epoch's first."""
         starts_ns, time = self._starts_ns[share], share.live.reading.near
         if time and time != share.time_before_frame:
-            starts_ns[time] = self._arrivals.stamp_ns(place)
+            starts_ns[time] = self._arrivals.epoch_stamp_ns(place)
             if len(starts_ns) > _KEPT_STARTS:
                 del starts_ns[next(iter(starts_ns))]
         share.time_before_frame = time
@@ -101,8 +101,10 @@ class ReceiverStream(Mixture):
 
     def _by_first_byte(self, stamped: Stamped) -> Stamped:
         record, stamp_ns = stamped
-        if not isinstance(record, AntennaObservations) or not self.chosen:
+        if not isinstance(record, AntennaObservations):
+            self._arrivals.note_orbit()
             return stamped
+        assert self.chosen, "it gave an epoch"
         time = record.observations.time
         self._epoch = time, self._starts_ns[self.chosen].get(time, stamp_ns)
         return Stamped(record, self._epoch[1])
