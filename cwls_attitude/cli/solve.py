@@ -28,10 +28,11 @@ from cwls_attitude.formats.bags import storage_for
 from cwls_attitude.formats.bags.recorders import ResultRecorder
 from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.results import ResultWriter
+from cwls_attitude.formats.topics.stamps import Arrival, arrivals_of
 from cwls_attitude.gnss.ephemeris import Ephemeris
 
-# Takes a solution, and the stamp of its input.
-_Write = Callable[[Solution, int], None]
+# Takes a solution, and the stamps of its inputs.
+_Write = Callable[[Solution, list[Arrival]], None]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,8 +66,8 @@ def run(arguments: argparse.Namespace) -> int:
             _results(arguments, config, recording.paths) as write,
             Progress("solve", wanted=not shows_rows) as progress,
         ):
-            for solution, stamp_ns in _solutions(recording, Estimator(config.estimator)):
-                write(solution, stamp_ns)
+            for solution, arrivals in _solutions(recording, Estimator(config.estimator)):
+                write(solution, arrivals)
                 summary.add(solution)
                 progress.show(recording.share_read)
                 if stop.is_set():
@@ -84,13 +85,14 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if finished else INTERRUPTED
 
 
-def _solutions(recording: Recording, estimator: Estimator) -> Iterator[tuple[Solution, int]]:
+def _solutions(
+    recording: Recording, estimator: Estimator
+) -> Iterator[tuple[Solution, list[Arrival]]]:
     for item in recording:
         if isinstance(item, Ephemeris):
             estimator.orbits.add(item)
         else:
-            first = next(observations for observations in item if observations is not None)
-            yield estimator.process(item), recording.stamp_ns(first)
+            yield estimator.process(item), arrivals_of(item, recording.stamp_ns)
     recording.require_ephemerides()
 
 

@@ -118,6 +118,18 @@ def test_simulate_s_bag_solves_to_the_truth_in_it(command):
     np.testing.assert_allclose(np.abs(np.sum(np.multiply(found, truth), axis=1)), 1, atol=1e-4)
 
 
+def test_the_results_bag_is_stamped_by_the_earliest_arrivals(command, monkeypatch):
+    command(f"{SIMULATE} -o run")
+    instants_ns = [10**18 + 10**9 * second for second in range(5)]
+    late_ns = [[ns + 4 * 10**8, ns + 10**8 * (k == 3)] for k, ns in enumerate(instants_ns)]
+    add_epoch = InputRecorder.add_epoch
+    monkeypatch.setattr(InputRecorder, "add_epoch", lambda s, e, _: add_epoch(s, e, late_ns.pop(0)))
+    command(f"convert {RINEX} -o bag")
+    command("solve bag --config run/rig.yaml -o out --storage mcap")
+    found_ns = [messages.stamp_ns_of(m) for _, m in played("out")["/cwls_attitude/solution"]]
+    assert np.abs(np.subtract(found_ns, instants_ns)).max() < 10**6
+
+
 def test_the_results_bag_has_the_node_s_topics_and_the_inputs_stamps(command, monkeypatch):
     command(f"{SIMULATE} -o run")
     rig = Path("run/rig.yaml")

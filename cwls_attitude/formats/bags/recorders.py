@@ -98,10 +98,8 @@ class ResultRecorder:
         for topic, type_name in self._topics.types.items():
             bag.advertise(topic, type_name)
 
-    def write(self, solution: Solution, arrivals: list[Arrival] | int) -> None:
-        """Write an epoch's result, given its arrivals, or only the first antenna's stamp."""
-        if isinstance(arrivals, int):
-            arrivals = [Arrival(0, solution.time, arrivals)]
+    def write(self, solution: Solution, arrivals: list[Arrival]) -> None:
+        """Write an epoch's result, stamped from its inputs as the node would."""
         stamp_ns = self._stamper.stamp_ns(arrivals)
         for topic, message in self._topics.messages_of(solution, stamp_ns):
             self._bag.write(topic, stamp_ns, message)
