@@ -301,7 +301,7 @@ def test_rtcm_needs_no_library(tmp_path, monkeypatch):
     assert times(read_observations(tmp_path / "log")) == times(epochs_from(START))
 
 
-@pytest.mark.parametrize(("name", "topics"), [("septentrio", 1), ("rtcm", 2)])
+@pytest.mark.parametrize(("name", "topics"), [("septentrio", 2), ("rtcm", 2)])
 def test_the_example_settings_load(name, topics):
     config = load_config(Path(__file__).resolve().parents[2] / "config" / f"{name}.yaml")
     assert len(config.inputs) == 2
