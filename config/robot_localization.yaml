@@ -56,7 +56,7 @@
     imu0_relative: false
     imu0_queue_size: 10
 
-# gps/fix, from your receiver's driver, as odometry/gps.
+# The receiver's position, from the launch file's fix_topic, as odometry/gps.
 /**/navsat_transform:
   ros__parameters:
     frequency: 30.0

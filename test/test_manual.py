@@ -12,6 +12,7 @@ from urllib.parse import unquote
 import pytest
 
 from cwls_attitude.cli import main as program
+from cwls_attitude.formats.config import load_config
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [path.relative_to(ROOT).as_posix() for path in sorted(ROOT.glob("docs/**/*.md"))]
@@ -109,6 +110,21 @@ def test_python_examples_run_in_order(page, tmp_path):
 @pytest.mark.parametrize("page", [page for page in PAGES if any(commands(shell_text(page)))])
 def test_commands_of_a_page_are_accepted_and_run(page, tmp_path):
     check_commands(shell_text(page), tmp_path)
+    if page == "README.md":  # Its example needs no file of the reader's, so all of it has run.
+        assert (tmp_path / "attitude.png").exists()
+        assert (tmp_path / "attitude.csv").read_text().count(",fixed,") >= 50
+
+
+def test_the_first_page_shows_the_example_that_it_copies(tmp_path):
+    (tmp_path / "rough.yaml").write_text(*blocks("docs/first-heading.md", "yaml"))
+    shown = load_config(tmp_path / "rough.yaml").stated
+    shipped = load_config(ROOT / "config" / "devices.yaml").stated
+    differing = {key for key in {*shown, *shipped} if shown.get(key) != shipped.get(key)}
+    assert differing == {"rear.position", "front.position"}
+
+
+def test_the_readme_lists_every_page():
+    assert [page for page in PAGES[:-1] if f"]({page})" not in read("README.md")] == []
 
 
 @pytest.mark.parametrize("command", ["", *program._COMMANDS])
