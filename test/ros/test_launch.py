@@ -58,9 +58,9 @@ def test_demo_agrees(bench):
     assert not (bench.folder / "real.rnx").exists()
 
 
-@pytest.mark.parametrize("name", ["common_clock", "novatel"])
-def test_demo_agrees_on_a_common_clock_and_on_a_shared_topic(bench, name):
-    process = demo(bench, ROOT / "config" / f"{name}.yaml")
+def test_demo_agrees_on_a_common_clock_and_on_a_shared_topic(bench):
+    extra = "common_clock: true\nfront.line_bias_m: 0.042\nrear.topic: raw\nfront.topic: raw"
+    process = demo(bench, bench.settings(extra))
     assert process.wait() == 0, process.output
 
 
