@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-import os
 import queue
 import threading
 import time
@@ -14,7 +13,6 @@ from functools import partial
 from cwls_attitude.devices.device import Arrival, Clock, Device, State
 from cwls_attitude.devices.link import Link, open_link
 from cwls_attitude.formats.config import Config
-from cwls_attitude.formats.nmea.destination import parse_destination
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.gnss.errors import InputError
 
@@ -32,9 +30,6 @@ def antennas_by_device(config: Config) -> list[list[int]]:
             f"`device: /dev/ttyACM0` under {lacking[0].name}, or run the ROS node"
         )
     devices = [source.device for source in config.inputs]
-    port = config.node.nmea_output and parse_destination(config.node.nmea_output).path
-    if port and os.path.realpath(port) in map(os.path.realpath, devices):
-        raise InputError(f"nmea_output: {port} is a receiver's device; name another port")
     return [
         [index for index, device in enumerate(devices) if device == receiver.device]
         for receiver in config.receivers()

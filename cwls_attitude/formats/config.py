@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from cwls_attitude.estimator.settings import Antenna, Settings
+from cwls_attitude.formats.nmea.destination import parse_destination
 from cwls_attitude.formats.settings import keys
 from cwls_attitude.formats.settings.node_settings import (
     AntennaInput,
@@ -50,6 +51,10 @@ class Config:
 
     def __post_init__(self) -> None:
         self.receivers()
+        port = self.node.nmea_output and parse_destination(self.node.nmea_output).path
+        devices = {os.path.realpath(source.device) for source in self.inputs if source.device}
+        if port and os.path.realpath(port) in devices:
+            raise InputError(f"nmea_output: {port} is a receiver's device; name another port")
 
     @classmethod
     def for_settings(cls, settings: Settings) -> Config:

@@ -36,6 +36,7 @@ _READ_GAP_S = 0.02  # Between slices of a changed nav_file.
 _BURST_GAP_S = 0.02  # A burst of ephemerides has ended after this long without a new one.
 _MAX_HOLD_S = 3.0
 _LOG_GAP_S = 5.0
+_START_UP_S = 5.0  # Sources that were launched with this node may be silent for so long.
 _UNLOCATED = (Status.NO_EPHEMERIS, Status.NO_POSITION)
 
 
@@ -64,6 +65,7 @@ class AttitudeNode(Node):
         self._receipts: WeakKeyDictionary[Observations, _Receipt] = WeakKeyDictionary()
         self._held: deque[tuple[float, Epoch]] = deque(maxlen=OBSERVATIONS_DEPTH)
         self._orbits_changed = False
+        self._started_s = time.monotonic()
         self._logged: tuple[object, float] = (None, time.monotonic() - _LOG_GAP_S)
         self._file_problems: list[str] = []
         self._clock_ns, self._is_silent = 0, False
@@ -217,6 +219,9 @@ class AttitudeNode(Node):
 
     def _log_change(self, reports: list[Report]) -> None:
         summary, now_s = reports[0], time.monotonic()
+        is_starting = self._logged[0] is None and now_s < self._started_s + _START_UP_S
+        if is_starting and summary.values["status"] == "no_data":
+            return
         state = summary.values["status"], [report.level for report in reports]
         if state == self._logged[0] or now_s - self._logged[1] < _LOG_GAP_S:
             return

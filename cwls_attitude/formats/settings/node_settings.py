@@ -66,7 +66,8 @@ class NodeSettings:
         "", "A topic of RTCM corrections, which are written to the first antenna's device."
     )
     nmea_output: str = parameter(
-        "", "Where THS, HDT and ROT are sent: udp://HOST:PORT, tcp://HOST:PORT or a serial port."
+        "",
+        "Where THS, HDT and ROT are sent: udp://HOST:PORT, tcp://HOST:PORT or a serial PATH@BAUD.",
     )
 
     def __post_init__(self) -> None:
