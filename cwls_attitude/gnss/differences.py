@@ -206,21 +206,35 @@ def difference(
         code_m=code_m - moved_m,
         lock_lost=(other.flags[here] | reference.flags[there]) & LOCK_LOST != 0,
     )
-    order = _comparable(rows.key.tobytes())
+    order = _comparable(rows.key.tobytes(), _kinds(other), _kinds(reference))
     return Differenced(rows if order is None else rows.select(order), lag_s, at_rest)
 
 
+def _kinds(observations: Observations) -> tuple[bytes, ...]:
+    columns = observations.system, observations.band, observations.attribute
+    return tuple([column.tobytes() for column in columns])
+
+
+def _commonest_codes(kinds: tuple[bytes, ...]) -> dict[int, int]:
+    """Return the tracking code that most signals of each system and band have."""
+    counts = Counter(zip(*kinds, strict=True))
+    ranked = sorted(counts, key=lambda kind: (counts[kind], -kind[2]))
+    return {system << 8 | band: code for system, band, code in ranked}
+
+
 @lru_cache(maxsize=64)
-def _comparable(key_bytes: bytes) -> Ints | None:
+def _comparable(
+    key_bytes: bytes, other: tuple[bytes, ...], reference: tuple[bytes, ...]
+) -> Ints | None:
     """Return the rows to keep, in the order of their keys; None if that changes nothing.
 
     Tracking codes may lie a quarter cycle apart, which cancels only if both receivers use the same.
-    So a band keeps its commonest pair of codes, and others only if all of them are such twins.
+    So a band keeps each receiver's commonest code, and other twins only if those are twins too.
     """
     keys = np.frombuffer(key_bytes, dtype=np.int64)
-    groups = Counter((keys >> 8).tolist())
-    main = {group >> 16: group for group in sorted(groups, key=lambda each: (groups[each], -each))}
-    mains = np.array([main[carrier] for carrier in (keys >> 24).tolist()], dtype=np.int64)
+    ours, theirs = _commonest_codes(other), _commonest_codes(reference)
+    carriers = (keys >> 24 & 0xFFFF).tolist()
+    mains = keys >> 24 << 16 | np.array([ours[c] << 8 | theirs[c] for c in carriers], np.int64)
     own = keys >> 8
     twins = ((own >> 8 ^ own) | (mains >> 8 ^ mains)) & 0xFF == 0
     kept = np.flatnonzero((own == mains) | twins)

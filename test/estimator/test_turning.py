@@ -29,6 +29,12 @@ def test_four_satellites_confirm_no_wrong_length(data):
     assert score.epochs == 120 and score.fixed == 0
 
 
+def test_a_satellite_alone_on_its_clock_terms_is_none_to_spare(data):
+    pair = real_pair(data, "mosaic")
+    score = pair.score(pair.epochs[:120], too_long_m=0.12, systems="GR", elevation_mask_deg=35)
+    assert score.epochs == 120 and score.fixed == 0
+
+
 def test_no_epoch_after_the_first_scores_more_than_two_sets_of_crossings(monkeypatch):
     counts, agreement = [], circles._agreement
 

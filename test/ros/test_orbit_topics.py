@@ -147,7 +147,10 @@ def test_the_receiver_repeats_the_orbits_that_it_has_decoded_once(bench, mosaic,
     with connected_receiver(bench, timeout_s=600.0) as (receiver, line):
         line.sendall(sbf.encode([], keplerian))
         bench.until(
-            lambda: receiver.pump(0.05) or receiver._counts["ephemerides"] == len(keplerian)
+            lambda: (
+                receiver.pump(0.05)
+                or receiver._device.state().values["ephemerides"] == len(keplerian)
+            )
         )
         bench.executor.remove_node(receiver)  # Its callbacks would end a `drain` early.
         recorder = Recorder(bench)
@@ -165,7 +168,7 @@ def test_a_receiver_s_msm4_takes_the_channel_that_another_has_published(bench, m
     OrbitPublisher(bench.node, "gnss/ephemeris").publish(ephemeris, 0)
     bench.listen(messages.OBSERVATIONS, "observations")
     with connected_receiver(bench, timeout_s=600.0) as (receiver, line):
-        bench.until(lambda: receiver._date.glonass_channels)
+        bench.until(lambda: receiver._device._date.glonass_channels)
         line.sendall(b"".join(msm4_frame(now + second, 3) for second in range(3)))
         first, *_ = bench.until(lambda: receiver.pump(0.05) or bench.heard["observations"])
     np.testing.assert_allclose(

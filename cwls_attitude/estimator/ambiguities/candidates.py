@@ -98,9 +98,11 @@ def has_a_satellite_to_spare(phases: Phases, shape: Shape) -> bool:
 
     If not, the rest leave two directions open, and that satellite's error may choose between them.
     """
-    geometry = phases.geometry
-    directions = len(geometry.by.satellite.first) - bool(geometry.clocks.size)
-    return shape.line is None or directions > 3
+    satellites, clocks = phases.geometry.by.satellite.member, phases.geometry.clocks
+    if shape.line is None or satellites.shape[1] - clocks.shape[1] > 3:
+        return True
+    # Each set of satellites that shares no clock term with the others gives one direction less.
+    return bool(np.linalg.matrix_rank(np.hstack([satellites, clocks])) - clocks.shape[1] > 3)
 
 
 def can_hide_a_fault(phases: Phases, fit: Fits) -> bool:

@@ -43,7 +43,7 @@ _BEST_QUALITIES: dict[int | str, Quality] = {
     key: quality
     for quality, types in _BEST_TYPES.items()
     for number, names in types.items()
-    for key in (number, *names.split())
+    for key in list[int | str]([number, *names.split()])
 }
 
 
