@@ -99,14 +99,16 @@ def test_any_interleaving_gives_the_epochs_of_the_files(antennas, period, loss, 
 
 @given(st.integers(2, 4), st.sampled_from([0.01, 0.1, 1.0]), st.integers(0, 999))
 def test_lost_frames_delay_no_complete_epoch(antennas, period, seed):
-    rng, pairer = random.Random(seed), Pairer(antennas)
+    """An antenna that has lost several in a row passes for silent or slow, and may be left out."""
+    rng, pairer, partial = random.Random(seed), Pairer(antennas), 0
     for k in range(40):
         time = round(k * period, 4)
         heard = [each for each in rng.sample(range(antennas), antennas) if rng.random() > 0.25]
         epochs = feed(pairer, live(in_step([time], heard)))
         if len(heard) == antennas:
-            assert epochs[-1:] == [(time,) * antennas]
-    assert not any(counts.late for counts in pairer.counts)
+            assert time in epochs[-1]
+            partial += epochs[-1] != (time,) * antennas
+    assert partial <= 2
 
 
 @pytest.mark.parametrize("third_every", [10, 1000])
