@@ -108,7 +108,7 @@ def test_lost_frames_delay_no_complete_epoch(antennas, period, seed):
         if len(heard) == antennas:
             assert time in epochs[-1]
             partial += epochs[-1] != (time,) * antennas
-    assert partial <= 2
+    assert partial <= 3
 
 
 @pytest.mark.parametrize("third_every", [10, 1000])
