@@ -7,10 +7,12 @@ Example:
 from __future__ import annotations
 
 import argparse
+import gc
 import importlib
 import os
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 from cwls_attitude.cli.console import INTERRUPTED, discard_output, say
 from cwls_attitude.gnss.errors import InputError
@@ -64,10 +66,23 @@ def _run(words: list[str]) -> int:
         overview.parse_args(words[:1])
         overview.print_help(sys.stderr)
         return 2
-    command = importlib.import_module(f"cwls_attitude.cli.{words[0]}")
+    command = _load(words[0])
     parser = _parser(f"{PROGRAM} {words[0]}", command.__doc__)
     command.add_arguments(parser)
     return int(command.run(parser.parse_intermixed_args(words[1:])))
+
+
+def _load(command: str) -> ModuleType:
+    """Import a command. What that makes lives to the end, so the collector need not walk it."""
+    name = f"cwls_attitude.cli.{command}"
+    if name not in sys.modules and gc.isenabled():
+        gc.disable()
+        try:
+            importlib.import_module(name)
+            gc.freeze()
+        finally:
+            gc.enable()
+    return importlib.import_module(name)
 
 
 def _overview() -> argparse.ArgumentParser:

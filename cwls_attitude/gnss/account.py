@@ -33,6 +33,8 @@ class Use(str, enum.Enum):
     USED = "used"
 
 
+USES = tuple(Use)
+
 _GIVE_ORBITS = "give a navigation file of that day that has them, or switch on their orbit output"
 # A signal that one antenna loses is lost to the other too, so `ONE_ANTENNA` gets its remedy only
 # if nothing before it does.
@@ -88,7 +90,7 @@ class Account:
 
     def systems_without_orbits(self) -> list[str]:
         """Return the names of the chosen systems that have signals, but an orbit for none."""
-        later = list(Use)[list(Use).index(Use.NO_ORBIT) + 1 :]
+        later = USES[USES.index(Use.NO_ORBIT) + 1 :]
         lacking = {system for _, system, use in self.counts if use is Use.NO_ORBIT}
         lacking -= {system for _, system, use in self.counts if use in later}
         return [_name(system) for system in sorted(lacking, key=_rank)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Mapping
@@ -9,13 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cwls_attitude.gnss.account import Account, Use
+from cwls_attitude.gnss.account import USES, Account, Use
+from cwls_attitude.gnss.arrays import Bytes, Ints
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.position import Sky
 from cwls_attitude.gnss.selection import Selection
 from cwls_attitude.gnss.time import GpsTime
 
-_POOR = Use.INCOMPLETE, Use.HALF_CYCLE, Use.WEAK  # As signals near the horizon are expected to be.
+_PLACE = {use: place for place, use in enumerate(USES)}
+_USED, _LOW = _PLACE[Use.USED], _PLACE[Use.LOW]
+# As signals near the horizon are expected to be.
+_IS_POOR = np.array([use in (Use.INCOMPLETE, Use.HALF_CYCLE, Use.WEAK) for use in USES])
+_NONE = np.zeros(0, dtype=np.int64)
 
 
 class Rows(NamedTuple):
@@ -40,48 +46,41 @@ class Bookkeeper:
     ) -> Account:
         """Return the account of these antennas' signals. Without `rows`, no partner is needed."""
         arcs = self._orbits.arcs(time)
-        low = sky.satellite_id[sky.line_of_sight_enu[:, 2] < self._least_sine] if sky else None
-        facts = (
-            *(arcs, *selections.items()),
-            sky and low is not None and (low.tobytes(), sky.rejected_id),
-            rows,
-        )
+        low = sky.satellite_id[sky.line_of_sight_enu[:, 2] < self._least_sine] if sky else _NONE
+        facts = (arcs, *selections.items(), sky and (low.tobytes(), sky.rejected_id), rows)
         if facts == self._facts:
             return self._account
-        by_satellite = dict.fromkeys(low.tolist() if low is not None else (), Use.LOW)
-        by_satellite |= dict.fromkeys(sky.rejected_id if sky else (), Use.EXCLUDED)
-        by_row = _by_row(rows) if rows else {}
-        otherwise = Use.NO_EPOCH if sky is None else Use.ONE_ANTENNA if rows else Use.USED
-        with_orbit = set(arcs.satellite_id.tolist())
-
-        def followed(antenna: int, signal_id: int, use: Use) -> Use:
-            satellite = signal_id >> 8 & 0xFF00 | signal_id & 0xFF
-            if use is not Use.USED:
-                return Use.LOW if use in _POOR and by_satellite.get(satellite) is Use.LOW else use
-            if satellite not in with_orbit:
-                return Use.UNHEALTHY if self._orbits.is_unhealthy(satellite, time) else Use.NO_ORBIT
-            return by_satellite.get(satellite) or by_row.get((antenna, signal_id), otherwise)
-
-        counts = Counter(
-            (antenna, chr(signal_id >> 16), followed(antenna, signal_id, use))
-            for antenna, selection in selections.items()
-            for signal_id, use in zip(selection.signal_id.tolist(), selection.use, strict=True)
-        )
+        by_satellite = np.full(1 << 16, _PLACE[Use.NO_ORBIT], np.uint8)
+        by_satellite[arcs.satellite_id], by_satellite[low] = _USED, _LOW
+        by_satellite[list(sky.rejected_id if sky else ())] = _PLACE[Use.EXCLUDED]
+        counts: dict[tuple[int, str, Use], int] = {}
+        for antenna, selection in selections.items():
+            ids, use = selection.signal_id, selection.use
+            later = self._of_satellites(ids >> 8 & 0xFF00 | ids & 0xFF, by_satellite, time)
+            is_replaced = (use == _USED) | (_IS_POOR[use] & (later == _LOW))
+            last = _in_rows(ids, antenna, rows) if rows else _USED if sky else _PLACE[Use.NO_EPOCH]
+            use = np.where(is_replaced, np.where(later == _USED, last, later), use)
+            for kind, count in Counter((ids >> 16 << 8 | use).tolist()).items():
+                counts[antenna, chr(kind >> 8), USES[kind & 0xFF]] = count
         self._facts, self._account = facts, Account(counts, 1)
         return self._account
 
+    def _of_satellites(self, satellite_id: Ints, by_satellite: Bytes, time: GpsTime) -> Ints:
+        """Return what each satellite allows, telling the unhealthy from those with no orbit."""
+        for each in set(satellite_id[by_satellite[satellite_id] == _PLACE[Use.NO_ORBIT]].tolist()):
+            if self._orbits.is_unhealthy(each, time):
+                by_satellite[each] = _PLACE[Use.UNHEALTHY]
+        return by_satellite[satellite_id].astype(np.int64)
 
-def _by_row(rows: Rows) -> dict[tuple[int, int], Use]:
-    """Return the use of each antenna's signals. The reference's have their best on any baseline."""
-    by_key = {
-        key: use
-        for keys, use in zip(rows[1:], (Use.CHANNEL_BIAS, Use.USED, Use.EXCLUDED), strict=True)
-        for key in np.frombuffer(keys, np.int64).tolist()
-    }
-    uses: dict[tuple[int, int], Use] = {}
-    for key, use in by_key.items():
-        signal_id = key >> 16 & 0xFFFF00 | key & 0xFF
-        uses[key >> 40, signal_id] = use
-        if uses.get((rows.reference, signal_id)) is not Use.USED:
-            uses[rows.reference, signal_id] = use
-    return uses
+
+def _in_rows(signal_id: Ints, antenna: int, rows: Rows) -> Ints:
+    """Return the use of an antenna's signals. The reference's have their best on any baseline."""
+    formed, fitted, excluded = (np.frombuffer(keys, np.int64) for keys in rows[1:])
+    use = np.full(len(formed), _PLACE[Use.CHANNEL_BIAS])
+    use[formed.searchsorted(fitted)] = _USED
+    use[formed.searchsorted(excluded)] = _PLACE[Use.EXCLUDED]
+    own = np.argsort(use) if antenna == rows.reference else (formed >> 40 == antenna).nonzero()[0]
+    ids = formed[own] >> 16 & 0xFFFF00 | formed[own] & 0xFF
+    by_id = dict(zip(ids.tolist(), use[own].tolist(), strict=True))
+    otherwise = itertools.repeat(_PLACE[Use.ONE_ANTENNA])
+    return np.array([*map(by_id.get, signal_id.tolist(), otherwise)], dtype=np.int64)

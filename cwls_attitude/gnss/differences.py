@@ -162,7 +162,7 @@ def difference(
     sky: Sky,
     elevation_mask_deg: float,
 ) -> Differenced:
-    """Difference two receivers' `usable_signals` at the instant when the reference sampled.
+    """Difference two receivers' usable signals at the instant when the reference sampled.
 
     The other receiver's instant follows from its time tag and its pseudoranges. Its measurements
     move to the reference's instant along each range's rate, of satellite and antenna alike.

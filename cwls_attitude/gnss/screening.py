@@ -17,7 +17,7 @@ class Screen:
         self._checked: Selection | None = None
 
     def usable(self, observations: Observations) -> Observations:
-        """Return an epoch's `usable_signals`, each under the name of its true band."""
+        """Return an epoch's usable signals, each under the name of its true band."""
         self.selection = as_named = select(observations, self._masks)
         if as_named is not self._checked:
             self._checked = as_named

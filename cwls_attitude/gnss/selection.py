@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from cwls_attitude.gnss.account import Use
+from cwls_attitude.gnss.account import USES, Use
 from cwls_attitude.gnss.arrays import Bools, Ints
 from cwls_attitude.gnss.observations import HALF_CYCLE, Observations
 from cwls_attitude.gnss.signals import CARRIER_COUNT, NO_BAND, carrier_index
@@ -33,16 +33,15 @@ def signal_ids(observations: Observations) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """The indices of the `usable` signals, and each signal's `signal_id` and `use` so far."""
+    """The indices of the `usable` signals, and each signal's `signal_id` and `use` so far.
+
+    Usable ones have code and a whole-cycle phase, and are sorted by `signal_ids`. A use is given
+    by its place in `USES`.
+    """
 
     usable: Ints
     signal_id: Ints
-    use: tuple[Use, ...]
-
-
-def usable_signals(observations: Observations, masks: Masks) -> Observations:
-    """Return the signals with code and a whole-cycle phase, sorted by `signal_ids`."""
-    return observations.select(select(observations, masks).usable)
+    use: Ints
 
 
 def select(observations: Observations, masks: Masks) -> Selection:
@@ -81,7 +80,7 @@ def _selection(table: bytes, masks: Masks) -> Selection:
     good = good[_rarities(ids[good] & ~0xFF | attribute[good]).argsort(kind="stable")]
     usable = good[np.unique(ids[good], return_index=True)[1]]
     first_flaw[usable] = len(flaws)
-    return Selection(usable, ids, tuple(map([*flaws, Use.USED].__getitem__, first_flaw.tolist())))
+    return Selection(usable, ids, np.array([*map(USES.index, [*flaws, Use.USED])])[first_flaw])
 
 
 def _rarities(codes: Ints) -> Ints:

@@ -24,7 +24,7 @@ def velocity_enu_m_s(
 ) -> Floats | None:
     """Return the velocity from Doppler, else from the phases' change since `before`, else None.
 
-    The signals are those of `usable_signals`. For each of `now`, `sight_enu` points at the
+    The signals are the usable ones, sorted. For each of `now`, `sight_enu` points at the
     satellite and `rest_rate_m_s` is the pseudorange's rate at rest, or NaN to ignore the signal.
     """
     doppler_hz = np.where(now.doppler_hz == 0, np.nan, now.doppler_hz)

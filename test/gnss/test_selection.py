@@ -3,7 +3,7 @@
 import numpy as np
 
 from cwls_attitude.gnss.observations import Observations
-from cwls_attitude.gnss.selection import Masks, usable_signals
+from cwls_attitude.gnss.selection import Masks, select
 from cwls_attitude.gnss.signals import carrier_table
 from cwls_attitude.gnss.time import GpsTime
 
@@ -23,6 +23,7 @@ def test_a_frequency_keeps_its_commonest_code_and_each_signal_once():
         cn0_dbhz=[40, 40, 40, 40, np.nan, 20, 40, 40],
         flags=[0] * 6 + [2, 0],
     )
-    kept = usable_signals(observations, Masks(carrier_table("G", ["L1", "L2"]), 15, 25))
+    masks = Masks(carrier_table("G", ["L1", "L2"]), 15, 25)
+    kept = observations.select(select(observations, masks).usable)
     names = zip(kept.prn, kept.band, kept.attribute, strict=True)
     assert [f"{prn} {band}{chr(code)}" for prn, band, code in names] == ["2 1C", "1 2W", "3 2W"]

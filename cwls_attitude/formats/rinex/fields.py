@@ -11,6 +11,7 @@ from cwls_attitude.gnss.arrays import Bools, Bytes, Floats
 FIELD_BYTES = 16
 _NUMBER_BYTES = 14
 _NOT_A_NUMBER = re.compile(rb"nan|NaN|NAN")  # Some converters write it for a blank.
+_SPACES = np.frombuffer(b" " * 8, np.uint64)[0]  # No other byte but zero has only these bits.
 _LOCK_BITS = 3  # LOCK_LOST and HALF_CYCLE.
 
 # Each character belongs to a class. A field's classes, read as a number, are its shape: the shape
@@ -52,11 +53,21 @@ def parse_fields(text: bytes) -> tuple[Floats, Bytes, Bools]:
     A field that is blank, zero or damaged is NaN. A number that is cut short or out of its columns
     counts as damaged.
     """
+    halves = np.frombuffer(text, np.uint64).reshape(-1, 2)
+    written = ((halves[:, 0] | halves[:, 1]) & ~_SPACES).nonzero()[0]  # Half of a wide file is not.
+    values = np.full(len(halves), np.nan)
+    bits, damaged = np.zeros(len(halves), np.uint8), np.zeros(len(halves), bool)
+    parsed = _parse_written(halves.take(written, axis=0).tobytes())
+    values[written], bits[written], damaged[written] = parsed
+    return values, bits, damaged
+
+
+def _parse_written(text: bytes) -> tuple[Floats, Bytes, Bools]:
     shapes = _shapes(text)
     match = np.minimum(np.searchsorted(_VALID_SHAPES, shapes), len(_VALID_SHAPES) - 1)
     damaged = _VALID_SHAPES[match] != shapes
     if damaged.any() and _NOT_A_NUMBER.search(text):
-        return parse_fields(_NOT_A_NUMBER.sub(b"   ", text))
+        return _parse_written(_NOT_A_NUMBER.sub(b"   ", text))
     digits = _table(text, _DIGIT_OF)
     values = digits.astype(np.float64) @ _THOUSANDTHS / 1000 * _SIGNS[match]
     values[damaged | (values == 0)] = np.nan

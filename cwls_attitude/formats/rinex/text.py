@@ -65,11 +65,15 @@ def text_blocks(chunks: Iterator[bytes], reading: Reading) -> Iterator[bytes]:
 
 
 def _count_checked_lines(text: bytes, lines_before: int, reading: Reading) -> int:
-    lengths = list(map(len, text.split(b"\n")))
-    if max(lengths) > MAX_LINE_BYTES:
-        line = lines_before + lengths.index(max(lengths)) + 1
-        raise reading.error(f"line {line} is longer than the limit of {MAX_LINE_BYTES} characters")
-    return len(lengths) - 1
+    start = 0
+    while len(text) - start > MAX_LINE_BYTES:
+        end = text.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
+        if end < 0:
+            line = lines_before + text.count(b"\n", 0, start) + 1
+            limit = f"the limit of {MAX_LINE_BYTES} characters"
+            raise reading.error(f"line {line} is longer than {limit}")
+        start = end + 1
+    return text.count(b"\n")
 
 
 def split_header(blocks: Iterator[bytes], reading: Reading) -> tuple[list[bytes], Iterator[bytes]]:
