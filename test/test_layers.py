@@ -6,14 +6,16 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "cwls_attitude"
-CORE = {"gnss", "solver", "estimator", "sim", "formats"}
+CORE = {"gnss", "solver", "estimator", "fusion", "compass", "sim", "formats"}
 MAY_IMPORT = {
     "solver": set(),
     "gnss": set(),
     "estimator": {"gnss", "solver"},
-    "calibration": {"gnss", "solver", "estimator"},
-    "sim": {"gnss"},
-    "formats": {"gnss", "estimator"},
+    "fusion": {"gnss", "solver", "estimator"},
+    "compass": {"gnss", "estimator", "fusion"},
+    "calibration": {"gnss", "solver", "estimator", "fusion"},
+    "sim": {"gnss", "fusion"},
+    "formats": {"gnss", "estimator", "fusion"},
     "devices": {"gnss", "formats"},
     "ros": CORE | {"devices", "msg"},
     "cli": CORE | {"calibration", "devices", "ros"},

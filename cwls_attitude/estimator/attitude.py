@@ -12,7 +12,7 @@ from transforms3d.euler import euler2quat, mat2euler
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.problem import UNKNOWN_ANGLE_VARIANCE_RAD2
 
-__all__ = ["UNKNOWN_ANGLE_VARIANCE_RAD2", "Attitude", "Turn"]
+__all__ = ["UNKNOWN_ANGLE_VARIANCE_RAD2", "Attitude", "Turn", "Velocity"]
 
 _LEAST_COVARIANCE_RAD2 = 1e-12 * np.eye(3)  # Filters downstream cannot take a variance of zero.
 
@@ -21,11 +21,13 @@ _LEAST_COVARIANCE_RAD2 = 1e-12 * np.eye(3)  # Filters downstream cannot take a v
 class Attitude:
     """The rotation from the body frame (forward, left, up) into local east, north, up.
 
-    `covariance_enu_rad2` is that of a small error rotation about east, north and up.
+    `covariance_enu_rad2` is that of a small error rotation about east, north and up. If the
+    antennas lie in a line, `line_enu` is its direction, and they do not see a turn about it.
     """
 
     enu_from_body: Floats
     covariance_enu_rad2: Floats
+    line_enu: Floats | None = None
 
     @cached_property
     def roll_pitch_yaw_rad(self) -> Floats:
@@ -80,3 +82,13 @@ class Turn:
         step = later.before_from_now
         covariance_rad2 = step.T @ self.covariance_rad2 @ step + later.covariance_rad2
         return Turn(self.before_from_now @ step, covariance_rad2)
+
+
+@dataclass(frozen=True, eq=False)
+class Velocity:
+    """That of the point `position_body_m`, an antenna, as it was `age_s` before the epoch."""
+
+    enu_m_s: Floats
+    covariance_m2_s2: Floats
+    position_body_m: Floats
+    age_s: float = 0.0

@@ -12,7 +12,7 @@ from cwls_attitude.estimator.ambiguities.integers import (
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.ambiguities.tracker import Tracker
 from cwls_attitude.estimator.ambiguities.work import Work
-from cwls_attitude.estimator.attitude import Attitude, Turn
+from cwls_attitude.estimator.attitude import Attitude, Turn, Velocity
 from cwls_attitude.estimator.integrity.other_makes import MakeCheck
 from cwls_attitude.estimator.integrity.rig_check import RigCheck
 from cwls_attitude.estimator.integrity.time_tags import TagCheck
@@ -90,6 +90,10 @@ class Estimator:
             return Solution(time, no_fix.status, reason, signals=self._frontend.account())
         return self._solution(time, measured, posterior)
 
+    def velocities(self, count: int = 1) -> list[Velocity]:
+        """Return the last epoch's velocities of up to `count` antennas, if it had a position."""
+        return self._frontend.velocities(count)
+
     def _resolve(
         self,
         measured: Measurements,
@@ -135,17 +139,18 @@ class Estimator:
         raise InputError("epoch: expected the observations of at least one antenna, got none")
 
     def _solution(self, time: GpsTime, measured: Measurements, posterior: Posterior) -> Solution:
-        status, reason, attitude, sees_all = Status.FIXED, "", None, True
+        status, reason, attitude = Status.FIXED, "", None
         keys = posterior.phases.geometry.rows.key
         signals = self._frontend.account(keys, keys[posterior.fit.sound < 0.5])
         try:
             protection = validate(posterior, self._rig, self._settings)
-            attitude, sees_all = protection.attitude(self._settings.tilt_sigma_deg)
+            attitude = protection.attitude(self._settings.tilt_sigma_deg)
         except NoFix as no_fix:
             status, reason = no_fix.status, no_fix.explained(lambda: signals, self._names)
             if self._tags.mismatch:
                 status, reason = Status.MISFIT, self._tags.mismatch
         ambiguities, satellites = ambiguities_of(posterior, measured.reference)
+        sees_all = attitude is None or attitude.line_enu is None
         lost = () if sees_all or self._rig_is_line else (_LOST_AXIS,)
         assumed = (_ONE_MAKE,) if attitude is None and self._weighting.assumes_one_make else ()
         return Solution(

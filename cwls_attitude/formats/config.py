@@ -19,6 +19,7 @@ from cwls_attitude.formats.settings.node_settings import (
     ReceiverSettings,
 )
 from cwls_attitude.formats.settings.origin import Origin
+from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import Parameter, parameters_of
 
@@ -48,6 +49,7 @@ class Config:
     ros: Mapping[str, Any] = field(default_factory=dict)
     stated: Mapping[str, Any] = field(default_factory=dict, compare=False)
     foreign: tuple[str, ...] = field(default=(), compare=False)
+    fusion: FusionSettings = field(default_factory=FusionSettings)
 
     def __post_init__(self) -> None:
         self.receivers()
@@ -79,7 +81,8 @@ class Config:
             inputs.append(AntennaInput(name, **_given(AntennaInput, values, f"{name}.")))
         estimator = Settings(tuple(antennas), **_given(Settings, values))
         node = NodeSettings(**_given(NodeSettings, values))
-        return cls(estimator, node, tuple(inputs), ros, dict(values), foreign)
+        fusion = FusionSettings(**_given(FusionSettings, values))
+        return cls(estimator, node, tuple(inputs), ros, dict(values), foreign, fusion)
 
     def entries(self) -> Iterator[tuple[Parameter, Any]]:
         """Yield every setting, named by its dotted key, with its value."""
@@ -89,6 +92,7 @@ class Config:
             yield from _entries(antenna, f"{antenna.name}.")
             yield from _entries(source, f"{antenna.name}.")
         yield from _entries(self.estimator)
+        yield from _entries(self.fusion)
         yield from _entries(self.node)
 
     def receivers(self) -> list[ReceiverSettings]:

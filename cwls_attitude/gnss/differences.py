@@ -17,7 +17,7 @@ from cwls_attitude.gnss.observations import LOCK_LOST, Observations
 from cwls_attitude.gnss.position import Sky
 from cwls_attitude.gnss.selection import signal_ids
 from cwls_attitude.gnss.signals import CHANNEL_STEP, SPEED_OF_LIGHT_M_S, carrier_index, wavelength_m
-from cwls_attitude.gnss.velocity import velocity_enu_m_s
+from cwls_attitude.gnss.velocity import Geometry, fit_velocity
 
 _SAME_INSTANT_S = 20e-6  # 0.6 mm at 30 m/s.
 _STALE_S2 = 0.011  # Interval times lag: past it, a mean velocity costs over 16 mm at 3 m/s².
@@ -167,15 +167,11 @@ def difference(
     The other receiver's instant follows from its time tag and its pseudoranges. Its measurements
     move to the reference's instant along each range's rate, of satellite and antenna alike.
     """
-    satellite = np.minimum(sky.satellite_id.searchsorted(other.satellite_id), len(sky.range_m) - 1)
-    known = sky.satellite_id[satellite] == other.satellite_id
-    sight_enu = sky.line_of_sight_enu.take(satellite, axis=0)
-    rate_m_s = np.where(known, (sky.range_rate_m_s - sky.clock_drift_m_s)[satellite], np.nan)
-
-    wavelengths_m = wavelength_m(other.system, other.band, sky.channel[satellite])
-
+    sight_enu, wavelengths_m, rate_m_s = geometry = Geometry.of(other, sky)
     ids = signal_ids(other)
-    visible = known & (sight_enu[:, 2] >= math.sin(math.radians(elevation_mask_deg)))
+    visible = np.isfinite(rate_m_s) & (
+        sight_enu[:, 2] >= math.sin(math.radians(elevation_mask_deg))
+    )
     here, there = find_keys(ids, signal_ids(reference))
     visible = visible[here]
     here, there = here[visible], there[visible]
@@ -187,9 +183,9 @@ def difference(
     if abs(lag_s) > _SAME_INSTANT_S:
         if other_before is not None and abs((other.time - other_before.time) * lag_s) > _STALE_S2:
             other_before = None
-        velocity = velocity_enu_m_s(other, other_before, wavelengths_m, sight_enu, rate_m_s)
+        velocity = fit_velocity(other, other_before, geometry)
         at_rest = velocity is None
-        rate_m_s = rate_m_s if velocity is None else rate_m_s - sight_enu.dot(velocity)
+        rate_m_s = rate_m_s if velocity is None else rate_m_s - sight_enu.dot(velocity.enu_m_s)
     moved_m, sight_enu = rate_m_s[here] * lag_s, sight_enu.take(here, axis=0)
 
     wavelengths_m = wavelengths_m[here]

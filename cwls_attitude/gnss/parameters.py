@@ -56,6 +56,8 @@ def _checked(about: Parameter, value: Any, key: str) -> Any:
     kind = type(about.default)
     if kind in (int, float):
         return _checked_number(about, value, key)
+    if kind is tuple and about.default and is_number(about.default[0]):
+        return _checked_numbers(about, value, key)
     if kind is tuple:
         words = value.replace(",", " ").split() if isinstance(value, str) else value
         if not isinstance(words, (list, tuple)) or not all(isinstance(w, str) for w in words):
@@ -65,6 +67,14 @@ def _checked(about: Parameter, value: Any, key: str) -> Any:
         expected = "true or false" if kind is bool else "text"
         raise InputError(f"{key}: expected {expected}, got {value!r}")
     return value
+
+
+def _checked_numbers(about: Parameter, value: Any, key: str) -> tuple[float, ...]:
+    given = value.tolist() if hasattr(value, "tolist") else value
+    if not isinstance(given, (list, tuple)) or len(given) != len(about.default):
+        raise InputError(f"{key}: expected a list of {len(about.default)} numbers, got {value!r}")
+    one = dataclasses.replace(about, default=about.default[0])
+    return tuple(_checked_number(one, each, key) for each in given)
 
 
 def _checked_number(about: Parameter, value: Any, key: str) -> float:

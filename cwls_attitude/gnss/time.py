@@ -76,6 +76,14 @@ class GpsTime:
         whole_s = _ORIGIN_UNIX_S + self.week * WEEK_S - self.leap_seconds
         return whole_s * _NS + round(self.tow_s * _NS)
 
+    @classmethod
+    def from_unix_ns(cls, unix_ns: int) -> GpsTime:
+        """Convert UTC, in nanoseconds since 1970. A leap second reads as the one after it."""
+        whole_s, part_ns = divmod(unix_ns - _ORIGIN_UNIX_S * _NS, _NS)
+        leaps = sum(whole_s + count >= at_s for count, at_s in enumerate(_LEAPS_GPS_S, start=1))
+        week, tow_s = divmod(whole_s + leaps, WEEK_S)
+        return cls(week, tow_s + part_ns / _NS)
+
     def nearest(self, tow_s: float) -> GpsTime:
         """Return the instant with these seconds of week that lies closest to this one."""
         return GpsTime(self.week + round((self.tow_s - tow_s) / WEEK_S), tow_s)

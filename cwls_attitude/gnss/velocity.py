@@ -1,32 +1,69 @@
-"""An antenna's velocity, which carries its measurements over to another receiver's instant."""
+"""An antenna's velocity, from its Dopplers or the change of its phases."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.matrices import inverse
 from cwls_attitude.gnss.observations import Observations
+from cwls_attitude.gnss.position import Sky
 from cwls_attitude.gnss.selection import signal_ids
+from cwls_attitude.gnss.signals import wavelength_m
 
 _MAX_MISFIT_M_S = 1.0
 _MAX_DILUTION = 30.0
 _MAX_INTERVAL_S = 60.0
 _DAMPING = 1e-6 * np.eye(3)  # Satellites in one plane then give a large dilution, not an error.
 
+_USUAL_NOISE_M_S, _USUAL_WEIGHT = (
+    0.05,
+    3,
+)  # A rate's noise counts as so many residuals of this size.
 
-def velocity_enu_m_s(
-    now: Observations,
-    before: Observations | None,
-    wavelengths_m: Floats,
-    sight_enu: Floats,
-    rest_rate_m_s: Floats,
-) -> Floats | None:
+
+class Geometry(NamedTuple):
+    """For each of a receiver's signals: the way to its satellite, and its wavelength.
+
+    `rest_rate_m_s` is the pseudorange's rate at rest, or NaN if the satellite is not in the sky.
+    """
+
+    sight_enu: Floats
+    wavelength_m: Floats
+    rest_rate_m_s: Floats
+
+    @classmethod
+    def of(cls, observations: Observations, sky: Sky) -> Geometry:
+        """Look the signals up in a sky of about their instant."""
+        ids = observations.satellite_id
+        satellite = np.minimum(sky.satellite_id.searchsorted(ids), len(sky.range_m) - 1)
+        rate_m_s = (sky.range_rate_m_s - sky.clock_drift_m_s)[satellite]
+        return cls(
+            sky.line_of_sight_enu.take(satellite, axis=0),
+            wavelength_m(observations.system, observations.band, sky.channel[satellite]),
+            np.where(sky.satellite_id[satellite] == ids, rate_m_s, np.nan),
+        )
+
+
+class VelocityFit(NamedTuple):
+    """A velocity as it was `age_s` ago. Its covariance is `cofactor` times `variance_m2_s2`."""
+
+    enu_m_s: Floats
+    cofactor: Floats
+    variance_m2_s2: float
+    age_s: float
+
+
+def fit_velocity(
+    now: Observations, before: Observations | None, geometry: Geometry
+) -> VelocityFit | None:
     """Return the velocity from Doppler, else from the phases' change since `before`, else None.
 
-    The signals are the usable ones, sorted. For each of `now`, `sight_enu` points at the
-    satellite and `rest_rate_m_s` is the pseudorange's rate at rest, or NaN to ignore the signal.
+    The signals are the usable ones, sorted.
     """
+    sight_enu, wavelengths_m, rest_rate_m_s = geometry
     doppler_hz = np.where(now.doppler_hz == 0, np.nan, now.doppler_hz)
     velocity = _fit(sight_enu, -doppler_hz * wavelengths_m - rest_rate_m_s, _MAX_MISFIT_M_S)
     if velocity is not None or before is None or not len(before):
@@ -41,10 +78,13 @@ def velocity_enu_m_s(
     )
     # The mean rate is set against the present one; they part by up to 0.1 m/s for each second.
     misfit_m_s = _MAX_MISFIT_M_S + 0.1 * interval_s
-    return _fit(sight_enu, change * wavelengths_m / interval_s - rest_rate_m_s, misfit_m_s)
+    rate_m_s = change * wavelengths_m / interval_s - rest_rate_m_s
+    return _fit(sight_enu, rate_m_s, misfit_m_s, age_s=interval_s / 2)
 
 
-def _fit(sight_enu: Floats, rate_m_s: Floats, misfit_m_s: float) -> Floats | None:
+def _fit(
+    sight_enu: Floats, rate_m_s: Floats, misfit_m_s: float, age_s: float = 0.0
+) -> VelocityFit | None:
     """Fit velocity and clock drift, leaving out up to a third of the rates as faulty."""
     used = np.abs(rate_m_s) < 1e7
     sight_enu, rate_m_s = sight_enu.compress(used, axis=0), rate_m_s[used]
@@ -60,6 +100,8 @@ def _fit(sight_enu: Floats, rate_m_s: Floats, misfit_m_s: float) -> Floats | Non
         misfit = np.abs(relative_m_s - design.dot(velocity_m_s))
         worst = misfit.argmax()
         if misfit[worst] <= misfit_m_s:
-            return velocity_m_s
+            square = float(misfit.dot(misfit)) + _USUAL_WEIGHT * _USUAL_NOISE_M_S**2
+            variance = square / (len(misfit) - 4 + _USUAL_WEIGHT)
+            return VelocityFit(velocity_m_s, cofactor, variance, age_s)
         sight_enu, rate_m_s = np.delete(sight_enu, worst, axis=0), np.delete(rate_m_s, worst)
     return None

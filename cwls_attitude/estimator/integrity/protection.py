@@ -67,8 +67,8 @@ class Protection:
         ends_m2 = self._levers_m @ self._covariance_rad2 @ self._levers_m.transpose(0, 2, 1)
         return bool(np.linalg.eigvalsh(ends_m2).max() <= sigma_m**2)
 
-    def attitude(self, tilt_sigma_deg: float) -> tuple[Attitude, bool]:
-        """Return the attitude, and whether all three angles are seen.
+    def attitude(self, tilt_sigma_deg: float) -> Attitude:
+        """Return the attitude.
 
         Antennas in a line, or so nearly that noise would decide the turn about it, get the attitude
         closest to level and a covariance that says so.
@@ -78,7 +78,7 @@ class Protection:
         line, rotation = self._baselines_m[longest] / shape.lengths_m[longest], self._rotation
         if shape.line is None:
             if line @ covariance_rad2 @ line < _MAX_SEEN_SIGMA_RAD**2:
-                return Attitude(rotation, covariance_rad2), True
+                return Attitude(rotation, covariance_rad2)
             rotation = level_rotations(shape.body_m[longest], line[None])[0]
         unseen_rad2 = UNKNOWN_ANGLE_VARIANCE_RAD2
         if tilt_sigma_deg:
@@ -86,9 +86,8 @@ class Protection:
             unseen_rad2 = min(unseen_rad2, level_rad2)
         along = line[:, None] * line
         across = IDENTITY - along
-        return Attitude(
-            rotation, across.dot(covariance_rad2).dot(across) + unseen_rad2 * along
-        ), False
+        covariance_rad2 = across.dot(covariance_rad2).dot(across) + unseen_rad2 * along
+        return Attitude(rotation, covariance_rad2, line)
 
     @cached_property
     def _covariance_rad2(self) -> Floats:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cwls_attitude.estimator.attitude import Velocity
 from cwls_attitude.estimator.pairing import MAX_LAG_S
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import NoFix, Status, WeakSky
@@ -17,6 +18,7 @@ from cwls_attitude.gnss.observations import Epoch, Observations
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.position import NoPosition, Sky, locate
 from cwls_attitude.gnss.screening import Screen
+from cwls_attitude.gnss.velocity import Geometry, fit_velocity
 
 MIN_DOUBLES = 3  # With fewer, any integers fit a baseline of known length.
 _MIN_SATELLITES = 3  # Two give one direction, on however many bands.
@@ -54,6 +56,8 @@ class Frontend:
         self._bookkeeper = Bookkeeper(orbits, masks.elevation_deg)
         self._before: dict[int, Observations] = {}
         self._sky: Sky | None = None
+        self._positions_body_m = settings.positions_body_m
+        self._located: list[tuple[int, Observations, Observations | None]] = []  # Now, and before.
         self._present: dict[int, Observations] = {}
         self._formed: tuple[Sky, int, list[tuple[Ints, bool]]] | None = None  # Keys, if kept.
 
@@ -73,7 +77,7 @@ class Frontend:
     def measure(self, epoch: Epoch) -> Measurements:
         """Return the epoch's single differences, or raise NoFix."""
         present = {index: each for index, each in enumerate(epoch) if each is not None}
-        self._present, self._formed = present, None
+        self._present, self._formed, self._located = present, None, []
         usable = {index: self._screens[index].usable(each) for index, each in present.items()}
         before, self._before = self._before, self._before | usable
         if len(present) < 2:
@@ -89,6 +93,7 @@ class Frontend:
         for index, each in present.items():
             if self._screens[index].wavelengths.check_dopplers(each, sky):
                 usable[index] = self._screens[index].usable(each)
+        self._located = [(index, each, before.get(index)) for index, each in usable.items()]
         mask_deg = self._masks.elevation_deg
         baselines = {
             index: difference(usable[reference], each, before.get(index), index, sky, mask_deg)
@@ -108,6 +113,18 @@ class Frontend:
         )
         lags_s = {i: each.lag_s for i, each in baselines.items() if present[i].time == sky.time}
         return Measurements(sky, reference, SingleDifferences.join(good), warnings, lags_s)
+
+    def velocities(self, count: int) -> list[Velocity]:
+        """Return the last epoch's velocities of the first `count` antennas that have one."""
+        found: list[Velocity] = []
+        for index, now, before in self._located:
+            assert self._sky is not None
+            if len(found) < count and (
+                fit := fit_velocity(now, before, Geometry.of(now, self._sky))
+            ):
+                covariance, place_m = fit.cofactor * fit.variance_m2_s2, self._positions_body_m
+                found.append(Velocity(fit.enu_m_s, covariance, place_m[index], fit.age_s))
+        return found
 
     def _locate(self, observations: Observations) -> Sky:
         try:

@@ -69,6 +69,9 @@ class NodeSettings:
         "",
         "Where THS, HDT and ROT are sent: udp://HOST:PORT, tcp://HOST:PORT or a serial PATH@BAUD.",
     )
+    imu_topic: str = parameter(
+        "", "A sensor_msgs/Imu with angular velocity and acceleration; empty: no IMU."
+    )
 
     def __post_init__(self) -> None:
         given: Any = self.ephemeris_topic

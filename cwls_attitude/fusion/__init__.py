@@ -1,0 +1,1 @@
+"""The gyro filter. It knows attitudes, velocities and rates, and nothing of satellites."""
