@@ -18,7 +18,6 @@ TRACKING_BLURS_M = (0.015,)  # The error of a point that was carried over from t
 
 _SAME_MAXIMUM_M = 0.012  # Closer, by `Geometry.separation_m`, two climbs have met.
 _RETRY_SCALE = 2.0  # Above this many times the expected variance, a climb from below may do better.
-_EQUAL_FIT = math.log(5.0)  # Part of each error lasts for hours, so small leads must not add up.
 _MANY_SATELLITES = 16  # Among so many, a fault cannot hide in the attitude: its residual shows it.
 _HARMLESS_SLOPE_M = 0.01  # Shift for each sigma of a fault's test: 5 cm would show at five sigmas.
 _PROBES_M = (-0.16, -0.08, 0.08, 0.16)  # As far as half a cycle on two satellites moves a fit.
@@ -41,11 +40,6 @@ class Candidates:
     def of(cls, fits: Fits) -> Candidates:
         """Return maxima with no variants."""
         return cls(fits, np.arange(len(fits.scale)), fits.log_evidence[:, None])
-
-
-def lasting_gains(log_tolerant: Floats, log_best: float) -> Floats:
-    """Return what each new sample adds to the log weights of fits, against the best one's."""
-    return np.minimum(log_tolerant - log_best + _EQUAL_FIT, 0.0)
 
 
 def maxima(

@@ -11,12 +11,13 @@ import numpy as np
 from scipy.special import expit
 
 from cwls_attitude.estimator.ambiguities.candidates import SEARCH_BLURS_M, maxima
-from cwls_attitude.estimator.ambiguities.hypotheses import DECISIVE, MAX_HISTORY
+from cwls_attitude.estimator.ambiguities.hypotheses import DECISIVE
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.ambiguities.search import search
 from cwls_attitude.estimator.ambiguities.swing import Swing
 from cwls_attitude.estimator.ambiguities.work import Work
 from cwls_attitude.estimator.likelihood.geometry import Clocks, Geometry
+from cwls_attitude.estimator.likelihood.history import MAX_HISTORY
 from cwls_attitude.estimator.likelihood.noise import STALE
 from cwls_attitude.estimator.measurements.displacement import SAME_CANDIDATE_M
 

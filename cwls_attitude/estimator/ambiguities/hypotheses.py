@@ -13,7 +13,6 @@ from cwls_attitude.estimator.ambiguities.candidates import (
     Candidates,
     can_hide_a_fault,
     has_a_satellite_to_spare,
-    lasting_gains,
     log_partial_fit,
     maxima,
     probes_m,
@@ -23,6 +22,7 @@ from cwls_attitude.estimator.ambiguities.expectation import Expectation
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.ambiguities.search import search
 from cwls_attitude.estimator.ambiguities.work import Work
+from cwls_attitude.estimator.likelihood.history import MAX_HISTORY, lasting_gains
 from cwls_attitude.estimator.likelihood.noise import STALE
 from cwls_attitude.estimator.likelihood.priors import Shape
 from cwls_attitude.estimator.measurements.displacement import SAME_CANDIDATE_M
@@ -34,7 +34,6 @@ from cwls_attitude.solver.arrays import sums
 _MAX_HYPOTHESES = 24  # With more of a like weight, none is near being sure.
 DECISIVE = 20.0  # Log odds past which a rival is dropped, and a leader needs no search.
 _SURE_LOG_ODDS = 7.0  # Those of the default `min_probability`.
-MAX_HISTORY = 16.0  # However long a hypothesis has led, an epoch's data can overturn it.
 _TOLERANCE_GAIN = 3.0  # What a poor fit's log evidence typically gains without its worst satellite.
 _MISFIT_CHANCE = 0.003  # That the phases are random, or the search has missed the truth.
 

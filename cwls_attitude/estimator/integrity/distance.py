@@ -7,8 +7,8 @@ import math
 import numpy as np
 from scipy.special import softmax
 
-from cwls_attitude.estimator.ambiguities.candidates import lasting_gains
 from cwls_attitude.estimator.integrity.survey import STEP_M
+from cwls_attitude.estimator.likelihood.history import lasting_gains
 from cwls_attitude.gnss.arrays import Bools, Floats
 
 _REACH_M = 2.0  # The largest error that can be measured.

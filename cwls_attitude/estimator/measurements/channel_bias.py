@@ -13,6 +13,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import softmax
 
+from cwls_attitude.estimator.likelihood.history import MAX_HISTORY, lasting_gains
 from cwls_attitude.estimator.likelihood.mixture import Fits
 from cwls_attitude.estimator.likelihood.noise import STALE
 from cwls_attitude.estimator.measurements.frontend import Measurements
@@ -25,8 +26,6 @@ _ONE_MAKE_SIGMA = 0.003  # What a metre and a half between code and phase makes 
 _LOG_PRIOR = np.log(softmax(-0.5 * (_SLOPES / _ONE_MAKE_SIGMA) ** 2) + 1 / len(_SLOPES))
 _SAME_SLOPE = 0.015  # A tenth of a cycle on the outer channels.
 _SURE = 0.999
-_EQUAL_FIT = math.log(5.0)  # Part of each error lasts for hours, so small leads must not add up.
-_MAX_HISTORY = 16.0  # However long a slope has held, a few epochs can overturn it.
 _OUTLIER_CHANCE = 0.05
 _CANDIDATES = 8  # The likeliest attitudes; the others count as saying nothing.
 _ENOUGH_OTHERS = 5  # With fewer satellites of other systems, no attitude is found without GLONASS.
@@ -42,8 +41,8 @@ class _Slope:
     def add(self, log_likelihood: Floats, weight: float, lasts: bool) -> None:
         """Take in an epoch, `weight` of a sample after the last. Later ones heed it if it lasts."""
         history = self._history + weight * self._gains
-        self._history = np.maximum(history - history.max(), -_MAX_HISTORY)
-        self._gains = lasts * np.minimum(log_likelihood - log_likelihood.max() + _EQUAL_FIT, 0.0)
+        self._history = np.maximum(history - history.max(), -MAX_HISTORY)
+        self._gains = lasts * lasting_gains(log_likelihood, log_likelihood.max())
         probability = softmax(_LOG_PRIOR + self._history + log_likelihood)
         peak = _SLOPES[probability.argmax()]
         apart = (_SLOPES - peak + 0.5) % 1 - 0.5
