@@ -341,7 +341,7 @@ def _antenna_names(values: Mapping[str, Any]) -> list[str]:
 
 def _known_keys(antennas: list[str]) -> list[str]:
     each = [_POSITION.name, *_names(Antenna, AntennaInput)]
-    common = [_ANTENNAS.name, *_names(Settings, NodeSettings, Origin)]
+    common = [_ANTENNAS.name, *_names(Settings, FusionSettings, NodeSettings, Origin)]
     return [*common, *(f"{name}.{key}" for name in antennas for key in each)]
 
 

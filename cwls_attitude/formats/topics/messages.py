@@ -17,7 +17,10 @@ import numpy as np
 
 from cwls_attitude.estimator.attitude import UNKNOWN_ANGLE_VARIANCE_RAD2, Attitude
 from cwls_attitude.estimator.solution import Ambiguities, Solution
+from cwls_attitude.fusion.fused import Inertial
+from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss import glonass
+from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.ephemeris import Ephemeris, GlonassEphemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
@@ -44,6 +47,9 @@ _ELEMENTS = [field.name for field in dataclasses.fields(Ephemeris) if field.type
 _CLOCK = ("clock_bias_s", "clock_drift_s_s")
 _STATE = ("position_ecef_m", "velocity_ecef_m_s", "acceleration_ecef_m_s2")
 _LABELS = ("antenna", "system", "prn", "pivot_prn", "band", "attribute")
+_UNKNOWN, _ABSENT = np.zeros((3, 3)), np.diag([-1.0, 0.0, 0.0])  # As sensor_msgs/Imu has them.
+_NO_TURN_XYZW = np.array([0.0, 0.0, 0.0, 1.0])
+_NO_RATES = Inertial(np.zeros(3), _ABSENT, np.zeros(3), _ABSENT)
 
 
 def definitions() -> dict[str, str]:
@@ -164,19 +170,27 @@ def make_orientation(make: Make, header: Any, attitude: Attitude) -> Any:
     return make(ORIENTATION, header=header, quaternion=quaternion)
 
 
-def make_imu(make: Make, header: Any, attitude: Attitude) -> Any:
-    """Return an Imu message with the orientation alone; -1 marks the rest as absent."""
-    absent = np.array([-1.0, *[0.0] * 8])
-    return make(
-        IMU,
-        header=header,
-        orientation=_make_xyzw(make, "Quaternion", attitude.quaternion_xyzw),
-        orientation_covariance=attitude.roll_pitch_yaw_covariance_rad2.flatten(),
-        angular_velocity=_make_xyzw(make, "Vector3", np.zeros(3)),
-        angular_velocity_covariance=absent,
-        linear_acceleration=_make_xyzw(make, "Vector3", np.zeros(3)),
-        linear_acceleration_covariance=absent,
-    )
+def read_imu(message: Any) -> ImuSample:
+    """Convert an Imu message; its stamp is the time. InputError says what the message lacks."""
+    if message.angular_velocity_covariance[0] == -1:
+        raise InputError("angular_velocity is marked as absent, by a covariance of -1")
+    if message.linear_acceleration_covariance[0] == -1:
+        raise InputError("linear_acceleration is marked as absent, by a covariance of -1")
+    rate, force = message.angular_velocity, message.linear_acceleration
+    rate_rad_s = np.array((rate.x, rate.y, rate.z))
+    return ImuSample(stamp_ns_of(message), rate_rad_s, np.array((force.x, force.y, force.z)))
+
+
+def make_raw_imu(make: Make, header: Any, sample: ImuSample) -> Any:
+    """Return an Imu message as a driver gives it: no orientation, and covariances unknown."""
+    inertial = Inertial(sample.rate_rad_s, _UNKNOWN, sample.force_m_s2, _UNKNOWN)
+    return _make_imu(make, header, _NO_TURN_XYZW, _ABSENT, inertial)
+
+
+def make_imu(make: Make, header: Any, attitude: Attitude, inertial: Inertial | None = None) -> Any:
+    """Return an Imu message with an attitude. Without `inertial` the rest is marked as absent."""
+    covariance_rad2 = attitude.roll_pitch_yaw_covariance_rad2
+    return _make_imu(make, header, attitude.quaternion_xyzw, covariance_rad2, inertial or _NO_RATES)
 
 
 def make_tf(make: Make, header: Any, attitude: Attitude, child_frame_id: str) -> Any:
@@ -238,6 +252,21 @@ def _read_time(message: Any, prefix: str) -> GpsTime:
 
 def _time_fields(time: GpsTime, prefix: str = "") -> dict[str, Any]:
     return {f"{prefix}gps_week": time.week, f"{prefix}gps_tow_s": time.tow_s}
+
+
+def _make_imu(
+    make: Make, header: Any, xyzw: Floats, covariance_rad2: Floats, inertial: Inertial
+) -> Any:
+    return make(
+        IMU,
+        header=header,
+        orientation=_make_xyzw(make, "Quaternion", xyzw),
+        orientation_covariance=covariance_rad2.flatten(),
+        angular_velocity=_make_xyzw(make, "Vector3", inertial.rate_rad_s),
+        angular_velocity_covariance=inertial.rate_covariance.flatten(),
+        linear_acceleration=_make_xyzw(make, "Vector3", inertial.force_m_s2),
+        linear_acceleration_covariance=inertial.force_covariance.flatten(),
+    )
 
 
 def _make_xyzw(make: Make, kind: str, values: Any) -> Any:

@@ -8,8 +8,10 @@ from typing import Any
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.topics import messages
+from cwls_attitude.fusion.fused import Fused
 
 ORIENTATION, IMU, SOLUTION, TF = "~/orientation", "~/imu", "~/solution", "/tf"
+FUSED = "~/fused"
 
 
 class ResultTopics:
@@ -23,6 +25,8 @@ class ResultTopics:
             IMU: messages.IMU,
             SOLUTION: messages.SOLUTION,
         }
+        if config.node.imu_topic:
+            self.types[FUSED] = messages.IMU
         if config.node.publish_tf:
             self.types[TF] = messages.TF
 
@@ -41,3 +45,10 @@ class ResultTopics:
                 yield TF, messages.make_tf(make, parent, attitude, child)
         if with_solution:
             yield SOLUTION, messages.make_solution(make, header, solution, self._names)
+
+    def fused_message(self, fused: Fused) -> Any | None:
+        """Return the message of `FUSED`, with its sample's stamp; None without an attitude."""
+        if fused.attitude is None:
+            return None
+        header = messages.make_header(self._make, fused.time_ns, self._settings.frame_id)
+        return messages.make_imu(self._make, header, fused.attitude, fused.inertial)

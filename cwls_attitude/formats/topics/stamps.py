@@ -49,6 +49,14 @@ class Stamper:
         chosen_ns = {"measurement": self.instant_ns, "input": first.stamp_ns}.get(self._choice)
         return chosen_ns or first.time.to_unix_ns()
 
+    @property
+    def imu_instant_ns(self) -> int:
+        """The latest epoch's instant on the IMU's clock, for `Compass.process`; 0: GNSS time.
+
+        `stamp: gnss` says that the other sensors are stamped with GNSS time as UTC.
+        """
+        return 0 if self._choice == "gnss" else self.instant_ns
+
     def _instant_ns(self, arrivals: list[Arrival]) -> int:
         gps_ns = _gps_ns(arrivals[0].time) - self._ahead_ns[arrivals[0].antenna]
         for each in arrivals[1:]:  # So that time runs on evenly when the first antenna is missing.
