@@ -1,5 +1,6 @@
-"""A constellation and receivers on a moving rig, with the truth."""
+"""A constellation, and receivers and an IMU on a moving rig, with the truth."""
 
+from cwls_attitude.sim.imu import Imu, imu_samples
 from cwls_attitude.sim.motion import MOTIONS, Motion, Pose
 from cwls_attitude.sim.scenario import ClockJump, Clocks, Faults, Noise, Outage, Scenario
 from cwls_attitude.sim.simulator import SimulatedEpoch, Simulator
@@ -9,6 +10,7 @@ __all__ = [
     "ClockJump",
     "Clocks",
     "Faults",
+    "Imu",
     "Motion",
     "Noise",
     "Outage",
@@ -16,4 +18,5 @@ __all__ = [
     "Scenario",
     "SimulatedEpoch",
     "Simulator",
+    "imu_samples",
 ]

@@ -45,13 +45,33 @@ class Motion:
         roll, pitch, yaw = [math.radians(start + rate * elapsed_s) for start, rate in angles]
         east, north, up = self.velocity_enu_m_s
         way_m = east * elapsed_s, north * elapsed_s, up * elapsed_s
-        return Pose(_enu_from_body(roll, pitch, yaw), way_m)
+        return Pose(rotation_from_rpy(roll, pitch, yaw), way_m)
 
 
-MOTIONS = {
+def _driving(elapsed_s: float) -> Pose:
+    """A vehicle that moves along its x axis round a hilly figure of eight, 300 m by 150 m.
+
+    A lap takes two minutes, at 4 to 14 m/s. The periods of the lap, the changes of speed and the
+    roll have no common factor, so the laps differ.
+    """
+    turn_rad = math.tau * elapsed_s
+    lap_rad = turn_rad / 120 + 0.05 * math.sin(turn_rad / 23)
+    way_m = 150 * math.sin(lap_rad), 75 * math.sin(2 * lap_rad), 2 * math.sin(3 * lap_rad)
+    east, north, up = (
+        150 * math.cos(lap_rad),
+        150 * math.cos(2 * lap_rad),
+        6 * math.cos(3 * lap_rad),
+    )
+    roll = math.radians(3) * math.sin(turn_rad / 17)
+    pitch = -math.atan2(up, math.hypot(east, north))
+    return Pose(rotation_from_rpy(roll, pitch, math.atan2(north, east)), way_m)
+
+
+MOTIONS: dict[str, Trajectory] = {
     "rest": Motion((0.0, 0.0, 30.0)),
     "turning": Motion((0.0, 0.0, 30.0), (0.0, 0.0, 10.0)),
     "tumbling": Motion((0.0, 0.0, 30.0), (13.0, 7.0, 19.0)),
+    "driving": _driving,
 }
 
 
@@ -99,7 +119,8 @@ def checked_rig(positions_body_m: object) -> Floats:
     return rig
 
 
-def _enu_from_body(roll: float, pitch: float, yaw: float) -> Floats:
+def rotation_from_rpy(roll: float, pitch: float, yaw: float) -> Floats:
+    """Return the rotation (3, 3) of these angles in radians, about the fixed axes x, y and z."""
     sr, sp, sy = math.sin(roll), math.sin(pitch), math.sin(yaw)
     cr, cp, cy = math.cos(roll), math.cos(pitch), math.cos(yaw)
     return np.array(

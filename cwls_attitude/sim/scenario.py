@@ -51,7 +51,9 @@ class Clocks:
     line_biases_m: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
-        _check(self, offsets_s=(-0.1, 0.1), drifts_s_s=(-1e-4, 1e-4), line_biases_m=(-1e3, 1e3))
+        check_limits(
+            self, offsets_s=(-0.1, 0.1), drifts_s_s=(-1e-4, 1e-4), line_biases_m=(-1e3, 1e3)
+        )
 
 
 @dataclass(frozen=True)
@@ -68,8 +70,8 @@ class Noise:
     cn0_horizon_dbhz: float = 35.0
 
     def __post_init__(self) -> None:
-        _check(self, phase_sigma_m=(0, 1), code_sigma_m=(0, 1e3), doppler_sigma_m_s=(0, 1e2))
-        _check(self, cn0_zenith_dbhz=(0, 70), cn0_horizon_dbhz=(0, 70))
+        check_limits(self, phase_sigma_m=(0, 1), code_sigma_m=(0, 1e3), doppler_sigma_m_s=(0, 1e2))
+        check_limits(self, cn0_zenith_dbhz=(0, 70), cn0_horizon_dbhz=(0, 70))
 
 
 @dataclass(frozen=True)
@@ -99,10 +101,12 @@ class Faults:
 
     def __post_init__(self) -> None:
         share, span = (0, 1), (1e-3, math.inf)
-        _check(self, multipath_phase_m=(0, 1), multipath_code_m=(0, 1e3), multipath_time_s=span)
-        _check(self, outlier_share=share, half_cycle_share=share, blocked_share=share)
-        _check(self, outlier_code_m=(-1e7, 1e7), outlier_phase_cycles=(-1e6, 1e6))
-        _check(self, spell_s=span, slips_per_s=(0, 1e3), flagged_share=share)
+        check_limits(
+            self, multipath_phase_m=(0, 1), multipath_code_m=(0, 1e3), multipath_time_s=span
+        )
+        check_limits(self, outlier_share=share, half_cycle_share=share, blocked_share=share)
+        check_limits(self, outlier_code_m=(-1e7, 1e7), outlier_phase_cycles=(-1e6, 1e6))
+        check_limits(self, spell_s=span, slips_per_s=(0, 1e3), flagged_share=share)
         if not self.outlier_phase_cycles:
             raise InputError("outlier_phase_cycles: expected one or more numbers; 0 for no error")
         for outage in self.outages:
@@ -137,9 +141,13 @@ class Scenario:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        _check(self, duration_s=(1e-3, 100 * DAY_S), rate_hz=(1e-4, 1e3), height_m=(-1e3, 5e4))
-        _check(self, latitude_deg=(-90, 90), longitude_deg=(-180, 360), elevation_mask_deg=(0, 89))
-        _check(self, satellites=(0, 200), seed=(0, math.inf))
+        check_limits(
+            self, duration_s=(1e-3, 100 * DAY_S), rate_hz=(1e-4, 1e3), height_m=(-1e3, 5e4)
+        )
+        check_limits(
+            self, latitude_deg=(-90, 90), longitude_deg=(-180, 360), elevation_mask_deg=(0, 89)
+        )
+        check_limits(self, satellites=(0, 200), seed=(0, math.inf))
         if not _EARLIEST <= self.start < _LATEST:
             raise InputError("start: expected a time after 1980-01-13 and before 2171")
         for name, known in (("systems", KEPLERIAN_SYSTEMS), ("bands", BAND_NAMES)):
@@ -151,10 +159,16 @@ class Scenario:
     @property
     def epoch_count(self) -> int:
         """The number of epochs: those at or after the start and before its end."""
-        return max(1, math.ceil(self.duration_s * self.rate_hz - 1e-6))
+        return instants_within(self.duration_s, self.rate_hz)
 
 
-def _check(owner: object, **limits: tuple[float, float]) -> None:
+def instants_within(duration_s: float, rate_hz: float) -> int:
+    """Count the instants at this rate from a span's start to just before its end."""
+    return max(1, math.ceil(duration_s * rate_hz - 1e-6))
+
+
+def check_limits(owner: object, **limits: tuple[float, float]) -> None:
+    """Raise InputError if a named field of `owner`, or an entry of it, is outside its limits."""
     for name, (low, high) in limits.items():
         given = getattr(owner, name)
         for value in given if hasattr(given, "__len__") else (given,):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.arcs import ARC_S, CLOCK, CLOCK_DRIFT, Arcs
 from cwls_attitude.gnss.arrays import Floats, Ints
 from cwls_attitude.gnss.earth import ecef_from_geodetic
@@ -22,6 +23,7 @@ from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.sim.channels import Channels, Errors, Signals
 from cwls_attitude.sim.clocks import ReceiverClocks
 from cwls_attitude.sim.constellation import nominal_ephemerides
+from cwls_attitude.sim.imu import CONSUMER_IMU, Imu, imu_samples
 from cwls_attitude.sim.motion import Platform, checked_rig
 from cwls_attitude.sim.scenario import Scenario
 
@@ -77,6 +79,11 @@ class Simulator:
             if arcs is None or time - arcs.start > ARC_S:
                 arcs = Arcs(self._signals.satellite_id, self._elements, time)
             yield self._epoch(time, elapsed_s, arcs, channels)
+
+    def imu_samples(self, imu: Imu = CONSUMER_IMU) -> Iterator[ImuSample]:
+        """Yield the run's samples of an IMU on the rig, the same ones at each call."""
+        scenario = self.scenario
+        return imu_samples(scenario.motion, scenario.start, scenario.duration_s, imu, scenario.seed)
 
     def _check(self) -> None:
         if not len(self._signals.row):
