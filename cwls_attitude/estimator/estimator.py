@@ -16,6 +16,7 @@ from cwls_attitude.estimator.attitude import Attitude, Turn, Velocity
 from cwls_attitude.estimator.integrity.other_makes import MakeCheck
 from cwls_attitude.estimator.integrity.rig_check import RigCheck
 from cwls_attitude.estimator.integrity.time_tags import TagCheck
+from cwls_attitude.estimator.integrity.travel import TravelCheck
 from cwls_attitude.estimator.integrity.validation import validate
 from cwls_attitude.estimator.likelihood.noise import STALE, novelty
 from cwls_attitude.estimator.measurements.frontend import Frontend, Measurements
@@ -51,6 +52,7 @@ class Estimator:
         self._weighting = Weighting(settings)
         self._tracker = Tracker()
         self._rig, self._tags, self._makes = RigCheck(settings), TagCheck(settings), MakeCheck()
+        self._travel = TravelCheck(settings)
         self._rig_is_line = self._rig.shape(tuple(range(len(settings.antennas)))).line is not None
         self._time: GpsTime | None = None
         self._turn: Turn | None = _NO_TURN  # Since that time; None if a part of it is unknown.
@@ -67,6 +69,7 @@ class Estimator:
         else:
             self._settings = settings
             self._frontend = Frontend(settings, self.orbits)
+            self._travel.reconfigure(settings)
 
     def process(
         self, epoch: Epoch, predicted: Attitude | None = None, turn: Turn | None = None
@@ -87,7 +90,8 @@ class Estimator:
             posterior = self._resolve(measured, interval_s, predicted, turn)
         except NoFix as no_fix:
             reason = no_fix.explained(self._frontend.account, self._names)
-            return Solution(time, no_fix.status, reason, signals=self._frontend.account())
+            signals, warnings = self._frontend.account(), self._travel.warnings
+            return Solution(time, no_fix.status, reason, warnings=warnings, signals=signals)
         return self._solution(time, measured, posterior)
 
     def velocities(self, count: int = 1) -> list[Velocity]:
@@ -149,6 +153,8 @@ class Estimator:
             status, reason = no_fix.status, no_fix.explained(lambda: signals, self._names)
             if self._tags.mismatch:
                 status, reason = Status.MISFIT, self._tags.mismatch
+        self._travel.observe(time, attitude, self.velocities)
+        warnings = measured.warnings + self._rig.warnings + self._travel.warnings
         ambiguities, satellites = ambiguities_of(posterior, measured.reference)
         sees_all = attitude is None or attitude.line_enu is None
         lost = () if sees_all or self._rig_is_line else (_LOST_AXIS,)
@@ -166,6 +172,6 @@ class Estimator:
             exclusions=exclusions_of(posterior),
             phase_sigma_m=posterior.phase_sigma_m,
             code_sigma_m=posterior.phases.code.sigma_m,
-            warnings=measured.warnings + self._rig.warnings + lost + assumed,
+            warnings=warnings + lost + assumed,
             signals=signals,
         )

@@ -111,6 +111,12 @@ class Settings:
         "measure; calibrate writes what it achieved.",
         (0.0002, 0.05),
     )
+    travel_check: bool = parameter(
+        True,
+        "Warn if the heading stays far from the direction of travel, as with swapped antennas. "
+        "Switch it off on boats and drones.",
+        live=True,
+    )
 
     def __post_init__(self) -> None:
         check_parameters(self)
