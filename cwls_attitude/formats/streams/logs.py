@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.formats.streams.mixture import Mixture
+from cwls_attitude.formats.streams.protocols import PROTOCOLS
 
 _LOOK_AHEAD_RECORDS = 500
-_MAX_ANTENNAS = {"SBF": 3, "Unicore": 2, "NovAtel": 2}  # Of one receiver.
 _LATE_MAIN = "epochs of the main antenna, in a log that began with the second alone"
 
 
@@ -26,11 +26,11 @@ def read_log(chunks: Iterator[bytes], reading: Reading) -> Iterator[Record]:
     ahead = list(itertools.islice(records, _LOOK_AHEAD_RECORDS))
     antennas = {each.antenna for each in ahead if isinstance(each, AntennaObservations)}
     records = itertools.chain(ahead, records)
-    if antennas == {1} and _MAX_ANTENNAS.get(reading.format_name) == 2:
+    most = next((each.max_antennas for each in PROTOCOLS if each.name == reading.format_name), 1)
+    if antennas == {1} and most == 2:
         return _second_alone(records, reading)
     if len(ahead) == _LOOK_AHEAD_RECORDS:
-        possible = min(len(reading.topics), _MAX_ANTENNAS.get(reading.format_name, 1))
-        reading.antenna_count = max(reading.antenna_count, possible)
+        reading.antenna_count = max(reading.antenna_count, min(len(reading.topics), most))
     return records
 
 

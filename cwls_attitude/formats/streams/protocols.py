@@ -19,7 +19,8 @@ class StreamProtocol(NamedTuple):
 
     `remedy` says what to do when frames come but no observations. Where a stream has observations
     in several protocols, those of the lowest `rank` count. A protocol that `lacks_week` needs a
-    date, and its decoder takes `live=False` for a file, where it may wait for one.
+    date, and its decoder takes `live=False` for a file, where it may wait for one. One receiver's
+    stream holds up to `max_antennas`.
     """
 
     name: str
@@ -28,6 +29,7 @@ class StreamProtocol(NamedTuple):
     remedy: str
     rank: int = 0
     lacks_week: bool = False
+    max_antennas: int = 1
 
     def framings(self) -> tuple[Framing, ...]:
         """Return the forms that its frames take, such as binary and text."""
@@ -52,18 +54,21 @@ PROTOCOLS = (
         "cwls_attitude.formats.sbf.reader",
         "SbfDecoder",
         "switch on the block MeasEpoch, and let the receiver find the time",
+        max_antennas=3,
     ),
     StreamProtocol(
         "Unicore",
         "cwls_attitude.formats.unicore.reader",
         "UnicoreDecoder",
         "switch on OBSVMB (OBSVHB for the second antenna), and let the receiver find the time",
+        max_antennas=2,
     ),
     StreamProtocol(
         "NovAtel",
         "cwls_attitude.formats.novatel.reader",
         "NovatelDecoder",
         "switch on RANGEB (RANGEB_1 for the second antenna), and let the receiver find the time",
+        max_antennas=2,
     ),
     StreamProtocol(
         "RTCM 3",
