@@ -41,6 +41,19 @@ class Score:
         statuses, errors_m = self.statuses + other.statuses, self.errors_m + other.errors_m
         return Score(statuses, errors_m, self.wrong + other.wrong)
 
+    def add(self, solution: Solution, body_m: Floats, true_enu_m: Floats) -> None:
+        """Count a solution of a rig with these baselines, given where they truly point."""
+        self.statuses[str(solution.status)] += 1
+        self.solutions.append(solution)
+        if solution.attitude is not None:
+            placed_m = body_m @ solution.attitude.enu_from_body.T
+            ends_m = np.zeros((2, len(body_m) + 1, 3))
+            ends_m[0, 1:], ends_m[1, 1:] = placed_m, placed_m - true_enu_m
+            used_m = ends_m[:, list(solution.antennas)]
+            baselines_m, errors_m = used_m[:, 1:] - used_m[:, :1]
+            self.errors_m.append(float(np.linalg.norm(errors_m, axis=1).max()))
+            self.wrong += is_wrong(baselines_m, errors_m, solution.attitude.covariance_enu_rad2)
+
     @property
     def epochs(self) -> int:
         return sum(self.statuses.values())
@@ -132,17 +145,7 @@ def score_cases(
     for epoch, true_enu_m in cases:
         if not any(each is not None for each in epoch):
             continue
-        solution = estimator.process(epoch)
-        score.statuses[str(solution.status)] += 1
-        score.solutions.append(solution)
-        if solution.attitude is not None:
-            placed_m = body_m @ solution.attitude.enu_from_body.T
-            ends_m = np.zeros((2, len(body_m) + 1, 3))
-            ends_m[0, 1:], ends_m[1, 1:] = placed_m, placed_m - true_enu_m
-            used_m = ends_m[:, list(solution.antennas)]
-            baselines_m, errors_m = used_m[:, 1:] - used_m[:, :1]
-            score.errors_m.append(float(np.linalg.norm(errors_m, axis=1).max()))
-            score.wrong += is_wrong(baselines_m, errors_m, solution.attitude.covariance_enu_rad2)
+        score.add(estimator.process(epoch), body_m, true_enu_m)
         if score.fixed == enough:
             break
     return score

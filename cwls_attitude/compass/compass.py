@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import Solution
+from cwls_attitude.fusion.correction import Observation
 from cwls_attitude.fusion.fused import Fused, FusedStatus, ImuReport
+from cwls_attitude.fusion.fusion import Fusion
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.fusion.settings import FusionSettings
+from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
+
+_SAME_TIME_NS = 2_000_000  # A stamp so near to an epoch's GNSS time was made from that.
 
 
 class Compass:
@@ -24,23 +31,59 @@ class Compass:
     ) -> None:
         self._estimator = Estimator(settings, orbits)
         self.orbits = self._estimator.orbits
+        self._start(fusion)
+
+    def _start(self, settings: FusionSettings | None) -> None:
+        place_m = self._estimator.settings.positions_body_m.mean(axis=0)
+        self._fusion = Fusion(settings, place_m) if settings else None
+        self._origin_ns: int | None = None
+        self._last_fix: tuple[float, int] = 0.0, 0
 
     def reconfigure(self, settings: Settings, fusion: FusionSettings | None = None) -> None:
         """Change the settings. What was learned stays, unless it depends on a changed one."""
+        is_same_rig = settings.antennas == self._estimator.settings.antennas
         self._estimator.reconfigure(settings)
+        if not (fusion and self._fusion and is_same_rig and self._fusion.follows(fusion)):
+            self._start(fusion)
 
     def process(self, epoch: Epoch, instant_ns: int = 0) -> Solution:
         """Return an epoch's solution. `instant_ns` is on the samples' clock; 0: its time as UTC."""
-        return self._estimator.process(epoch)
+        fusion, estimator = self._fusion, self._estimator
+        if fusion is None:
+            return estimator.process(epoch)
+        utc_ns = estimator.time_of(epoch).to_unix_ns()
+        instant_ns = instant_ns or utc_ns
+        fusion.trusts_epochs = abs(instant_ns - utc_ns) < _SAME_TIME_NS
+        time_s = self._seconds(instant_ns)
+        solution = estimator.process(epoch, *fusion.aids(time_s))
+        fix = solution.attitude
+        if fix:
+            solution = replace(solution, attitude=fusion.completed(fix))
+            self._last_fix = solution.probability, solution.satellites
+        if fusion.trusts_epochs and (instant := estimator.instant):
+            time_s = self._seconds(instant.to_unix_ns())
+        velocities = estimator.velocities(2 if fix and fusion.lacks_heading else 1)
+        fusion.observe(Observation(time_s, fix, tuple(velocities)))
+        if fault := fusion.fault:
+            solution = replace(solution, warnings=(*solution.warnings, fault.reason))
+        return solution
 
     def add(self, sample: ImuSample) -> Fused:
-        """Return the attitude at a sample's time."""
-        return Fused(sample.time_ns, FusedStatus.NO_FIX)
+        """Return the attitude at a sample's time. Raises InputError without `fusion`."""
+        if self._fusion is None:
+            raise InputError("an IMU sample needs a Compass with FusionSettings")
+        return self._fusion.add(self._seconds(sample.time_ns), sample, *self._last_fix)
 
     def sample_time_ns(self, instant_ns: int) -> int:
         """Return the IMU's time for an epoch's instant, by the clocks' offset as found so far."""
-        return instant_ns
+        return instant_ns + round(self._fusion.offset_s * 1e9) if self._fusion else instant_ns
 
     def report(self) -> ImuReport:
         """Return the filter's state as of the latest epoch or sample."""
-        return ImuReport(FusedStatus.NO_FIX)
+        return self._fusion.report() if self._fusion else ImuReport(FusedStatus.IMU_SILENT)
+
+    def _seconds(self, time_ns: int) -> float:
+        """Return the seconds since the first time seen, which a float holds to a nanosecond."""
+        if self._origin_ns is None:
+            self._origin_ns = time_ns
+        return (time_ns - self._origin_ns) / 1e9

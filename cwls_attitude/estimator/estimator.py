@@ -81,7 +81,7 @@ class Estimator:
 
         Raises InputError if the epoch is empty or has the wrong number of antennas.
         """
-        time = self._time_of(epoch)
+        time = self.time_of(epoch)
         self._turn = turn = self._turn.then(turn) if self._turn and turn else None
         try:
             measured = self._frontend.measure(epoch)
@@ -93,6 +93,11 @@ class Estimator:
             signals, warnings = self._frontend.account(), self._travel.warnings
             return Solution(time, no_fix.status, reason, warnings=warnings, signals=signals)
         return self._solution(time, measured, posterior)
+
+    @property
+    def instant(self) -> GpsTime | None:
+        """When the last epoch was sampled, if it had a position. Its tag may be some ms off."""
+        return self._frontend.instant
 
     def velocities(self, count: int = 1) -> list[Velocity]:
         """Return the last epoch's velocities of up to `count` antennas, if it had a position."""
@@ -133,7 +138,8 @@ class Estimator:
             weighting.learn(posterior.phases, posterior.fits, posterior.probabilities, weight, sure)
         return posterior
 
-    def _time_of(self, epoch: Epoch) -> GpsTime:
+    def time_of(self, epoch: Epoch) -> GpsTime:
+        """Return the time of an epoch's solution, or raise the InputError that `process` would."""
         count = len(self._settings.antennas)
         if len(epoch) != count:
             raise InputError(f"epoch: expected {count} antennas, got {len(epoch)}")

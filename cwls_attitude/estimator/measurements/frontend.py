@@ -18,6 +18,7 @@ from cwls_attitude.gnss.observations import Epoch, Observations
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.position import NoPosition, Sky, locate
 from cwls_attitude.gnss.screening import Screen
+from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.gnss.velocity import Geometry, fit_velocity
 
 MIN_DOUBLES = 3  # With fewer, any integers fit a baseline of known length.
@@ -113,6 +114,12 @@ class Frontend:
         )
         lags_s = {i: each.lag_s for i, each in baselines.items() if present[i].time == sky.time}
         return Measurements(sky, reference, SingleDifferences.join(good), warnings, lags_s)
+
+    @property
+    def instant(self) -> GpsTime | None:
+        """When the last epoch's reference antenna sampled, if it was located."""
+        sky = self._sky
+        return sky.time + -sky.clock_bias_s if sky and self._located else None
 
     def velocities(self, count: int) -> list[Velocity]:
         """Return the last epoch's velocities of the first `count` antennas that have one."""

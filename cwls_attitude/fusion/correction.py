@@ -1,0 +1,96 @@
+"""Takes one epoch into the filter's state, or finds that the two contradict each other."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cwls_attitude.estimator.attitude import Attitude, Velocity
+from cwls_attitude.fusion.measurements import (
+    Motion,
+    apart_rad,
+    headed,
+    of_attitude,
+    of_turning,
+    of_velocity,
+)
+from cwls_attitude.fusion.rotations import rotation
+from cwls_attitude.fusion.state import ANGLE, VELOCITY, Measurement, State
+from cwls_attitude.gnss.arrays import Floats
+
+_OUTLIER = 4.0**2  # Past so many sigmas, either side may be worse than its covariance says.
+_CONTRADICTION = 6.0**2
+_SAME_ATTITUDE_RAD = math.radians(2.0)  # Wrong integers move a fix further, on all but long rigs.
+_UNKNOWN_RAD, _UNKNOWN_M_S = 1.0, 100.0
+_LEARNING_GAIN = 0.03  # The noise scale follows some thirty residuals.
+_MAX_NOISE_SCALE, _MAX_CALIBRATION_SIGMAS = 100.0, 6.0
+
+
+class Observation(NamedTuple):
+    """What GNSS says about the instant `time_s` on its own clock."""
+
+    time_s: float
+    fix: Attitude | None
+    velocities: tuple[Velocity, ...]
+
+
+def contradicts(fix: Attitude, state: State, motion: Motion) -> bool:
+    """Tell whether a fix and a state cannot both be right. Without a heading, the tilt tells."""
+    limit = _CONTRADICTION if state.has_heading else _OUTLIER
+    if not state.has_heading:
+        state = headed(state, fix)
+    measurement = of_attitude(state, fix, motion)
+    is_far = math.hypot(*measurement.residual.tolist()) > _SAME_ATTITUDE_RAD
+    return is_far and state.surprise(measurement) > limit
+
+
+def is_plausible(state: State) -> bool:
+    """Tell whether the errors that the state blames on the sensors can be those of any IMU."""
+    is_calibrated = state.worst_calibration_sigmas < _MAX_CALIBRATION_SIGMAS
+    return is_calibrated and state.noise_scale < _MAX_NOISE_SCALE
+
+
+def aligned(state: State, observation: Observation, motion: Motion) -> State:
+    """Return a state that had no heading, with that of its first fix."""
+    fix, velocities = observation.fix, observation.velocities
+    assert fix is not None
+    state = headed(state, fix)
+    # Taking up the difference beforehand leaves the update nothing large to linearise.
+    turn = rotation(apart_rad(state.enu_from_body, fix))
+    state = replace(state.with_errors_turned(turn), enu_from_body=turn.dot(state.enu_from_body))
+    state = state.forgetting(slice(2, 3), _UNKNOWN_RAD).forgetting(VELOCITY, _UNKNOWN_M_S)
+    first = of_attitude(state, fix, motion, is_linear=True)
+    state = replace(state.corrected(first), has_heading=True)
+    if len(velocities) > 1:
+        turning = of_turning(state, velocities[0], velocities[1], motion)
+        state = state.corrected(turning) if state.surprise(turning) < _OUTLIER else state
+    return state.corrected(of_velocity(state, velocities[0], motion)) if velocities else state
+
+
+def with_velocity(state: State, velocity: Velocity, motion: Motion) -> State:
+    """Return the state after a velocity."""
+    return _robustly(state, of_velocity(state, velocity, motion), VELOCITY)
+
+
+def with_fix(state: State, fix: Attitude, motion: Motion) -> State:
+    """Return the state after a fix that does not contradict it."""
+    after = _robustly(state, of_attitude(state, fix, motion), ANGLE)
+    # The angle that the antennas do not see is about their line, wherever that now points.
+    return after.with_errors_turned(after.enu_from_body.dot(state.enu_from_body.T))
+
+
+def _robustly(state: State, measurement: Measurement, part: slice) -> State:
+    """Correct a state, learn the noise, and blame an outlier on both sides alike."""
+    surprise, residual = state.surprise(measurement), measurement.residual
+    excess = min(surprise, _CONTRADICTION) / len(residual) - 1
+    scale = max(state.noise_scale * math.exp(_LEARNING_GAIN * excess), 1.0)
+    covariance: Floats = state.covariance
+    if surprise > _OUTLIER:
+        spread = np.outer(residual, residual) * (1 / _OUTLIER - 1 / surprise) * 2
+        seen, covariance = measurement.design[:, part], covariance.copy()
+        covariance[part, part] += seen.T.dot(spread).dot(seen)
+        measurement = replace(measurement, noise=measurement.noise + spread)
+    return replace(state, covariance=covariance, noise_scale=scale).corrected(measurement)

@@ -1,0 +1,168 @@
+"""The filter over time: it runs on with the samples, and goes back for each epoch."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from cwls_attitude.estimator.attitude import Attitude, Turn
+from cwls_attitude.fusion.fused import Inertial
+from cwls_attitude.fusion.history import FORCE, RATE, History
+from cwls_attitude.fusion.measurements import of_standstill
+from cwls_attitude.fusion.settings import MAX_HEADING_SIGMA_DEG, FusionSettings
+from cwls_attitude.fusion.state import (
+    ACCELEROMETER,
+    GYRO,
+    MAX_OFFSET_S,
+    OFFSET,
+    TURNING,
+    VELOCITY,
+    State,
+    by_calibration,
+)
+from cwls_attitude.gnss.arrays import Floats
+
+MAX_DELAY_S = 5.0  # Of an epoch behind the samples.
+_STEP_S = 0.1  # Of the covariance. The attitude follows every sample.
+_YAW = slice(2, 3)
+_MAX_HEADING_RAD2 = math.radians(MAX_HEADING_SIGMA_DEG) ** 2
+# Without a heading, acceleration is noise. Its density is its square times how long it lasts.
+_SHAKING_M2_S3, _MANOEUVRE_S = 0.2, 10.0
+_USUAL_ACCELERATION_M_S2 = 0.7  # Where GNSS does not tell.
+_FORCE_SIGMA_M_S2 = 0.05  # Of one sample of a consumer accelerometer.
+
+
+class Track:
+    """Starts at a sample. `acceleration_m_s2` is the platform's, as far as GNSS tells its size."""
+
+    def __init__(
+        self, time_s: float, row: Floats, place_m: Floats, settings: FusionSettings
+    ) -> None:
+        self.settings = settings
+        self.acceleration_m_s2: float | None = None
+        self._place_m = place_m
+        # An epoch may lie just before the first sample.
+        self._states = [State.first(time_s - MAX_OFFSET_S, row[4:7], place_m)]
+        self.history = History(time_s, row, self.head.gyro)
+        self._interval_s = _STEP_S
+        self._catch_up()
+
+    @property
+    def head(self) -> State:
+        """The latest state, at most a step behind the samples."""
+        return self._states[-1]
+
+    @property
+    def start_s(self) -> float:
+        """The earliest time to which the filter can go back."""
+        return self._states[0].time_s
+
+    def add(self, time_s: float, row: Floats) -> None:
+        """Take in a later sample."""
+        self._interval_s += 0.05 * (time_s - self.history.end_s - self._interval_s)
+        self.history.add(time_s, row)
+        if time_s >= self.head.time_s + _STEP_S:
+            self._catch_up()
+
+    def state_at(self, time_s: float) -> State:
+        """Return the state at a time from `start_s` on."""
+        index = bisect.bisect_right([state.time_s for state in self._states], time_s) - 1
+        return self._propagated(self._states[index], time_s)
+
+    def fresh_state_at(self, time_s: float) -> State:
+        """Return a state that knows nothing but the force of the last half second."""
+        durations_s, rows, _ = self.history.span(time_s - 0.5, time_s)
+        return State.first(time_s, durations_s.dot(rows)[4:7], self._place_m)
+
+    def put(self, state: State) -> None:
+        """Go on from a corrected state. Epochs come in order, so no earlier one is needed."""
+        self._states = [state]
+        self.history.recalibrate(state.gyro, state.time_s)
+        self._catch_up()
+
+    def attitude(self, with_offset: bool, sees_offset: bool) -> Attitude:
+        """Return that of the latest sample; `with_offset`, of its stamp on the epochs' clock.
+
+        Unless it `sees_offset`, the covariance is that of the sample's own instant in either case.
+        """
+        state, history = self.head, self.history
+        time_s = history.end_s + state.offset_s * with_offset
+        enu_from_body = self._enu_from_fixed.dot(history.turn_at(time_s))
+        interval_s, row = time_s - state.time_s, history.smooth[RATE]
+        rate_rad_s = state.gyro.dot(row)
+        effect = np.zeros((3, TURNING.stop))
+        effect[0, 0] = effect[1, 1] = effect[2, 2] = 1.0
+        effect[:, GYRO] = by_calibration(enu_from_body, interval_s * row)
+        if sees_offset:
+            effect[:, OFFSET] = enu_from_body.dot(rate_rad_s)
+        turned_rad = math.sqrt(rate_rad_s.dot(rate_rad_s)) * interval_s
+        noise_rad2 = history.variance_beyond_rad2(time_s)
+        noise_rad2 += history.jitter_rad2_s2 * state.covariance[OFFSET, OFFSET]
+        noise_rad2 += state.turn_variance_rad2(abs(interval_s), turned_rad, self.settings)
+        covariance_rad2 = effect.dot(state.covariance[TURNING, TURNING]).dot(effect.T)
+        return Attitude(
+            enu_from_body, covariance_rad2 + (enu_from_body * noise_rad2).dot(enu_from_body.T)
+        )
+
+    def inertial(self) -> Inertial:
+        """Return the latest sample, calibrated."""
+        state, row = self.head, self.history.latest
+        rate, force = state.gyro.dot(row[RATE]), state.accelerometer.dot(row[FORCE])
+        return Inertial(rate, self._rate_covariance, force, self._force_covariance)
+
+    def turn(self, before: Floats, before_s: float, now: State, coasted_s: float) -> Turn:
+        """Return the turn from `history.turn_at(before_s)` to a state, by the gyro alone.
+
+        The calibration's error is the same in all turns of the `coasted_s` since it was last
+        corrected. Each gets a variance such that their sum has the right one.
+        """
+        interval_s = now.time_s - before_s
+        durations_s, rows, variance_rad2 = self.history.span(before_s, now.time_s)
+        rates = rows[:, RATE].dot(now.gyro.T)
+        turned_rad = float(durations_s.dot(np.linalg.norm(rates, axis=1)))
+        variance_rad2 = variance_rad2 + now.turn_variance_rad2(
+            interval_s, turned_rad, self.settings
+        )
+        variance_rad2 += (rates[-1] - rates[0]) ** 2 * now.covariance[OFFSET, OFFSET]
+        calibration = now.rate_covariance(durations_s.dot(rows) / durations_s.sum())
+        calibration *= interval_s * (2 * max(coasted_s, interval_s) - interval_s)
+        before_from_now = before.T.dot(self.history.turn_at(now.time_s))
+        return Turn(before_from_now, calibration + np.diag(variance_rad2))
+
+    def _catch_up(self) -> None:
+        states, history = self._states, self.history
+        while history.end_s >= self.head.time_s + _STEP_S:
+            state = self._propagated(self.head, self.head.time_s + _STEP_S)
+            if state.has_heading and state.covariance[2, 2] > _MAX_HEADING_RAD2:
+                state = _without_heading(state)
+            states.append(state if state.has_heading else self._levelled(state))
+        while len(states) > 1 and states[1].time_s < history.end_s - MAX_DELAY_S:
+            del states[0]
+        history.forget_before(history.end_s - MAX_DELAY_S - 1.0)
+        head = self.head
+        self._enu_from_fixed = head.enu_from_body.dot(history.turn_at(head.time_s).T)
+        white_rad2_s2 = math.radians(self.settings.gyro_noise_deg_sqrt_s) ** 2 / self._interval_s
+        self._rate_covariance = head.rate_covariance(history.smooth) + white_rad2_s2 * np.eye(3)
+        effect = by_calibration(np.eye(3), history.smooth[FORCE])
+        self._force_covariance = effect.dot(head.covariance[ACCELEROMETER, ACCELEROMETER]).dot(
+            effect.T
+        ) + _FORCE_SIGMA_M_S2**2 * np.eye(3)
+
+    def _propagated(self, state: State, time_s: float) -> State:
+        return state.propagated(time_s, self.history.span(state.time_s, time_s), self.settings)
+
+    def _levelled(self, state: State) -> State:
+        """Find the tilt without a heading, from the force being gravity on average."""
+        size_m_s2 = self.acceleration_m_s2
+        size_m_s2 = _USUAL_ACCELERATION_M_S2 if size_m_s2 is None else size_m_s2
+        density_m2_s3 = _SHAKING_M2_S3 + size_m_s2**2 * _MANOEUVRE_S
+        state = _without_heading(state.corrected(of_standstill(state, density_m2_s3 * _STEP_S)))
+        self.history.recalibrate(state.gyro, state.time_s)
+        return state
+
+
+def _without_heading(state: State) -> State:
+    return replace(state.forgetting(VELOCITY, 0.0).forgetting(_YAW, 0.0), has_heading=False)
