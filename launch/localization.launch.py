@@ -22,7 +22,7 @@ EXAMPLES = HERE.parent / "config"
 ARGUMENTS = (
     ("config", "", "The rig's settings file, or an example's name; if not given, ground_vehicle."),
     ("params_file", "", "Another name for config, which wins if both are given."),
-    ("filters", str(EXAMPLES / "robot_localization.yaml"), "The filters' settings."),
+    ("filters", "", "The filters' settings; if not given, the example with or without an IMU."),
     ("fix_topic", "", "The NavSatFix to fuse; if not given, the first device's, or else gps/fix."),
     ("namespace", "", "The namespace of all nodes and of their relative topics."),
     ("use_sim_time", "", "true to follow /clock; if not given, the settings files decide."),
@@ -52,17 +52,21 @@ def _actions(context):
     holder = next((source for source in config.inputs if source.device), None)
     if holder and given["fix_topic"] in ("", holder.fix_topic):
         fix_topic, transforms = holder.fix_topic, [_antenna_transform(config, holder, common)]
-    parameters = [given["filters"]]
+    # ~/fused holds the fixes of ~/imu already, so the filters get one or the other.
+    has_imu = bool(config.node.imu_topic)
+    example = "robot_localization_imu.yaml" if has_imu else "robot_localization.yaml"
+    inputs = {"imu": f"cwls_attitude/{'fused' if has_imu else 'imu'}", "gps/fix": fix_topic}
+    parameters = [given["filters"] or str(EXAMPLES / example)]
     if given["use_sim_time"]:
         parameters.append({"use_sim_time": IfCondition(given["use_sim_time"]).evaluate(context)})
-    filters = [_filter(*each, fix_topic, parameters=parameters, **common) for each in FILTERS]
+    filters = [_filter(*each, inputs, parameters=parameters, **common) for each in FILTERS]
     source = PythonLaunchDescriptionSource(str(HERE / "attitude.launch.py"))
     attitude = IncludeLaunchDescription(source, launch_arguments=[("config", str(path))])
     return [*filters, *transforms, attitude]
 
 
-def _filter(name, executable, odometry, fix_topic, **options):
-    topics = {"odometry/filtered": odometry, "imu": "cwls_attitude/imu", "gps/fix": fix_topic}
+def _filter(name, executable, odometry, inputs, **options):
+    topics = {"odometry/filtered": odometry, **inputs}
     return Node(
         package="robot_localization",
         executable=executable,

@@ -1,8 +1,8 @@
 """Show the heading from the settings' devices as it comes, with no ROS. Ctrl-C ends it.
 
 Every antenna needs a `device` in the settings. `configure`, `rate_hz`, `nav_file`,
-`ephemeris_cache` and `nmea_output` work as in the node. Positions by tape measure will do for a
-start: --record saves what `calibrate` needs to improve them.
+`ephemeris_cache` and `nmea_output` work as in the node; `imu_topic` is not read. Positions by tape
+measure will do for a start: --record saves what `calibrate` needs to improve them.
 
 Examples:
   cwls-attitude live --config my_rig.yaml
@@ -64,6 +64,8 @@ def run(arguments: argparse.Namespace) -> int:
         _open_files(arguments, config, files)
         say(f"The rig, in metres forward, left and up: {rig_in_words(config.estimator)}")
         warn(*filter(None, [tilt_advice(config.estimator)]))
+        if config.node.imu_topic:
+            warn("live does not read imu_topic: the heading is from GNSS alone")
         with interruption() as stop:
             _watch(live, stop, time.monotonic() + arguments.duration)
     say(str(live.summary))

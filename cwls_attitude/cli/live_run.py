@@ -6,25 +6,24 @@ import contextlib
 import threading
 import time
 from collections import deque
-from weakref import WeakKeyDictionary
 
 from cwls_attitude.cli.live_devices import Devices, antennas_by_device
 from cwls_attitude.cli.live_files import LiveFiles
 from cwls_attitude.cli.screen import View
 from cwls_attitude.cli.summary import Summary
-from cwls_attitude.devices.device import Arrival, Severity
-from cwls_attitude.estimator.estimator import Estimator
-from cwls_attitude.estimator.pairing import Pairer
+from cwls_attitude.compass.compass import Compass
+from cwls_attitude.devices.device import Arrival
+from cwls_attitude.devices.level import Level
 from cwls_attitude.estimator.solution import Solution, Status
 from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.nmea.output import NmeaOutput
 from cwls_attitude.formats.reading import AntennaObservations
 from cwls_attitude.formats.streams.live import SharedDate
-from cwls_attitude.formats.topics.stamps import Stamper, arrivals_of
 from cwls_attitude.gnss.ephemeris import Ephemeris
-from cwls_attitude.gnss.observations import Epoch, Observations
+from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.ros.health import Health, Situation
 from cwls_attitude.ros.orbit_supply import OrbitSupply
+from cwls_attitude.ros.pipeline import Pipeline
 from cwls_attitude.ros.traffic import TopicState
 
 _WAIT_S = 0.05
@@ -45,10 +44,9 @@ class LiveRun:
         self._config, self._files = config, files
         self._names = [source.name for source in config.inputs]
         self._antennas = antennas_by_device(config)
-        self._estimator, self._pairer = Estimator(config.estimator), Pairer(len(self._names))
-        self._date, self._stamper = SharedDate(), Stamper("measurement")
-        self._supply = OrbitSupply(self._estimator.orbits, config.node, self._date)
-        self._devices = Devices(config, self._date, files.record)
+        self._compass, date = Compass(config.estimator), SharedDate()
+        self._supply = OrbitSupply(self._compass.orbits, config.node, date)
+        self._devices = Devices(config, date, files.record)
         self._sources = [
             TopicState(config.inputs[antennas[0]].device, antennas, publishers=1)
             for antennas in self._antennas
@@ -56,7 +54,9 @@ class LiveRun:
         self._orbit_source = TopicState("the devices", is_for_orbits=True)
         sources = [*self._sources, self._orbit_source]
         self._health = Health(self._names, sources, config.node.silence_s)
-        self._stamps_ns: WeakKeyDictionary[Observations, int] = WeakKeyDictionary()
+        self._pipeline = Pipeline(
+            config, self._compass, self._health, date, time.monotonic_ns, self._on_failure
+        )
         self._waiting: deque[tuple[float, Epoch]] = deque()
         self._latest: dict[object, Solution] = {}  # By status.
         self._given_up, self._failure = 0, ""
@@ -95,9 +95,7 @@ class LiveRun:
             self._supply.add(record)
         elif isinstance(record, AntennaObservations):
             antenna = self._antennas[device][record.antenna]
-            self._health.saw_observations(antenna, record.observations, now_s)
-            self._stamps_ns[record.observations] = arrival.stamp_ns
-            epochs = self._pairer.add(antenna, record.observations, arrival_s=now_s)
+            epochs = self._pipeline.pair(antenna, record.observations, arrival.stamp_ns)
             self._waiting.extend((now_s, epoch) for epoch in epochs)
 
     def _next_epoch(self) -> Epoch:
@@ -107,35 +105,28 @@ class LiveRun:
         return self._waiting.popleft()[1]
 
     def _process(self, epoch: Epoch, nmea: NmeaOutput) -> None:
-        instant_ns = self._stamper.stamp_ns(arrivals_of(epoch, self._stamps_ns.__getitem__))
-        try:
-            solution = self._estimator.process(epoch)
-        except Exception as error:  # One epoch must not cost a boat its heading for good.
-            self._failure = f"an epoch was lost to an internal error: {error!r}"
-            return
-        nmea.send(solution, (time.monotonic_ns() - instant_ns) / 1e9)
-        self._files.write(solution)
-        self.summary.add(solution)
-        self._health.saw_solution(epoch, solution, time.monotonic())
-        self._latest[solution.status.value] = solution
-        if solution.status is not Status.UNPAIRED:
-            unlocated = Status.NO_EPHEMERIS, Status.NO_POSITION
-            self._date.is_confirmed = solution.status not in unlocated
+        if solution := self._pipeline.solve(self._pipeline.stamp(epoch), nmea):
+            self._files.write(solution)
+            self.summary.add(solution)
+            self._latest[solution.status.value] = solution
+
+    def _on_failure(self, error: Exception) -> None:
+        self._failure = f"an epoch was lost to an internal error: {error!r}"
 
     def _tend(self, now_s: float) -> None:
         if self._health.all_silent(now_s):
-            self._waiting.extend((now_s, epoch) for epoch in self._pairer.flush())
+            self._waiting.extend((now_s, epoch) for epoch in self._pipeline.pairer.flush())
         self._supply.tend()
 
     def _look(self, nmea_problem: str) -> View:
-        held, antennas = len(self._estimator.orbits), dict.fromkeys(self._names, "")
+        held, antennas = len(self._compass.orbits), dict.fromkeys(self._names, "")
         for source, state in zip(self._sources, self._devices.states, strict=True):
-            source.problem = "" if state.level is Severity.OK else state.message
+            source.problem = "" if state.level is Level.OK else state.message
             for index in source.antennas:
                 antennas[self._names[index]] = source.topic if source.problem else state.message
         self._orbit_source.problem = "" if held else _NO_ORBITS
         settings = self._config.estimator
-        situation = Situation(settings, self._pairer.counts, held, self._supply.problems)
+        situation = Situation(settings, self._pipeline.pairer.counts, held, self._supply.problems)
         report = self._health.report(time.monotonic(), situation)[0]
         status, _, remedy = report.message.partition(": ")
         is_strict = status == Status.RIG_MISMATCH and settings.position_sigma_m < _ROUGH_SIGMA_M

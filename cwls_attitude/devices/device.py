@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import enum
 import math
 import time
 from collections import Counter
@@ -13,6 +12,7 @@ import numpy as np
 
 from cwls_attitude.devices.configurator import Configurator
 from cwls_attitude.devices.flow import EpochFlow, Line
+from cwls_attitude.devices.level import Level
 from cwls_attitude.devices.link import Link, explained, open_link
 from cwls_attitude.devices.outbox import Outbox
 from cwls_attitude.formats.files.orbit_files import NavigationFile
@@ -48,18 +48,10 @@ class Arrival(NamedTuple):
     stamp_ns: int
 
 
-class Severity(enum.IntEnum):
-    """How a device is doing, numbered as in diagnostic_msgs."""
-
-    OK = 0
-    WARN = 1
-    ERROR = 2
-
-
 class State(NamedTuple):
     """How a device is doing, a sentence with its name and the remedy, and its counts."""
 
-    level: Severity
+    level: Level
     message: str
     values: dict[str, object]
 
@@ -142,7 +134,7 @@ class Device:
         now_s = self._clock.steady_s()
         level, message = self._condition(now_s)
         if warnings := list(self._warnings(now_s)):
-            level, message = max(level, Severity.WARN), "; ".join([message, *warnings])
+            level, message = max(level, Level.WARN), "; ".join([message, *warnings])
         return State(level, f"{self.settings.device}: {message}", self._values(now_s))
 
     def close(self) -> None:
@@ -241,28 +233,28 @@ class Device:
             values["correction bytes dropped"] = self._outbox.dropped_bytes
         return values | {f"skipped {cause}": n for cause, n in self._stream.skipped.items()}
 
-    def _condition(self, now_s: float) -> tuple[Severity, str]:
+    def _condition(self, now_s: float) -> tuple[Level, str]:
         if self._link is None:
-            return Severity.ERROR, f"{self._link_problem}; trying again every second"
+            return Level.ERROR, f"{self._link_problem}; trying again every second"
         flows = zip(self.settings.topics, self._flows, strict=True)
         silent = [topic for topic, flow in flows if flow.is_silent(now_s)]
         if not silent:
-            return Severity.OK, f"receiving {self._stream.protocol}".rstrip()
+            return Level.OK, f"receiving {self._stream.protocol}".rstrip()
         if len(silent) < len(self._flows):
             remedy = (
                 "the receiver must track that antenna and send its raw output on this port, if "
                 f"{self._stream.protocol or 'its protocol'} can carry several"
             )
-            return Severity.ERROR, f"no observations for {', '.join(silent)}: {remedy}"
+            return Level.ERROR, f"no observations for {', '.join(silent)}: {remedy}"
         configurator = self._configurator
         if configurator and configurator.is_first_run and not configurator.problem:
-            return Severity.WARN, "open, and switching the raw output on"
+            return Level.WARN, "open, and switching the raw output on"
         if now_s - self._heard_s > _SILENCE_S:
             remedy = ": switch on the raw output on this port, or set configure"
-            return Severity.ERROR, "open, but nothing comes" + ("" if configurator else remedy)
+            return Level.ERROR, "open, but nothing comes" + ("" if configurator else remedy)
         if now_s - self._opened_s < _SILENCE_S:
-            return Severity.WARN, "open"
-        return Severity.ERROR, self._stream.why_no_observations()
+            return Level.WARN, "open"
+        return Level.ERROR, self._stream.why_no_observations()
 
     def _warnings(self, now_s: float) -> Iterator[str]:
         if self._configurator and self._configurator.problem:

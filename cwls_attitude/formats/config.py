@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import logging
 import os
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,15 @@ from typing import Any
 from cwls_attitude.estimator.settings import Antenna, Settings
 from cwls_attitude.formats.nmea.destination import parse_destination
 from cwls_attitude.formats.settings import keys
+from cwls_attitude.formats.settings.file_names import FILE_KEYS, locate_files, name_to_write
 from cwls_attitude.formats.settings.node_settings import (
+    OUTPUT_TOPICS,
     AntennaInput,
     NodeSettings,
     ReceiverSettings,
 )
 from cwls_attitude.formats.settings.origin import Origin
+from cwls_attitude.formats.topics.messages import orbit_topics
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import Parameter, parameters_of
@@ -26,7 +29,6 @@ from cwls_attitude.gnss.parameters import Parameter, parameters_of
 NODE_NAME = "cwls_attitude"
 RECEIVER_NAME = "cwls_receiver"
 
-_FILE_KEYS = ("nav_file", "ephemeris_cache")
 _ANTENNAS = Parameter(
     "antennas", (), "The names of two to eight antennas, in the order of the inputs.", None, False
 )
@@ -53,6 +55,7 @@ class Config:
 
     def __post_init__(self) -> None:
         self.receivers()
+        self.check_imu_topic(lambda topic: _for_another_node(topic).lstrip("/"))
         port = self.node.nmea_output and parse_destination(self.node.nmea_output).path
         devices = {os.path.realpath(source.device) for source in self.inputs if source.device}
         if port and os.path.realpath(port) in devices:
@@ -71,7 +74,7 @@ class Config:
         """
         names = _antenna_names(values)
         ros = {key: value for key, value in values.items() if keys.is_ros_key(key)}
-        foreign = keys.foreign_keys(values, _known_keys(names), names, own)
+        foreign = keys.foreign_keys(values, _keys_to_expect(values, names, own), names, own)
         antennas, inputs = [], []
         for name in names:
             if f"{name}.position" not in values:
@@ -94,6 +97,28 @@ class Config:
         yield from _entries(self.estimator)
         yield from _entries(self.fusion)
         yield from _entries(self.node)
+
+    @property
+    def fusion_in_use(self) -> FusionSettings | None:
+        """The filter's settings if there is an `imu_topic`, as a node gives them to `Compass`."""
+        return self.fusion if self.node.imu_topic else None
+
+    def check_imu_topic(self, resolve: Callable[[str], str]) -> None:
+        """Raise InputError if `imu_topic` is another of our topics, once both are resolved."""
+        if not self.node.imu_topic:
+            return
+        uses = dict.fromkeys(OUTPUT_TOPICS, "an output of this node")
+        uses[self.node.corrections_topic] = "corrections_topic"
+        for topic in self.node.ephemeris_topics:
+            uses |= dict.fromkeys(orbit_topics(topic).values(), "a topic of ephemerides")
+        for source in self.inputs:
+            uses[source.topic] = f"{source.name}.topic"
+            uses[source.fix_topic] = f"the topic of {source.name}'s position"
+        for topic, use in uses.items():
+            if topic and resolve(topic) == resolve(self.node.imu_topic):
+                raise InputError(
+                    f"imu_topic: {self.node.imu_topic} is {use}; name the IMU driver's topic"
+                )
 
     def receivers(self) -> list[ReceiverSettings]:
         """Return the settings of a `receiver_node` for each device that the antennas name.
@@ -137,7 +162,7 @@ class Config:
         )
 
     def for_demo(self) -> Config:
-        """Return the same rig and estimator, with the inputs that simulated receivers can feed."""
+        """Return the same rig and estimator, with inputs that simulated sensors can feed."""
         topics = [source.topic for source in self.inputs]
         inputs = tuple(
             AntennaInput(source.name, source.topic if topics.count(source.topic) == 1 else "")
@@ -184,12 +209,13 @@ def load_config(path: str | os.PathLike[str], namespace: str = "") -> Config:
 
 def read_config(path: str | os.PathLike[str], namespace: str = "") -> Config:
     """Do what `load_config` does, but leave it to the caller to report `Config.foreign`."""
-    from cwls_attitude.formats.settings.parameter_file import read_sections
+    from cwls_attitude.formats.settings.parameter_file import read_sections, rig_parameters
 
     sections = read_sections(Path(path))
     try:
-        values, own = _parameters(sections, "/".join(["", *filter(None, namespace.split("/"))]))
-        config = Config.from_parameters(_locate_files(values, Path(path)), own)
+        namespace = "/".join(["", *filter(None, namespace.split("/"))])
+        values, own = rig_parameters(sections, NODE_NAME, namespace)
+        config = Config.from_parameters(locate_files(values, Path(path)), own)
         return replace(config, stated=values)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -204,9 +230,9 @@ def format_config(config: Config, folder: str | os.PathLike[str] = os.curdir) ->
     from cwls_attitude.formats.settings.parameter_file import format_sections
 
     values = config.chosen_parameters()
-    for key in _FILE_KEYS:
+    for key in FILE_KEYS:
         if path := values.get(key):
-            values[key] = _name_to_write(path, config.stated.get(key, ""), folder)
+            values[key] = name_to_write(path, config.stated.get(key, ""), folder)
     return format_sections({"/**": values})
 
 
@@ -233,7 +259,11 @@ def text_for_ros(path: Path, node_name: str = NODE_NAME) -> str:
 
     ROS does not tell a node which section a key stood in, so the node's own are checked here.
     """
-    from cwls_attitude.formats.settings.parameter_file import format_sections, read_sections
+    from cwls_attitude.formats.settings.parameter_file import (
+        format_sections,
+        read_sections,
+        rig_parameters,
+    )
 
     sections = read_sections(path)
     rigs = [node for node, values in sections.items() if "antennas" in values]
@@ -245,10 +275,10 @@ def text_for_ros(path: Path, node_name: str = NODE_NAME) -> str:
             for node in rigs:
                 sections[node] = {"settings_file": str(path.absolute()), **sections[node]}
             if len(rigs) == 1:
-                sections = {"/**": _parameters(sections, "")[0]}
+                sections = {"/**": rig_parameters(sections, NODE_NAME, "")[0]}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return format_sections({node: _locate_files(v, path) for node, v in sections.items()})
+    return format_sections({node: locate_files(v, path) for node, v in sections.items()})
 
 
 def _check_attitude_sections(sections: dict[str, dict[str, Any]]) -> None:
@@ -275,55 +305,6 @@ def _for_another_node(topic: str) -> str:
     return topic.replace("~", NODE_NAME)
 
 
-def _locate_files(values: Mapping[str, Any], settings_path: Path) -> dict[str, Any]:
-    """Return the parameters with the files made independent of the working folder, if they can."""
-    located = dict(values)
-    for key in _FILE_KEYS:
-        if isinstance(name := values.get(key), str) and name:
-            name = os.path.expanduser(name)
-            beside = settings_path.absolute().parent / name
-            located[key] = name if key == "nav_file" and not os.path.exists(beside) else str(beside)
-    return located
-
-
-def _name_to_write(path: str, stated: str, folder: str | os.PathLike[str]) -> str:
-    """Return a name that `_locate_files` leads back to `path`, from a settings file in `folder`."""
-    full = os.path.expanduser(stated)
-    if os.path.isabs(full) and Path(full) == Path(path):
-        return stated
-    if not os.path.isabs(path) and not os.path.exists(path):
-        return path  # It leads to no file yet, and will be sought in two places.
-    try:
-        name = os.path.relpath(path, folder)
-        if os.path.realpath(Path(folder, name)) == os.path.realpath(path):
-            return name
-        # A linked folder is in the way, from which ".." leads elsewhere.
-        real = Path(os.path.realpath(Path(path).parent), Path(path).name)
-        return os.path.relpath(real, os.path.realpath(folder))
-    except ValueError:  # No relative path leads to another of Windows's drives.
-        return path
-
-
-def _parameters(
-    sections: dict[str, dict[str, Any]], namespace: str
-) -> tuple[dict[str, Any], set[str]]:
-    """Merge the sections for all nodes with those of the one node that the file has a rig for.
-
-    Also return the keys of the latter.
-    """
-    common = [node for node in sections if node in ("/**", f"{namespace}/*", f"{namespace}/**")]
-    named = [node for node in sections if node not in common]
-    exact = [node for node in named if node in (f"/**/{NODE_NAME}", f"{namespace}/{NODE_NAME}")]
-    others = [node for node in named if "antennas" in sections[node]]
-    others = others or [node for node in named if node.endswith(f"/{NODE_NAME}")]
-    if not exact and len(others) > 1:
-        raise InputError(f"holds settings for several nodes ({', '.join(others)}); keep one")
-    chosen = common + (exact or others) or named
-    values = {key: value for node in chosen for key, value in sections[node].items()}
-    own = [node for node in exact or others if not node.endswith("*")]
-    return values, {key for node in own for key in sections[node]}
-
-
 def _antenna_names(values: Mapping[str, Any]) -> list[str]:
     if "antennas" not in values:
         near = difflib.get_close_matches("antennas", values, n=1, cutoff=0.75)
@@ -343,6 +324,15 @@ def _known_keys(antennas: list[str]) -> list[str]:
     each = [_POSITION.name, *_names(Antenna, AntennaInput)]
     common = [_ANTENNAS.name, *_names(Settings, FusionSettings, NodeSettings, Origin)]
     return [*common, *(f"{name}.{key}" for name in antennas for key in each)]
+
+
+def _keys_to_expect(
+    values: Mapping[str, Any], antennas: list[str], own: Collection[str]
+) -> list[str]:
+    """With no IMU, a key such as `gyro_noise` is another node's, and no near miss of ours."""
+    is_shared = not values.get("imu_topic") and not own
+    unused = set(_names(FusionSettings)) - set(values) if is_shared else set()
+    return [key for key in _known_keys(antennas) if key not in unused]
 
 
 def _names(*settings_classes: type) -> list[str]:

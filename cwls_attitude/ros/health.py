@@ -10,13 +10,14 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from cwls_attitude.devices.level import Level
 from cwls_attitude.estimator.pairing import PairingCounts
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import Solution, Status
 from cwls_attitude.formats.settings.rig_notes import tilt_advice, tilt_warning
 from cwls_attitude.gnss.account import Account, in_words
 from cwls_attitude.gnss.observations import Epoch, Observations
-from cwls_attitude.ros.report import Level, Report, solution_values
+from cwls_attitude.ros.report import Report, solution_values
 from cwls_attitude.ros.traffic import AntennaState, Pulse, TopicState
 
 _PAIRING_COUNTS = ("paired", "unpaired", "duplicate", "late", "wild")
@@ -32,6 +33,7 @@ class Situation(NamedTuple):
     file_problems: Sequence[str] = ()
     is_paused: bool = False  # Simulated time has run, and now stands still.
     nmea_problem: str = ""
+    imu: Report | None = None
 
 
 class Health:
@@ -84,7 +86,7 @@ class Health:
         return all(self._is_silent(antenna, now_s) for antenna in self._antennas)
 
     def report(self, now_s: float, situation: Situation) -> list[Report]:
-        """Report on the attitude, each antenna and the orbits. Passing faults are told once."""
+        """Report on the attitude, the antennas, an IMU and the orbits. Faults that passed too."""
         parts = [self._antenna_report(antenna, now_s) for antenna in self._antennas]
         for part, counts in zip(parts, situation.pairing, strict=True):
             part.values.update({name: getattr(counts, name) for name in _PAIRING_COUNTS})
@@ -94,6 +96,8 @@ class Health:
             part.values.update({f"signals {system}": text for system, text in texts.items()})
         parts.append(self._orbit_report(situation.ephemerides, situation.file_problems))
         reports = [self._attitude_report(parts, now_s, situation), *parts]
+        if situation.imu:
+            reports.insert(-1, situation.imu)
         if situation.is_paused and self.all_silent(now_s):
             paused = "no_data: paused, as /clock stands still"
             reports[:-1] = [r._replace(level=Level.WARN, message=paused) for r in reports[:-1]]
@@ -191,9 +195,13 @@ class Health:
             is_explained = causes and solution.status in (Status.UNPAIRED, Status.NO_EPHEMERIS)
             causes += [] if is_explained else [solution.reason]
             causes += solution.warnings
+        imu = situation.imu
+        if imu and imu.level is not Level.OK:  # The solution's warnings may name its fault too.
+            causes = [cause for cause in causes if cause != imu.values["reason"]] + [imu.message]
         if self._failure:
             causes.append(f"an epoch was lost to an internal error: {self._failure}")
-        causes.append(tilt_warning(situation.settings, solution.attitude if solution else None))
+        attitude = solution.attitude if solution else None
+        causes.append(tilt_warning(situation.settings, attitude, has_imu=bool(imu)))
         message = "; ".join(filter(None, [*causes, situation.nmea_problem]))
         if solution and solution.fixed:
             level = Level.WARN if message else Level.OK
@@ -207,6 +215,8 @@ class Health:
             **{f"epochs_{word}": count for word, count in self._statuses.items()},
             **(solution_values(solution, [a.name for a in self._antennas]) if solution else {}),
         }
-        if advice := tilt_advice(situation.settings):
+        if imu:
+            values["fused_status"] = imu.values["status"]
+        elif advice := tilt_advice(situation.settings):
             values["advice"] = advice
         return Report("attitude", level, f"{status}: {message}" if message else status, values)

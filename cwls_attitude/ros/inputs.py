@@ -16,6 +16,7 @@ from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.orbits import is_plausible
 from cwls_attitude.gnss.signals import USED_SYSTEMS, satellite_name
 from cwls_attitude.ros import interfaces
+from cwls_attitude.ros.topic_follower import TopicFollower
 from cwls_attitude.ros.traffic import TopicState
 
 
@@ -27,61 +28,30 @@ class Sink(NamedTuple):
     date: SharedDate
 
 
-class Input:
+class Input(TopicFollower):
     """One topic, with the antennas that it feeds. Any topic may also carry ephemerides.
 
     It listens for our own type from the start, and changes over when a publisher has another.
     """
 
     def __init__(self, node: Any, topic: str, state: TopicState, sink: Sink) -> None:
-        self.state = state
-        self._node, self._topic, self._sink = node, topic, sink
+        super().__init__(node, topic, state, ADAPTERS)
+        self._sink = sink
         self._live = LiveReading(state.topic, sink.date)
         state.skipped = self._live.skipped
-        # Best effort matches any publisher, so only an override can cause a mismatch.
-        self._may_mismatch = bool(node.get_parameters_by_prefix(f"qos_overrides.{state.topic}"))
-        self._subscriptions: list[Any] = []
         self._subscribe(messages.OBSERVATIONS if state.antennas else state.type_name)
-
-    def follow_publishers(self) -> None:
-        """Look at who publishes, and subscribe to their type, or note why that cannot be done."""
-        publishers = self._node.get_publishers_info_by_topic(self._topic)
-        offered = sorted({publisher.topic_type for publisher in publishers})
-        self.state.publishers = len(publishers)
-        logged, self.state.problem = self.state.problem, ""
-        if not offered or self.state.type_name in offered:
-            return
-        # Tools such as `ros2 bag record` refuse a topic that has two types.
-        while self._subscriptions:
-            self._node.destroy_subscription(self._subscriptions.pop())
-        self.state.type_name = ""
-        try:
-            self._subscribe(next((name for name in offered if name in ADAPTERS), offered[0]))
-        except InputError as error:
-            self.state.problem = f"{self.state.topic} cannot be read: {error}"
-            if self.state.problem != logged:
-                self._node.get_logger().error(self.state.problem)
-        else:
-            self._node.get_logger().info(f"reading {self.state.topic} as {self.state.type_name}")
 
     def _subscribe(self, type_name: str) -> None:
         adapter = adapter_for(type_name, self._live.reading)
         if adapter is None:
             raise InputError(f"it has the type {type_name}; expected one of {', '.join(ADAPTERS)}")
-        kind = interfaces.message_class(type_name)
         self._adapter = adapter
         depth = interfaces.OBSERVATIONS_DEPTH if self.state.antennas else interfaces.EPHEMERIS_DEPTH
-        options = interfaces.subscription_options(self._may_mismatch)
-        self._add(kind, interfaces.best_effort(depth), **options)
+        self._listen(type_name, self._receive, depth)
         if type_name in messages.ORBIT_TYPES:
             # No one profile both matches every publisher and gets what was published before.
             quiet = interfaces.subscription_options(warn=False)["event_callbacks"]
-            self._add(kind, interfaces.latched(), event_callbacks=quiet)
-        self.state.type_name = type_name
-
-    def _add(self, kind: Any, qos: Any, **options: Any) -> None:
-        subscribe = self._node.create_subscription
-        self._subscriptions.append(subscribe(kind, self._topic, self._receive, qos, **options))
+            self._add(type_name, self._receive, interfaces.latched(), event_callbacks=quiet)
 
     def _receive(self, message: Any) -> None:
         self.state.messages += 1

@@ -22,6 +22,7 @@ except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
 OBSERVATIONS_DEPTH = 1000
+IMU_DEPTH = 20 * OBSERVATIONS_DEPTH  # As long a time, at 200 Hz beside 10 Hz.
 EPHEMERIS_DEPTH = 4096  # Half a day of all systems' ephemerides.
 
 _TYPE_CODES = {np.uint8: "B", np.int64: "q", np.float64: "d"}

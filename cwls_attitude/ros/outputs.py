@@ -6,18 +6,21 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
+from cwls_attitude.devices.level import Level
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.topics import messages
-from cwls_attitude.formats.topics.result_topics import SOLUTION, ResultTopics
+from cwls_attitude.formats.topics.result_topics import DIAGNOSTICS, FUSED, SOLUTION, ResultTopics
+from cwls_attitude.fusion.fused import Fused
 from cwls_attitude.ros.interfaces import make, message_class, publisher_options
-from cwls_attitude.ros.report import Level, Report
+from cwls_attitude.ros.report import Report
 
 _DEPTH = 100
+_FUSED_DEPTH = 2000  # Samples that have queued behind an epoch go out in a burst.
 
 
 class Outputs:
-    """Publishes solutions, reliable unless `qos_overrides` says otherwise."""
+    """Publishes results, reliable unless `qos_overrides` says otherwise."""
 
     def __init__(self, node: Any, config: Config) -> None:
         self._topics = ResultTopics(make, config)
@@ -33,13 +36,19 @@ class Outputs:
         for topic, message in self._topics.messages_of(solution, stamp_ns, with_solution):
             self._publishers[topic].publish(message)
 
+    def publish_fused(self, fused: Fused) -> None:
+        """Publish an IMU sample's result, if it has an attitude."""
+        with_fused = self._publishers[FUSED].get_subscription_count() > 0
+        for topic, message in self._topics.messages_of_fused(fused, with_fused):
+            self._publishers[topic].publish(message)
+
 
 class Diagnostics:
     """Publishes a node's reports, and logs them."""
 
     def __init__(self, node: Any) -> None:
         self._node = node
-        self._publisher = _advertise(node, "diagnostic_msgs/msg/DiagnosticArray", "/diagnostics")
+        self._publisher = _advertise(node, "diagnostic_msgs/msg/DiagnosticArray", DIAGNOSTICS)
 
     def publish(self, reports: list[Report]) -> None:
         """Publish reports, each named after the node and its subject."""
@@ -68,4 +77,5 @@ class Diagnostics:
 def _advertise(node: Any, type_name: str, topic: str) -> Any:
     is_overridden = node.get_parameters_by_prefix(f"qos_overrides.{node.resolve_topic_name(topic)}")
     options = publisher_options(warn=bool(is_overridden))
-    return node.create_publisher(message_class(type_name), topic, _DEPTH, **options)
+    depth = _FUSED_DEPTH if topic == FUSED else _DEPTH
+    return node.create_publisher(message_class(type_name), topic, depth, **options)

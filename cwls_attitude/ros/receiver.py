@@ -9,6 +9,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
 from cwls_attitude.devices import device
+from cwls_attitude.devices.level import Level
 from cwls_attitude.formats.positions.fix import Fix
 from cwls_attitude.formats.positions.message import NAV_SAT_FIX, make_fix
 from cwls_attitude.formats.reading import AntennaObservations
@@ -20,7 +21,7 @@ from cwls_attitude.ros.interfaces import make, message_class
 from cwls_attitude.ros.orbit_publisher import OrbitPublisher
 from cwls_attitude.ros.outputs import Diagnostics
 from cwls_attitude.ros.parameters import declare_receiver_settings
-from cwls_attitude.ros.report import Level, Report
+from cwls_attitude.ros.report import Report
 
 _FIX_DEPTH = 100
 
@@ -102,8 +103,7 @@ class ReceiverNode(Node):
             self._device.follow_nav_file()
         except InputError as error:
             self.get_logger().warning(str(error))
-        severity, message, values = self._device.state()
-        level = Level(severity)
+        level, message, values = self._device.state()
         if self._corrections and (problem := self._corrections.follow_publishers()):
             level, message = max(level, Level.WARN), f"{message}; {problem}"
         report = Report("receiver", level, message, values)

@@ -2,20 +2,12 @@
 
 from __future__ import annotations
 
-import enum
 import math
 from typing import NamedTuple
 
+from cwls_attitude.devices.level import Level
 from cwls_attitude.estimator.solution import Ambiguities, Solution
 from cwls_attitude.gnss.signals import satellite_name, signal_name
-
-
-class Level(enum.IntEnum):
-    """The levels of diagnostic_msgs."""
-
-    OK = 0
-    WARN = 1
-    ERROR = 2
 
 
 class Report(NamedTuple):
@@ -42,6 +34,7 @@ def solution_values(solution: Solution, names: list[str]) -> dict[str, object]:
         angles = {"heading": solution.attitude.heading_deg, "heading_sigma": sigma}
         angles |= {"pitch": pitch, "roll": roll}
         values |= {f"{name}_deg": f"{angle:.3f}" for name, angle in angles.items()}
+    values |= {f"warning {n}": text for n, text in enumerate(solution.warnings, start=1)}
     values["excluded"] = ", ".join(
         f"{names[e.antenna]} {satellite_name(e.system, e.prn)} "
         f"{signal_name(e.band, e.attribute)} ({e.cause})"

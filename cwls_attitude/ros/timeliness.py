@@ -28,6 +28,12 @@ def age_s(arrival: Arrival, instant_ns: int, now_ns: int) -> float:
     return seconds if 0 < seconds < 2 * _MAX_AGE_S else 0.0
 
 
+def sample_age_s(time_ns: int, now_ns: int) -> float:
+    """Return how long ago an IMU sample was measured; 0 if its stamp is not of our clock."""
+    seconds = (now_ns - time_ns) / 1e9
+    return seconds if 0 < seconds < _MAX_AGE_S else 0.0
+
+
 class Timeliness:
     """One antenna's latest time tags, and the ages of its epochs when the node read them."""
 

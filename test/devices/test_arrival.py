@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import oem, rtcm, sbf, ubx
 from support.receivers import ScheduledLink, paced
 
-from cwls_attitude.devices.device import Severity
+from cwls_attitude.devices.level import Level
 from cwls_attitude.formats.positions.fix import Fix
 from cwls_attitude.formats.reading import AntennaObservations
 from cwls_attitude.formats.streams.framing import frames_in
@@ -50,7 +50,7 @@ def test_an_epoch_has_the_arrival_of_its_first_byte(protocol, busy_s):
         pieces += paced(start_s, encode(epoch), BYTE_S)
     device, found = ScheduledLink(pieces).play(busy_s, topics=("a", "b")[:antennas], timeout_s=60)
     np.testing.assert_allclose(stamps_s(found), np.repeat(starts_s, antennas), atol=0.006)
-    assert device.state().level is Severity.OK
+    assert device.state().level is Level.OK
 
 
 @given(st.integers(1, 180), st.integers(0, 300))
@@ -74,7 +74,7 @@ def test_a_real_log_that_takes_400_ms_an_epoch(data, first):
     ]
     device, found = ScheduledLink(pieces).play(baud_rate=460_800)
     np.testing.assert_allclose(stamps_s(found)[1:], range(2, 9), atol=0.005)
-    assert device.state().level is Severity.OK
+    assert device.state().level is Level.OK
 
 
 @pytest.mark.parametrize(
@@ -100,7 +100,7 @@ def test_a_port_that_ignores_the_baud_rate_is_not_dated_back_or_called_overloade
     pieces = [(at / 10, padded(frame, size)) for at, frame in enumerate(RAWX)]
     device, found = ScheduledLink(pieces).play(device=name)
     np.testing.assert_allclose(stamps_s(found), np.arange(60) / 10, atol=1e-6)
-    assert device.state()[:2] == (Severity.OK, f"{name}: receiving UBX")
+    assert device.state()[:2] == (Level.OK, f"{name}: receiving UBX")
 
 
 def over_a_line(size, baud_rate, buffer_s):
@@ -120,9 +120,9 @@ def over_a_line(size, baud_rate, buffer_s):
 )
 def test_an_overloaded_line_warns_with_a_baud_rate_that_is_enough(size, buffer_s, needed, is_lossy):
     level, message, _ = over_a_line(size, 115_200, buffer_s)
-    assert level is Severity.WARN and "overloaded" in message and f"at least {needed}" in message
+    assert level is Level.WARN and "overloaded" in message and f"at least {needed}" in message
     assert ("epochs are being lost" in message) == is_lossy
-    assert over_a_line(size, needed, buffer_s).level is Severity.OK
+    assert over_a_line(size, needed, buffer_s).level is Level.OK
 
 
 def test_loss_on_a_free_line_is_counted_and_forgiven():
@@ -130,12 +130,12 @@ def test_loss_on_a_free_line_is_counted_and_forgiven():
     link = ScheduledLink(pieces)
     device, _ = link.play(device="tcp://127.0.0.1:1")
     level, message, values = device.state()
-    assert level is Severity.WARN and "being lost" in message and "overloaded" not in message
+    assert level is Level.WARN and "being lost" in message and "overloaded" not in message
     assert values["lost epochs on observations"] == 5
     link.pieces.extend((6 + at / 5, frame) for at, frame in enumerate(RAWX))
     while link.pieces:
         device.poll()
-    assert device.state().level is Severity.OK
+    assert device.state().level is Level.OK
 
 
 def test_a_position_behind_its_epochs_measurements_has_their_stamp():

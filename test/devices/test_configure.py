@@ -7,7 +7,8 @@ from support import ubx
 from support.receivers import MockReceiver, Time
 
 from cwls_attitude.devices import commands
-from cwls_attitude.devices.device import Device, Severity
+from cwls_attitude.devices.device import Device
+from cwls_attitude.devices.level import Level
 from cwls_attitude.devices.outbox import MAX_WAITING_BYTES
 from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.reading import AntennaObservations
@@ -197,7 +198,7 @@ def test_a_refusal_warns_while_epochs_come(rig):
         refusing.mock.write(frame)
         refusing.run(1)
     level, message, _ = refusing.device.state()
-    assert level is Severity.WARN and "receiving UBX; configure: the receiver refused" in message
+    assert level is Level.WARN and "receiving UBX; configure: the receiver refused" in message
     assert len(refusing.mock.commands) == 3
 
 

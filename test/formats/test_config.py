@@ -276,7 +276,11 @@ def test_a_receiver_passes_other_nodes_keys_but_not_its_own_misspelt(load, tmp_p
 
 def test_an_example_is_found_by_name_and_known_as_one(tmp_path, monkeypatch):
     folder = ROOT / "config"
-    assert {path.stem for path in folder.glob("*.yaml")} == {*EXAMPLES, "robot_localization"}
+    assert {path.stem for path in folder.glob("*.yaml")} == {
+        *EXAMPLES,
+        "robot_localization",
+        "robot_localization_imu",
+    }
     monkeypatch.chdir(tmp_path)
     shipped = locate_settings("rtcm", folder)
     assert shipped == locate_settings("rtcm.yaml", folder) == folder / "rtcm.yaml"

@@ -13,13 +13,15 @@ from cwls_attitude.formats.settings.node_settings import (
     NodeSettings,
     ReceiverSettings,
 )
+from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.parameters import parameters_of
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = {"node.md": ["node", "estimator"], "receivers.md": ["receiver"]}
+PAGES = {"node.md": ["node", "estimator", "fusion"], "receivers.md": ["receiver"]}
 TABLES = {
     "node": [("NAME.", AntennaInput), ("", NodeSettings)],
     "estimator": [("", Settings), ("NAME.", Antenna)],
+    "fusion": [("", FusionSettings)],
     "receiver": [("", ReceiverSettings)],
 }
 MARKED = re.compile(r"(<!-- parameters: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -29,7 +31,7 @@ REMEDY = "the table differs from the code; rewrite it: tools/run python test/ros
 def cells(prefix, about):
     default = about.default
     if isinstance(default, tuple):
-        default = f"[{', '.join(default)}]"
+        default = f"[{', '.join(map(str, default))}]"
     shown = str(default).lower() if isinstance(default, bool) else str(default)
     return {
         "Parameter": f"`{prefix}{about.name}`",
@@ -73,9 +75,10 @@ def test_the_examples_load_and_show_what_they_are_for():
     rigs = {
         path.stem: load_config(path)
         for path in (ROOT / "config").glob("*.yaml")
-        if path.stem != "robot_localization"
+        if not path.stem.startswith("robot_localization")
     }
     assert rigs["ground_vehicle"].estimator.tilt_sigma_deg > 0
+    assert rigs["imu"].node.imu_topic
     assert rigs["common_clock"].estimator.common_clock
     assert len(rigs["devices"].receivers()) == 2
 

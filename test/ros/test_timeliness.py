@@ -2,13 +2,13 @@
 
 import pytest
 
+from cwls_attitude.devices.level import Level
 from cwls_attitude.estimator.pairing import PairingCounts
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.formats.topics.stamps import Arrival
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.ros.health import Health, Situation
-from cwls_attitude.ros.report import Level
 from cwls_attitude.ros.timeliness import age_s
 from cwls_attitude.ros.traffic import TopicState
 

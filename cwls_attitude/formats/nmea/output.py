@@ -1,4 +1,4 @@
-"""Sends each solution's heading to `nmea_output`, from a thread of its own."""
+"""Sends the heading to `nmea_output`, from a thread of its own."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from collections import deque
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.nmea.channels import Channel, TcpPeer, open_channel
 from cwls_attitude.formats.nmea.destination import parse_destination
-from cwls_attitude.formats.nmea.sentences import Encoder, sentences
+from cwls_attitude.formats.nmea.sentences import Encoder, FusedEncoder, sentences
+from cwls_attitude.fusion.fused import Fused
 
 MAX_AGE_S = 1.0  # An older heading is sent as invalid.
 SILENCE_S = 1.5  # With no epoch for so long, and as often after that, the heading is invalid.
@@ -17,10 +18,15 @@ _RETRY_S = 1.0
 _CLOSE_S = 0.5  # Enough for the last sentences at 4800 baud.
 _LATE_SHOWN_S = 5.0  # Long enough for diagnostics, and people, to see it.
 _MAX_WAITING_EPOCHS = 32
+_FUSED_GAP_S = 0.1  # The usual rate of a compass for autopilots and radar overlays.
+_SLOW_FUSED_GAP_S, _SLOW_BELOW_BAUD = 0.2, 9600  # The sentences take 0.14 s at 4800 baud.
+_FUSED_SILENCE_S = 0.5  # With no fused heading for so long, the epochs' headings are sent again.
 
 
 class NmeaOutput:
-    """Call `send` with every solution, and `close` at the end. `send` never waits or fails.
+    """Call `send` with every solution, `send_fused` with every sample, and `close` at the end.
+
+    Neither waits or fails. The epochs' headings are sent only while there is no fused one.
 
     `target` is the setting `nmea_output`. If it is empty, nothing is opened and nothing sent. If
     it is malformed, InputError is raised. Whatever fails later is tried again, and is in `problem`.
@@ -34,10 +40,13 @@ class NmeaOutput:
         self._closing = threading.Event()
         self._fault = ""
         self._late_until_s = 0.0
+        self._fused_until_s = 0.0
         self._may_serve = True
         self._thread = threading.Thread(target=self._run, name="nmea_output", daemon=True)
         if target:
             self._destination = parse_destination(target)
+            is_slow = self._destination.path and self._destination.baud_rate < _SLOW_BELOW_BAUD
+            self._fused_encoder = FusedEncoder(_SLOW_FUSED_GAP_S if is_slow else _FUSED_GAP_S)
             self._thread.start()
 
     @property
@@ -52,12 +61,23 @@ class NmeaOutput:
         """Pass on one epoch. `age_s` is how long ago it was measured, if that is known."""
         if not self._target or self._closing.is_set():
             return
-        now_s = time.monotonic()
+        now_s, data = time.monotonic(), self._encoder.encode(solution)
+        if now_s < self._fused_until_s:
+            return
         if solution.fixed and age_s > MAX_AGE_S:
             self._late_until_s = now_s + _LATE_SHOWN_S
-        with self._changed:
-            self._waiting.append((now_s + MAX_AGE_S - age_s, self._encoder.encode(solution)))
-            self._changed.notify()
+        self._put(data, now_s + MAX_AGE_S - age_s)
+
+    def send_fused(self, fused: Fused, age_s: float = 0.0) -> None:
+        """Pass on one IMU sample's result, with `age_s` as in `send`."""
+        if not self._target or self._closing.is_set():
+            return
+        now_s, data = time.monotonic(), self._fused_encoder.encode(fused)
+        if fused.attitude is None or age_s > MAX_AGE_S:
+            self._fused_until_s = 0.0
+        elif data:
+            self._fused_until_s = now_s + _FUSED_SILENCE_S
+            self._put(data, now_s + MAX_AGE_S - age_s)
 
     def close(self) -> None:
         """Tell the listeners that the heading is invalid, and release the port."""
@@ -66,6 +86,11 @@ class NmeaOutput:
             self._changed.notify()
         if self._thread.is_alive():
             self._thread.join(_CLOSE_S)
+
+    def _put(self, data: bytes, expiry_s: float) -> None:
+        with self._changed:
+            self._waiting.append((expiry_s, data))
+            self._changed.notify()
 
     def _run(self) -> None:
         while True:

@@ -3,24 +3,33 @@
 from __future__ import annotations
 
 import functools
+import math
 import operator
 
 from cwls_attitude.estimator.solution import Solution
+from cwls_attitude.fusion.fused import Fused, FusedStatus
+from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.time import GpsTime
 
 _TALKER = "GP"  # What satellite compasses send; equipment older than GN knows it too.
 _MAX_STEP_S = 1.5  # Allows 1 Hz. Over a longer gap the mean rate says little of the present one.
+_EARLY_NS = 2_000_000  # A sample that jitter has made so early still counts as due.
 
 
-def sentences(heading_deg: float | None = None, rate_deg_min: float | None = None) -> bytes:
+def sentences(
+    heading_deg: float | None = None, rate_deg_min: float | None = None, is_estimated: bool = False
+) -> bytes:
     """Return THS, HDT and ROT. None gives an empty field and the mode V, for invalid.
 
-    The heading is clockwise from true north, and the rate is negative in a turn to port.
+    The heading is clockwise from true north, and the rate is negative in a turn to port. An
+    estimated heading has THS's mode E, for dead reckoning. HDT has no mode, and is defined as the
+    true heading from any device, so it carries that heading too.
     """
     heading = "" if heading_deg is None else f"{round(heading_deg, 3) % 360:.3f}"
     rate = "" if rate_deg_min is None else f"{round(rate_deg_min, 1) + 0.0:.1f}"  # Never -0.0.
+    mode = "E" if is_estimated else "A"
     return (
-        _framed(f"THS,{heading},{'A' if heading else 'V'}")
+        _framed(f"THS,{heading},{mode if heading else 'V'}")
         + _framed(f"HDT,{heading},T")
         + _framed(f"ROT,{rate},{'A' if rate else 'V'}")
     )
@@ -52,3 +61,40 @@ class Encoder:
         step_s = time - self._last_fix[0]
         turn_deg = (heading_deg - self._last_fix[1] + 180) % 360 - 180
         return 60 * turn_deg / step_s if 0 < step_s <= _MAX_STEP_S else None
+
+
+class FusedEncoder:
+    """Thins the IMU's samples to one set of sentences every `gap_s` of their time.
+
+    The rate of turn is the gyro's mean over that time, as one sample would show the vibration.
+    """
+
+    def __init__(self, gap_s: float) -> None:
+        self._gap_ns = round(gap_s * 1e9) - _EARLY_NS
+        self._sent_ns = 0
+        self._rates_rad_s: list[float] = []
+
+    def encode(self, fused: Fused) -> bytes:
+        """Return the three sentences if they are due and there is an attitude; else nothing."""
+        attitude, rates_rad_s = fused.attitude, self._rates_rad_s
+        if attitude is None or fused.inertial is None:
+            rates_rad_s.clear()
+            return b""
+        rates_rad_s.append(_yaw_rate_rad_s(attitude.enu_from_body, fused.inertial.rate_rad_s))
+        if abs(fused.time_ns - self._sent_ns) < self._gap_ns:
+            return b""
+        rate_deg_min = -60 * math.degrees(sum(rates_rad_s) / len(rates_rad_s))
+        self._sent_ns, self._rates_rad_s = fused.time_ns, []
+        return sentences(
+            attitude.heading_deg,
+            rate_deg_min if math.isfinite(rate_deg_min) else None,
+            is_estimated=fused.status is FusedStatus.COASTING,
+        )
+
+
+def _yaw_rate_rad_s(enu_from_body: Floats, rate_body_rad_s: Floats) -> float:
+    """Return (q sin roll + r cos roll) / cos pitch; NaN within 6 degrees of pointing up or down."""
+    _, up_y, up_z = enu_from_body[2].tolist()
+    _, q, r = rate_body_rad_s.tolist()
+    cos2_pitch = up_y**2 + up_z**2
+    return float((q * up_y + r * up_z) / cos2_pitch) if cos2_pitch > 0.01 else math.nan

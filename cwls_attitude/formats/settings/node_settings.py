@@ -15,6 +15,7 @@ _TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _TCP = re.compile(r"tcp://(?:\[([0-9a-f:.]+)\]|([\w.-]+)):(\d{1,5})/?", re.I | re.ASCII)
 _MAX_DEVICE_ANTENNAS = 3  # The most that any protocol carries.
 
+OUTPUT_TOPICS = ("~/orientation", "~/imu", "~/solution", "~/fused", "/tf", "/diagnostics")
 MAKES = ("ublox", "septentrio", "unicore", "novatel")
 
 
@@ -53,12 +54,14 @@ class NodeSettings:
         "The outputs' stamp: measurement (its instant on the clock of the inputs' stamps), input "
         "(that of the observations) or gnss (GNSS time as UTC).",
     )
-    publish_tf: bool = parameter(False, "Broadcast every fixed attitude on /tf.")
+    publish_tf: bool = parameter(
+        False, "Broadcast every fixed attitude on /tf, or the fused one while there is one."
+    )
     tf_parent_frame_id: str = parameter("enu", "The east, north, up frame of that transform.")
     tf_child_frame_id: str = parameter("", "The child frame of that transform; empty: frame_id.")
     silence_s: float = parameter(
         2.0,
-        "An antenna is reported silent after this time, or three of its intervals if longer.",
+        "An input is reported silent after this time, or an antenna's three intervals if longer.",
         (0.1, 3600.0),
     )
     rate_hz: float = _rate_hz()
@@ -83,8 +86,9 @@ class NodeSettings:
             raise InputError(f"stamp: expected input or gnss or measurement, got {self.stamp!r}")
         for topic in self.ephemeris_topics:
             _check_topic("ephemeris_topic", topic)
-        if self.corrections_topic:
-            _check_topic("corrections_topic", self.corrections_topic)
+        for key in ("corrections_topic", "imu_topic"):
+            if topic := getattr(self, key):
+                _check_topic(key, topic)
         files = {os.path.realpath(name) for name in (self.nav_file, self.ephemeris_cache)}
         if self.nav_file and self.ephemeris_cache and len(files) == 1:
             raise InputError("ephemeris_cache: would overwrite nav_file; name another file")

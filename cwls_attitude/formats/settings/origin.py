@@ -13,6 +13,7 @@ EXAMPLES = (
     "common_clock",
     "devices",
     "ground_vehicle",
+    "imu",
     "novatel",
     "rtcm",
     "septentrio",

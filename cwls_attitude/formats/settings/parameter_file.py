@@ -79,6 +79,26 @@ def read_sections(path: Path) -> dict[str, dict[str, Any]]:
         raise InputError(f"{path}: {error}") from None
 
 
+def rig_parameters(
+    sections: dict[str, dict[str, Any]], node_name: str, namespace: str
+) -> tuple[dict[str, Any], set[str]]:
+    """Merge the sections for all nodes with those of the one node that the file has a rig for.
+
+    Also return the keys of the latter.
+    """
+    common = [node for node in sections if node in ("/**", f"{namespace}/*", f"{namespace}/**")]
+    named = [node for node in sections if node not in common]
+    exact = [node for node in named if node in (f"/**/{node_name}", f"{namespace}/{node_name}")]
+    others = [node for node in named if "antennas" in sections[node]]
+    others = others or [node for node in named if node.endswith(f"/{node_name}")]
+    if not exact and len(others) > 1:
+        raise InputError(f"holds settings for several nodes ({', '.join(others)}); keep one")
+    chosen = common + (exact or others) or named
+    values = {key: value for node in chosen for key, value in sections[node].items()}
+    own = [node for node in exact or others if not node.endswith("*")]
+    return values, {key for node in own for key in sections[node]}
+
+
 def format_sections(sections: dict[str, dict[str, Any]]) -> str:
     """Return the text of a parameter file that ROS's own, stricter parser accepts."""
     document = {

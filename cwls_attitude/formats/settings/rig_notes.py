@@ -34,9 +34,12 @@ def tilt_advice(settings: Settings) -> str:
     return next(filter(None, slopes), "")
 
 
-def tilt_warning(settings: Settings, attitude: Attitude | None) -> str:
-    """Say if it does so on level ground, or else in the attitude that was just published."""
-    level = _yaw_warning_at(settings, 0.0)
+def tilt_warning(settings: Settings, attitude: Attitude | None, has_imu: bool = False) -> str:
+    """Say if it does so on level ground, or else in the attitude that was just published.
+
+    An IMU sees that turn while it works, so with one only the published attitude counts.
+    """
+    level = "" if has_imu else _yaw_warning_at(settings, 0.0)
     if level or attitude is None or settings.tilt_sigma_deg:
         return level
     variances_rad2, axes_enu = np.linalg.eigh(attitude.covariance_enu_rad2)

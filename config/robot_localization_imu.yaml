@@ -1,0 +1,78 @@
+# robot_localization on a wheeled robot whose IMU aids cwls_attitude. localization.launch.py reads
+# it if the rig's settings have an imu_topic; docs/navigation.md explains the choices.
+#
+# cwls_attitude/fused holds the gyro and the GNSS headings already. So add neither the IMU's own
+# topic nor cwls_attitude/imu: a filter would count them twice.
+#
+# Each *_config selects from:  x, y, z,  roll, pitch, yaw,  vx, vy, vz,  their angular rates,
+# and ax, ay, az.
+
+# odom -> base_link: smooth, so it takes nothing absolute.
+/**/ekf_odom:
+  ros__parameters:
+    frequency: 30.0
+    two_d_mode: true
+    world_frame: odom
+    base_link_frame: base_link  # The attitude node's frame_id.
+
+    odom0: odometry/wheel
+    odom0_config: [false, false, false,
+                   false, false, false,
+                   true,  true,  false,
+                   false, false, true,
+                   false, false, false]
+
+    # The yaw rate, less the gyro's bias. The wheels carry on alone while there is no attitude.
+    imu0: cwls_attitude/fused
+    imu0_config: [false, false, false,
+                  false, false, false,
+                  false, false, false,
+                  false, false, true,
+                  false, false, false]
+    imu0_queue_size: 50
+
+# map -> odom: x is east and y is north.
+/**/ekf_map:
+  ros__parameters:
+    frequency: 30.0
+    two_d_mode: true
+    world_frame: map
+    base_link_frame: base_link
+
+    # A position arrives after its stamp, so the filter goes back to put it in its place.
+    smooth_lagged_data: true
+    history_length: 1.0
+
+    odom0: odometry/wheel
+    odom0_config: [false, false, false,
+                   false, false, false,
+                   true,  true,  false,
+                   false, false, true,
+                   false, false, false]
+
+    odom1: odometry/gps
+    odom1_config: [true,  true,  false,
+                   false, false, false,
+                   false, false, false,
+                   false, false, false,
+                   false, false, false]
+
+    # Yaw, but not its rate: the yaw is that gyro's integral. Without two_d_mode, add roll and pitch.
+    imu0: cwls_attitude/fused
+    imu0_config: [false, false, false,
+                  false, false, true,
+                  false, false, false,
+                  false, false, false,
+                  false, false, false]
+    imu0_differential: false  # Either of these would throw true north away.
+    imu0_relative: false
+    imu0_queue_size: 50
+
+# The receiver's position, from the launch file's fix_topic, as odometry/gps.
+/**/navsat_transform:
+  ros__parameters:
+    frequency: 30.0
+    magnetic_declination_radians: 0.0  # The yaw is from true east already.
+    yaw_offset: 0.0
+    use_odometry_yaw: true  # That of ekf_map, so the map does not hang on one first heading.
+    zero_altitude: true

@@ -1,0 +1,56 @@
+"""A subscription that follows the type of its topic's publishers."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Callable, Collection
+from typing import Any
+
+from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.ros import interfaces
+from cwls_attitude.ros.traffic import TopicState
+
+
+class TopicFollower(abc.ABC):
+    """One input topic of `node`, which may have any of `types`."""
+
+    def __init__(self, node: Any, topic: str, state: TopicState, types: Collection[str]) -> None:
+        self.state = state
+        self._node, self._topic, self._types = node, topic, types
+        self._subscriptions: list[Any] = []
+
+    def follow_publishers(self) -> None:
+        """Look at who publishes, and subscribe to their type, or note why that cannot be done."""
+        publishers = self._node.get_publishers_info_by_topic(self._topic)
+        offered = sorted({publisher.topic_type for publisher in publishers})
+        self.state.publishers = len(publishers)
+        logged, self.state.problem = self.state.problem, ""
+        if not offered or self.state.type_name in offered:
+            return
+        # Tools such as `ros2 bag record` refuse a topic that has two types.
+        while self._subscriptions:
+            self._node.destroy_subscription(self._subscriptions.pop())
+        self.state.type_name = ""
+        try:
+            self._subscribe(next((name for name in offered if name in self._types), offered[0]))
+        except InputError as error:
+            self.state.problem = f"{self.state.topic} cannot be read: {error}"
+            if self.state.problem != logged:
+                self._node.get_logger().error(self.state.problem)
+        else:
+            self._node.get_logger().info(f"reading {self.state.topic} as {self.state.type_name}")
+
+    @abc.abstractmethod
+    def _subscribe(self, type_name: str) -> None:
+        """Call `_listen`, or raise InputError if the type cannot be read."""
+
+    def _listen(self, type_name: str, callback: Callable[..., None], depth: int) -> None:
+        # Best effort matches any publisher, so only an override can cause a mismatch.
+        overrides = self._node.get_parameters_by_prefix(f"qos_overrides.{self.state.topic}")
+        options = interfaces.subscription_options(warn=bool(overrides))
+        self._add(type_name, callback, interfaces.best_effort(depth), **options)
+        self.state.type_name = type_name
+
+    def _add(self, type_name: str, callback: Callable[..., None], qos: Any, **options: Any) -> None:
+        kind, subscribe = interfaces.message_class(type_name), self._node.create_subscription
+        self._subscriptions.append(subscribe(kind, self._topic, callback, qos, **options))
