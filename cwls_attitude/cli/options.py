@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.formats import bags
+from cwls_attitude.formats import bags, imu_table
 from cwls_attitude.formats.config import Config, load_config
 from cwls_attitude.formats.files.output import open_output
+from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import parameters_of
 from cwls_attitude.gnss.time import GpsTime
@@ -88,6 +89,25 @@ def add_estimator_arguments(parser: argparse.ArgumentParser) -> None:
             group.add_argument(flag, dest=name, metavar=metavar, type=kind, help=text)
 
 
+def add_imu_argument(parser: argparse.ArgumentParser) -> None:
+    """Add `imu` (or None)."""
+    parser.add_argument(
+        "--imu",
+        metavar="FILE",
+        type=Path,
+        help=f"IMU samples as CSV: {', '.join(imu_table.COLUMNS)} (default: a bag's imu_topic)",
+    )
+
+
+def add_imu_rpy_argument(parser: argparse.ArgumentParser) -> None:
+    """Add `imu_rpy_deg` (or None), which overrides the settings file."""
+    about = next(each for each in parameters_of(FusionSettings) if each.name == "imu_rpy_deg")
+    text = f"{about.description} In degrees; overrides imu_rpy_deg."
+    parser.add_argument(
+        "--imu-rpy", dest=about.name, metavar=("R", "P", "Y"), nargs=3, type=float, help=text
+    )
+
+
 def add_bag_arguments(parser: argparse.ArgumentParser, storage_help: str) -> None:
     """Add `storage` (or None) and `namespace`."""
     parser.add_argument("--storage", choices=bags.STORAGES, help=storage_help)
@@ -117,7 +137,7 @@ def folder_of_output(name: str) -> Path:
 
 
 def bag_from(
-    arguments: argparse.Namespace, inputs: Iterable[Path] = ()
+    arguments: argparse.Namespace, inputs: Iterable[Path | None] = ()
 ) -> AbstractContextManager[BagWriter]:
     """Create the bag `output`, which replaces neither the inputs nor the settings file."""
     if arguments.output == "-":
@@ -135,6 +155,9 @@ def config_from(arguments: argparse.Namespace) -> Config:
     else:
         config = Config.for_settings(Settings.for_baseline(arguments.baseline))
     given = vars(arguments)
+    if rpy_deg := given.get("imu_rpy_deg"):
+        fusion = dataclasses.replace(config.fusion, imu_rpy_deg=tuple(rpy_deg))
+        config = dataclasses.replace(config, fusion=fusion)
     flags = {name: given[name] for name, _ in _FLAGS.values() if given.get(name) is not None}
     return dataclasses.replace(config, estimator=dataclasses.replace(config.estimator, **flags))
 

@@ -1,4 +1,4 @@
-"""Publish recordings on the antennas' ROS topics, at the pace at which they were recorded.
+"""Publish recordings on the node's input topics, at the pace at which they were recorded.
 
 It waits for a subscriber, such as the attitude node, before it starts. Needs ROS 2.
 
@@ -12,13 +12,16 @@ import argparse
 from collections.abc import Iterator
 
 from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, say, warn
-from cwls_attitude.cli.options import add_input_arguments, add_namespace_argument
-from cwls_attitude.cli.recording import Recording
+from cwls_attitude.cli.imu_input import open_imu
+from cwls_attitude.cli.options import add_imu_argument, add_input_arguments, add_namespace_argument
 from cwls_attitude.cli.sources import recording_from
+from cwls_attitude.cli.timeline import Item, Timeline
 from cwls_attitude.formats.config import load_config
+from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
-from cwls_attitude.gnss.observations import Epoch
+
+_NEAR_NS = 10_000_000_000  # Samples are played from so long before the first epoch.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--speed", type=float, default=1.0, metavar="FACTOR", help="how many times real time"
     )
+    add_imu_argument(parser)
     add_namespace_argument(parser)
 
 
@@ -45,18 +49,59 @@ def run(arguments: argparse.Namespace) -> int:
 
     config = load_config(arguments.config, arguments.namespace)
     recording = recording_from(arguments, config)
+    imu = open_imu(arguments.imu, recording, config.node.imu_topic, seek=True)
+    timeline = Timeline(recording, imu, config.node.stamp)
     with interruption() as stop, standalone_node("cwls_player", arguments.namespace) as node:
-        player = Player(node, config, arguments.speed, stop)
+        player = Player(node, config, arguments.speed, stop, with_imu=imu is not None)
         say(f"Waiting for a subscriber to {', '.join(player.topics)}")
         player.wait_for_subscriber()
         with Progress("Playing") as progress:
-            count = player.play(_with_progress(recording, progress))
-    warn(*recording.warnings())
-    say(f"Published {count} epochs.")
+            playlist = _Playlist(timeline, progress)
+            count = player.play(playlist)
+    warn(*timeline.warnings())
+    if imu and playlist.left_out:
+        cause = f"more than {_NEAR_NS // 10**9} s outside the recording"
+        warn(f"{imu.name}: skipped samples {cause}: {playlist.left_out}")
+    say(f"Published {count} epochs{f' and {playlist.samples} IMU samples' if imu else ''}.")
     return INTERRUPTED if stop.is_set() else 0
 
 
-def _with_progress(recording: Recording, progress: Progress) -> Iterator[Ephemeris | Epoch]:
-    for item in recording:
-        progress.show(recording.share_read)
-        yield item
+class _Playlist:
+    """A timeline's items, with the samples on GNSS time and without those far from the epochs."""
+
+    def __init__(self, timeline: Timeline, progress: Progress) -> None:
+        self._timeline, self._progress = timeline, progress
+        self._latest_ns: int | None = None
+        self.samples = self.left_out = 0
+
+    def __iter__(self) -> Iterator[Item]:
+        for item in self._timeline:
+            if isinstance(item, Ephemeris):
+                yield item
+            elif isinstance(item, ImuSample):
+                yield from self._if_near(
+                    item._replace(time_ns=self._timeline.to_utc_ns(item.time_ns))
+                )
+            else:
+                self._progress.show(self._timeline.recording.share_read)
+                self._warn_of_late_start()
+                self._latest_ns = self._timeline.utc_ns
+                yield item
+        self._timeline.finish()
+
+    def _warn_of_late_start(self) -> None:
+        """Whether the samples miss the epochs shows only at the end, which may be an hour away."""
+        timeline = self._timeline
+        imu = timeline.imu if self._latest_ns is None else None
+        if imu and (self.left_out or imu.first_ns > timeline.instant_ns + _NEAR_NS):
+            warn(f"{imu.name}: has no sample near the first epoch")
+
+    def _if_near(self, sample: ImuSample) -> Iterator[ImuSample]:
+        next_ns = self._timeline.utc_ns
+        latest_ns = next_ns if self._latest_ns is None else self._latest_ns
+        if latest_ns - _NEAR_NS <= sample.time_ns <= max(latest_ns, next_ns) + _NEAR_NS:
+            self._latest_ns = sample.time_ns
+            yield sample
+            self.samples += 1
+        else:
+            self.left_out += 1

@@ -70,6 +70,11 @@ class Recording:
         return [topic for reading in self._inputs for topic in reading.topics]
 
     @property
+    def bags(self) -> list[BagReading]:
+        """The inputs that are bags."""
+        return [reading for reading in self._inputs if reading.format_name == "ROS 2 bag"]
+
+    @property
     def share_read(self) -> float:
         """How much of the inputs has been read, from 0 to 1."""
         return min(1.0, sum(each.bytes_read for each in self._inputs) / max(self._size_bytes, 1))
@@ -79,6 +84,11 @@ class Recording:
         if observations is None:
             return 0
         return max(reading.stamps_ns.get(observations, 0) for reading in self._inputs)
+
+    def received_ns(self, epoch: Epoch) -> int:
+        """Return when the last of an epoch's messages was recorded; 0 if none is from a bag."""
+        present = [seen for seen in epoch if seen is not None]
+        return max(each.received_ns.get(seen, 0) for each in self._inputs for seen in present)
 
     def new_notes(self) -> list[str]:
         """Return what was chosen or assumed in reading a bag, since the last call."""

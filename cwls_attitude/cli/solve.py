@@ -1,11 +1,13 @@
 """Compute a rig's attitude from recordings: one CSV row an epoch, or a bag of results.
 
-Epochs without a fix are results too; their status says why.
+Epochs without a fix are results too; their status says why. With an IMU, --fused gives the
+attitude at each of its samples.
 
 Examples:
   cwls-attitude solve rear.obs front.obs --nav nav.rnx --baseline 0.989 -o attitude.csv
   cwls-attitude solve a.obs b.obs c.obs --nav nav.rnx --config rig.yaml --systems GE
   cwls-attitude solve my_bag --config rig.yaml -o attitude.mcap
+  cwls-attitude solve a.ubx b.ubx --config rig.yaml --imu imu.csv --fused fused.csv -o epochs.csv
 """
 
 from __future__ import annotations
@@ -14,25 +16,23 @@ import argparse
 import contextlib
 import os
 import sys
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Iterator
 
 from cwls_attitude.cli import options
 from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, say, warn
-from cwls_attitude.cli.recording import Recording
+from cwls_attitude.cli.imu_input import open_imu
+from cwls_attitude.cli.solve_outputs import Outputs, output_names
 from cwls_attitude.cli.sources import recording_from
 from cwls_attitude.cli.summary import Summary
-from cwls_attitude.estimator.estimator import Estimator
+from cwls_attitude.cli.timeline import Timeline
+from cwls_attitude.compass.compass import Compass
+from cwls_attitude.compass.replay import replay
 from cwls_attitude.estimator.solution import Solution
-from cwls_attitude.formats.bags import storage_for
-from cwls_attitude.formats.bags.recorders import ResultRecorder
 from cwls_attitude.formats.config import Config
-from cwls_attitude.formats.results import ResultWriter
-from cwls_attitude.formats.topics.stamps import Arrival, arrivals_of
+from cwls_attitude.fusion.fused import Fused
+from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.ephemeris import Ephemeris
-
-# Takes a solution, and the stamps of its inputs.
-_Write = Callable[[Solution, list[Arrival]], None]
+from cwls_attitude.gnss.observations import Epoch
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,62 +47,81 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="where to write (default: stdout); a name in .mcap or .db3 makes a bag",
     )
     options.add_bag_arguments(parser, "write a bag's folder in this storage, in place of CSV")
+    options.add_imu_argument(parser)
+    options.add_imu_rpy_argument(parser)
+    parser.add_argument(
+        "--fused", metavar="OUT.csv", help="where to write the attitude at each IMU sample"
+    )
     options.add_estimator_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the results, and then the summary."""
+    names = output_names(arguments)
     config = options.config_from(arguments)
-    recording = recording_from(arguments, config)
-    recording.require_ephemerides()
+    timeline = _open(arguments, config)
+    compass = Compass(config.estimator, config.fusion if timeline.imu else None)
     summary = Summary([antenna.name for antenna in config.estimator.antennas])
-    replaces_a_file = arguments.output != "-" and (
-        os.path.isfile(arguments.output) or os.path.isdir(arguments.output)
-    )
-    shows_rows = arguments.output == "-" and sys.stdout is not None and sys.stdout.isatty()
+    replaced = [n for n in names if n != "-" and (os.path.isfile(n) or os.path.isdir(n))]
+    shows_rows = "-" in names and sys.stdout is not None and sys.stdout.isatty()
     try:
-        with (
-            interruption() as stop,
-            _results(arguments, config, recording.paths) as write,
-            Progress("solve", wanted=not shows_rows) as progress,
-        ):
-            for solution, arrivals in _solutions(recording, Estimator(config.estimator)):
-                write(solution, arrivals)
-                summary.add(solution)
-                progress.show(recording.share_read)
+        with interruption() as stop, contextlib.ExitStack() as stack:
+            outputs = Outputs(stack, arguments, config, timeline)
+            progress = stack.enter_context(Progress("solve", wanted=not shows_rows))
+            for result in _results(timeline, compass):
+                if isinstance(result, Fused):
+                    outputs.write_fused(result)
+                    summary.add_fused(result)
+                else:
+                    outputs.write(result)
+                    summary.add(result)
+                    progress.show(timeline.recording.share_read)
                 if stop.is_set():
                     break
             finished = not stop.is_set()
-            if replaces_a_file and not finished:
+            if replaced and not finished:
                 raise KeyboardInterrupt  # A part must not take the place of a whole result.
+            outputs.flush()
     except KeyboardInterrupt:
-        finished, outcome = False, f"{arguments.output} is unchanged." if replaces_a_file else ""
+        finished, outcome = False, " ".join(f"{name} is unchanged." for name in replaced)
     else:
         outcome = "The epochs so far are written."
     finally:
-        warn(*recording.warnings())
+        warn(*timeline.warnings())
+    summary.imu = compass.report() if timeline.imu else None
     say(str(summary) if finished else f"Interrupted. {outcome}\n{summary}")
     return 0 if finished else INTERRUPTED
 
 
-def _solutions(
-    recording: Recording, estimator: Estimator
-) -> Iterator[tuple[Solution, list[Arrival]]]:
-    for item in recording:
-        if isinstance(item, Ephemeris):
-            estimator.orbits.add(item)
-        else:
-            yield estimator.process(item), arrivals_of(item, recording.stamp_ns)
+def _open(arguments: argparse.Namespace, config: Config) -> Timeline:
+    recording = recording_from(arguments, config)
     recording.require_ephemerides()
+    needed_by = "" if arguments.fused is None else "--fused"
+    imu = open_imu(arguments.imu, recording, config.node.imu_topic, needed_by=needed_by)
+    if arguments.imu_rpy_deg and not imu:
+        warn("--imu-rpy has no effect without an IMU")
+    return Timeline(recording, imu, config.node.stamp)
 
 
-@contextlib.contextmanager
-def _results(arguments: argparse.Namespace, config: Config, inputs: list[Path]) -> Iterator[_Write]:
-    if storage_for(arguments.output, arguments.storage):
-        with options.bag_from(arguments, inputs) as bag:
-            yield ResultRecorder(bag, config).write
-        return
-    with options.text_output(arguments.output, [*inputs, arguments.config]) as file:
-        table = ResultWriter(file)
-        yield lambda solution, _: table.write(solution)
-        file.flush()
+def _results(timeline: Timeline, compass: Compass) -> Iterator[Solution | Fused]:
+    if timeline.has_table:
+        samples = (sample for _, sample in timeline.samples())
+        yield from replay(compass, _epochs(timeline, compass), samples)
+    else:  # In the order in which the node would get them.
+        for item in timeline:
+            if isinstance(item, Ephemeris):
+                compass.orbits.add(item)
+            elif isinstance(item, ImuSample):
+                yield compass.add(item)
+            else:
+                yield compass.process(item, timeline.instant_ns)
+    timeline.recording.require_ephemerides()
+    timeline.finish()
+
+
+def _epochs(timeline: Timeline, compass: Compass) -> Iterator[tuple[Epoch, int]]:
+    for _, item in timeline.records():
+        if isinstance(item, Ephemeris):
+            compass.orbits.add(item)
+        else:
+            yield item, timeline.instant_ns

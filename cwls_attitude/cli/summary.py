@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
+import numpy as np
+
 from cwls_attitude.estimator.solution import Solution, Status
+from cwls_attitude.fusion.fused import Fused, FusedStatus, ImuReport
 from cwls_attitude.gnss.account import Tally
 
 _MAX_TEXTS = 20  # Kinds of reason for one status, and of warning.
@@ -31,34 +34,73 @@ class _Texts:
         return [(count, self._latest[kind]) for kind, count in self._counts.most_common()]
 
 
+class _Outcomes:
+    """Counts statuses. Reasons with the same cause count as one, whatever their remedies."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self._reasons: defaultdict[str, _Texts] = defaultdict(_Texts)
+
+    def add(self, result: Solution | Fused, has_attitude: bool) -> None:
+        self.counts[result.status.value] += 1
+        if not has_attitude:
+            self._reasons[result.status.value].add(result.reason.partition(": ")[0], result.reason)
+
+    def share(self, count: int, of_what: str) -> str:
+        total = self.counts.total()
+        percent = 1000 * count // max(total, 1) / 10  # Rounded down: 100 % means all.
+        return f"{count} of {total} {of_what} ({percent:.1f} %)"
+
+    def lines(self) -> list[str]:
+        return [
+            f"  {count} {status}: {reason}".removesuffix(": ")
+            for status, _ in self.counts.most_common()
+            for count, reason in self._reasons[status].counted()
+        ]
+
+
 class Summary:
-    """Counts the solutions of a rig whose antennas have these names."""
+    """Counts the results of a rig whose antennas have these names. Set `imu` if there is one."""
 
     def __init__(self, names: Sequence[str]) -> None:
         self._names = names
-        self._statuses: Counter[Status] = Counter()
-        self._reasons = {status: _Texts() for status in Status}
+        self._epochs, self._samples = _Outcomes(), _Outcomes()
         self._warnings = _Texts()
         self._signals = Tally()
+        self.imu: ImuReport | None = None
 
     def add(self, solution: Solution) -> None:
-        """Count one epoch. Reasons with the same cause count as one, whatever their remedies."""
-        self._statuses[solution.status] += 1
-        if not solution.fixed:
-            self._reasons[solution.status].add(solution.reason.partition(": ")[0], solution.reason)
+        """Count one epoch."""
+        self._epochs.add(solution, solution.fixed)
         for text in solution.warnings:
             self._warnings.add(text, text)
         self._signals.add(solution.signals)
 
+    def add_fused(self, fused: Fused) -> None:
+        """Count one IMU sample."""
+        self._samples.add(fused, fused.attitude is not None)
+
     def __str__(self) -> str:
-        total, fixed = sum(self._statuses.values()), self._statuses[Status.FIXED]
-        percent = 1000 * fixed // max(total, 1) / 10  # Rounded down: 100 % means all.
-        lines = [f"Fixed {fixed} of {total} epochs ({percent:.1f} %)."]
-        lines += [
-            f"  {count} {status}: {reason}".removesuffix(": ")
-            for status, _ in self._statuses.most_common()
-            for count, reason in self._reasons[status].counted()
-        ]
+        fixed = self._epochs.counts[Status.FIXED.value]
+        lines = [f"Fixed {self._epochs.share(fixed, 'epochs')}.", *self._epochs.lines()]
         lines += self._signals.total.lines(self._names)
         lines += [f"warning, at {n} of them: {text}" for n, text in self._warnings.counted()]
+        lines += self._imu_lines(self.imu) if self.imu else []
         return "\n".join(lines)
+
+    def _imu_lines(self, report: ImuReport) -> list[str]:
+        counts = self._samples.counts
+        fused, coasting = counts[FusedStatus.FUSED.value], counts[FusedStatus.COASTING.value]
+        share = self._samples.share(fused + coasting, "IMU samples")
+        lines = [f"An attitude at {share}: {fused} fused, {coasting} coasting."]
+        lines += self._samples.lines()
+        if report.gyro_bias_rad_s is not None:
+            bias = ", ".join(f"{each:+.3f}" for each in np.degrees(report.gyro_bias_rad_s))
+            lines.append(f"Gyro bias about forward, left and up: {bias} deg/s.")
+        if report.clock_offset_s is not None and report.clock_offset_sigma_s is not None:
+            offset_ms, sigma_ms = 1000 * report.clock_offset_s, 1000 * report.clock_offset_sigma_s
+            lines.append(
+                f"Clock offset, the IMU's times less the epochs': {offset_ms:+.1f} ms, "
+                f"sigma {sigma_ms:.1f} ms."
+            )
+        return lines

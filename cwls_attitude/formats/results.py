@@ -1,22 +1,24 @@
-"""The result table: one CSV row an epoch."""
+"""The result table: one CSV row an epoch, or one an IMU sample."""
 
 from __future__ import annotations
 
-import codecs
-import csv
-import io
+import array
 import math
 import os
-from collections.abc import Iterable, Iterator
+import sys
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.estimator.solution import Solution, Status
+from cwls_attitude.formats.files.parts import Parts
+from cwls_attitude.formats.files.tables import Row, read_rows, table_files
+from cwls_attitude.formats.reading import Reading
+from cwls_attitude.fusion.fused import Fused, FusedStatus
 from cwls_attitude.gnss.arrays import Bools, Floats
-from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import WEEK_S, GpsTime
 
 _ATTITUDE_COLUMNS = (
@@ -25,12 +27,13 @@ _ATTITUDE_COLUMNS = (
 )  # fmt: skip
 COLUMNS = ("gps_week", "gps_tow_s", "status", *_ATTITUDE_COLUMNS, "probability", "satellites")
 _NUMERIC = tuple(name for name in COLUMNS if name != "status")
-_MAX_TITLE_LINES = 100
-_MAX_LINE_CHARACTERS = 8192
+_ATTITUDE_LAYOUT = "%.9f," * 4 + "%.6f," * 7
+_NO_ATTITUDE = "," * len(_ATTITUDE_COLUMNS)
+_WITH_ATTITUDE = frozenset(s.value for s in (Status.FIXED, FusedStatus.FUSED, FusedStatus.COASTING))
 
 
 class ResultWriter:
-    """Writes the header at once, and then a row for each solution."""
+    """Writes the header at once, and then a row for each solution, or for each fused sample."""
 
     def __init__(self, file: TextIO) -> None:
         self._file = file
@@ -38,25 +41,29 @@ class ResultWriter:
 
     def write(self, solution: Solution) -> None:
         """Write one row. The attitude's cells are empty unless the status is `fixed`."""
-        time = GpsTime(solution.time.week, round(solution.time.tow_s, 6))
-        cells = (
-            f"{time.week},{time.tow_s:.6f},{solution.status}",
-            *_attitude_cells(solution.attitude if solution.fixed else None),
-            f"{solution.probability:.9f},{solution.satellites}\n",
+        self._write(solution.time, solution, solution.attitude if solution.fixed else None)
+
+    def write_fused(self, fused: Fused, time: GpsTime) -> None:
+        """Write the row of a sample that was taken at `time`."""
+        self._write(time, fused, fused.attitude)
+
+    def _write(self, time: GpsTime, result: Solution | Fused, attitude: Attitude | None) -> None:
+        weeks, tow_s = divmod(round(time.tow_s, 6), WEEK_S)
+        cells = _NO_ATTITUDE if attitude is None else _attitude_cells(attitude)
+        self._file.write(
+            f"{time.week + int(weeks)},{tow_s:.6f},{result.status.value},{cells}"
+            f"{result.probability:.9f},{result.satellites}\n"
         )
-        self._file.write(",".join(cells))
 
 
-def _attitude_cells(attitude: Attitude | None) -> list[str]:
-    if attitude is None:
-        return [""] * len(_ATTITUDE_COLUMNS)
-    angles_deg = [*map(math.degrees, attitude.roll_pitch_yaw_rad)]
-    angles_deg.append(round(attitude.heading_deg, 6) % 360)
-    return [  # Adding zero turns -0.0 into 0.0.
-        *(f"{round(part, 9) + 0.0:.9f}" for part in attitude.quaternion_xyzw.tolist()),
-        *(f"{round(angle, 6) + 0.0:.6f}" for angle in angles_deg),
-        *(f"{math.degrees(sigma):.6f}" for sigma in attitude.roll_pitch_yaw_sigma_rad),
-    ]
+def _attitude_cells(attitude: Attitude) -> str:
+    cells = _ATTITUDE_LAYOUT % (
+        *attitude.quaternion_xyzw.tolist(),
+        *map(math.degrees, attitude.roll_pitch_yaw_rad.tolist()),
+        round(attitude.heading_deg, 6) % 360,
+        *map(math.degrees, attitude.roll_pitch_yaw_sigma_rad.tolist()),
+    )
+    return cells.replace("-0.000000000,", "0.000000000,").replace("-0.000000,", "0.000000,")
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +85,19 @@ class Results:
 
     @property
     def fixed(self) -> Bools:
-        """Which rows have an attitude."""
-        return np.array([status == Status.FIXED for status in self.status], dtype=bool)
+        """Which rows have an attitude: those that are `fixed`, `fused` or `coasting`."""
+        return np.array([status in _WITH_ATTITUDE for status in self.status], dtype=bool)
+
+    @property
+    def coasting(self) -> Bools:
+        """Which rows have their heading from the gyro alone."""
+        word = FusedStatus.COASTING.value
+        return np.array([status == word for status in self.status], dtype=bool)
+
+    @property
+    def is_fused(self) -> bool:
+        """Whether the rows are those of IMU samples, as against epochs."""
+        return not set(self.status).isdisjoint(status.value for status in FusedStatus)
 
     @property
     def elapsed_s(self) -> Floats:
@@ -89,75 +107,35 @@ class Results:
 
 
 def read_results(path: str | os.PathLike[str]) -> Results:
-    """Read a result table, also after a spreadsheet has saved it.
+    """Read a result table of epochs or of IMU samples, also packed or as a spreadsheet saved it.
 
     Columns are found by name. Title lines, blank rows, UTF-16, and tabs or semicolons with decimal
     commas change nothing. Anything else raises InputError, naming the line.
     """
-    try:
-        with open(path, "rb") as raw:  # Only once, as it may be a pipe.
-            is_utf16 = raw.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-            with io.TextIOWrapper(raw, "utf-16" if is_utf16 else "utf-8-sig", "replace") as file:
-                return _parse_table(_numbered_lines(file))
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-    except (InputError, csv.Error) as error:
-        raise InputError(f"{path}: {error}") from None
+    reading = Reading(Path(path))
+    statuses, values = [], array.array("d")
+    with Parts(reading) as parts:
+        file, *others = table_files(reading, parts)
+        if others:
+            raise reading.error(f"stands for {len(others) + 1} files; expected one result table")
+        for row in read_rows(file.content(reading), reading, COLUMNS, "a result table"):
+            if row.problem:
+                raise reading.error(f"line {row.line}: {row.problem}")
+            statuses.append(sys.intern(row.cells[2].lower()))
+            values.extend(_numbers(row, statuses[-1] in _WITH_ATTITUDE, reading))
+    table = np.array(values, dtype=np.float64).reshape(-1, len(_NUMERIC))
+    columns = dict(zip(_NUMERIC, table.T, strict=True))
+    return Results(tuple(statuses), columns, incomplete=bool(reading.skipped))
 
 
-def _numbered_lines(file: TextIO) -> Iterator[tuple[int, str]]:
-    for number, line in enumerate(iter(lambda: file.readline(_MAX_LINE_CHARACTERS), ""), start=1):
-        if len(line) == _MAX_LINE_CHARACTERS:
-            raise InputError(f"line {number} is longer than {_MAX_LINE_CHARACTERS} characters")
-        if line.strip(' \t\n,;|"\x1a') and not line.startswith("#"):
-            yield number, line
-
-
-def _parse_table(lines: Iterator[tuple[int, str]]) -> Results:
-    delimiter, names = _find_header(lines)
-    statuses, rows, incomplete = [], [], False
-    for number, line in lines:
-        cells = _split(line, delimiter)
-        if len(cells) < len(names) and not line.endswith("\n"):
-            incomplete = True
-        elif [cell.lower() for cell in cells] != names:  # Joined tables repeat the header.
-            if any(cells[len(names) :]):
-                raise InputError(f"line {number}: expected {len(names)} cells, got {len(cells)}")
-            row = dict(zip(names, cells, strict=False))
-            statuses.append(row.get("status", "").lower())
-            rows.append(_parse_row(row, number, decimal_comma=delimiter != ","))
-    table = np.array(rows, dtype=np.float64).reshape(-1, len(_NUMERIC))
-    return Results(tuple(statuses), dict(zip(_NUMERIC, table.T, strict=True)), incomplete)
-
-
-def _find_header(lines: Iterable[tuple[int, str]]) -> tuple[str, list[str]]:
-    for number, line in lines:
-        for delimiter in ",;\t|":
-            names = _split(line.lower(), delimiter)
-            if "gps_tow_s" in names:
-                if missing := [name for name in COLUMNS if name not in names]:
-                    raise InputError(f"line {number}: columns are missing: {', '.join(missing)}")
-                return delimiter, names
-        if number > _MAX_TITLE_LINES:
-            break
-    raise InputError(f"expected a result table, with the header {','.join(COLUMNS[:4])},...")
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    return [cell.strip() for cell in cells]
-
-
-def _parse_row(row: dict[str, str], number: int, decimal_comma: bool) -> list[float]:
-    is_fixed = row.get("status", "").lower() == Status.FIXED
+def _numbers(row: Row, has_attitude: bool, reading: Reading) -> list[float]:
     values = []
-    for name in _NUMERIC:
-        text = row.get(name, "")
+    for name, text in zip(_NUMERIC, (*row.cells[:2], *row.cells[3:]), strict=True):
         try:
-            value = float((text.replace(",", ".") if decimal_comma else text) or "nan")
+            value = float(text or "nan")
         except ValueError:
             value = math.inf
-        if math.isinf(value) or (math.isnan(value) and (is_fixed or name.startswith("gps_"))):
-            raise InputError(f"line {number}: {name}: expected a number, got {text!r}")
+        if math.isinf(value) or (math.isnan(value) and (has_attitude or name.startswith("gps_"))):
+            raise reading.error(f"line {row.line}: {name}: expected a number, got {text!r}")
         values.append(value)
     return values

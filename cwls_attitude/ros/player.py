@@ -1,4 +1,4 @@
-"""Publishes a recording or a simulation on the antennas' topics, at the pace of its GNSS time."""
+"""Publishes a recording or a simulation on the node's input topics, at the pace of GNSS time."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ from rclpy.node import Node
 
 from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.topics import messages
+from cwls_attitude.formats.topics.imu_topic import IMU_FRAME, imu_topic_of
+from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch
@@ -31,16 +33,23 @@ _DISCOVERY_S = 2.0  # How long other topics get to find their subscribers, once 
 _SETTLE_S = 0.5  # A subscriber may learn of the match later than the publisher.
 _MAX_CATCH_UP_S = 0.1  # After a longer stall, a burst could overrun best-effort subscribers.
 _MAX_REPEAT_SPEED = 10.0  # Faster repeats of the orbits would crowd out the observations.
+_MAX_LATE_S = 10.0  # What is further behind has not come late: time went back.
 
 
 class Player:
     """Publishers, on `node`, for the topics in `config`. Stamps are the GNSS time as UTC.
 
-    Setting `stop` ends any wait, and the playing.
+    Setting `stop` ends any wait, and the playing. IMU samples need `with_imu`, which the settings'
+    `imu_topic` implies.
     """
 
     def __init__(
-        self, node: Any, config: Config, speed: float = 1.0, stop: threading.Event | None = None
+        self,
+        node: Any,
+        config: Config,
+        speed: float = 1.0,
+        stop: threading.Event | None = None,
+        with_imu: bool = False,
     ) -> None:
         if not 0 < speed < math.inf:
             raise InputError(f"speed: expected a factor above 0, got {speed}")
@@ -52,6 +61,12 @@ class Player:
                 raise InputError(f"{source.name}.topic: playing needs a topic for each antenna")
         kind, depth = message_class(messages.OBSERVATIONS), interfaces.OBSERVATIONS_DEPTH
         self._antennas = [node.create_publisher(kind, each.topic, depth) for each in config.inputs]
+        self._imus: list[Any] = []  # One or none.
+        if with_imu or config.node.imu_topic:
+            topic = imu_topic_of(config)
+            if node.resolve_topic_name(topic) in [*self.topics, *self._orbits.topics.values()]:
+                raise InputError(f"imu_topic: {topic} is also an antenna's or the ephemerides'")
+            self._imus.append(node.create_publisher(message_class(messages.IMU), topic, depth))
         self._names = [source.name for source in config.inputs]
         self._speed = speed
         self._stop = stop or threading.Event()
@@ -61,16 +76,24 @@ class Player:
         """Wait until an antenna's topic has a subscriber, and a little longer for the others."""
         self._wait(math.inf, lambda: any(p.get_subscription_count() for p in self._antennas))
         # Not the GLONASS topic, which a subscriber need not know.
-        everyone = [self._orbits.publishers[messages.EPHEMERIS], *self._antennas]
+        everyone = [self._orbits.publishers[messages.EPHEMERIS], *self._antennas, *self._imus]
         self._wait(_DISCOVERY_S, lambda: all(p.get_subscription_count() for p in everyone))
         self._wait(_SETTLE_S)
 
-    def play(self, items: Iterable[Ephemeris | Epoch]) -> int:
-        """Publish a stream and return its number of epochs. Ephemerides go out as they fall due."""
+    def play(self, items: Iterable[Ephemeris | Epoch | ImuSample]) -> int:
+        """Publish a stream and return its number of epochs. Ephemerides go out as they fall due.
+
+        A sample's time must be GNSS time as UTC.
+        """
         count = 0
         for item in items:
             if isinstance(item, Ephemeris):
                 self._orbits.hold(item)
+            elif isinstance(item, ImuSample):
+                self._wait(self._seconds_until(GpsTime.from_unix_ns(item.time_ns)))
+                if self._stop.is_set():
+                    return count
+                self._publish_sample(item)
             elif now := next((seen.time for seen in item if seen is not None), None):
                 if self._orbits.publish_due(now, now.to_unix_ns()):
                     self._wait_for_delivery(self._orbits.publishers.values())
@@ -80,7 +103,7 @@ class Player:
                 self._publish_epoch(item)
                 self._repeat_orbits()
                 count += 1
-        self._wait_for_delivery(self._antennas)
+        self._wait_for_delivery([*self._antennas, *self._imus])
         self._wait(_SETTLE_S)
         return count
 
@@ -94,12 +117,18 @@ class Player:
                 header = messages.make_header(make, observations.time.to_unix_ns(), name)
                 publisher.publish(messages.make_observations(make, header, observations))
 
-    def _seconds_until(self, epoch_time: GpsTime) -> float:
+    def _publish_sample(self, sample: ImuSample) -> None:
+        header = messages.make_header(make, sample.time_ns, IMU_FRAME)
+        self._imus[0].publish(messages.make_raw_imu(make, header, sample))
+
+    def _seconds_until(self, item_time: GpsTime) -> float:
         due_s = now_s = time.monotonic()
         if self._previous:
-            step_s = max(0.0, epoch_time - self._previous[0]) / self._speed
-            due_s = max(self._previous[1] + step_s, now_s - _MAX_CATCH_UP_S)
-        self._previous = epoch_time, due_s
+            step_s = item_time - self._previous[0]
+            if self._imus and -_MAX_LATE_S < step_s < 0:  # The other sensor has set the pace.
+                return 0.0
+            due_s = max(self._previous[1] + max(0.0, step_s) / self._speed, now_s - _MAX_CATCH_UP_S)
+        self._previous = item_time, due_s
         return due_s - now_s
 
     def _wait(self, limit_s: float, is_done: Callable[[], bool] = lambda: False) -> None:

@@ -24,13 +24,18 @@ class BagReading(Reading):
 
     Relative `topics` are sought in `namespace`. Without `topics`, the bag's own are taken, and must
     make `antennas_wanted` antennas if that is given. `notes` says what was chosen or assumed.
-    `stamps_ns` has the header stamp of each observation's message.
+    `stamps_ns` has the header stamp of each observation's message, and `received_ns` the time at
+    which it was recorded. `types` has the type of each of the bag's topics, and `found_namespace`
+    is where the antennas' were found.
     """
 
     namespace: str = ""
     antennas_wanted: int | None = None
     notes: list[str] = field(default_factory=list)
     stamps_ns: WeakKeyDictionary[Observations, int] = field(default_factory=WeakKeyDictionary)
+    received_ns: WeakKeyDictionary[Observations, int] = field(default_factory=WeakKeyDictionary)
+    types: dict[str, str] = field(default_factory=dict)
+    found_namespace: str = ""
 
 
 def recognises(path: Path, head: bytes) -> bool:

@@ -96,3 +96,8 @@ def _names_in(folder: Path) -> list[str]:
         return os.listdir(folder)
     except OSError as error:
         raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
+
+
+def can_be_read_twice(path: Path) -> bool:
+    """Tell a file or a folder from a pipe."""
+    return path.is_file() or path.is_dir()

@@ -28,6 +28,7 @@ def read_bag(head: bytes, chunks: Iterator[bytes], reading: Reading) -> Iterator
     """Yield the records of the topics that `reading` names, or else of the bag's own."""
     hints = reading if isinstance(reading, BagReading) else BagReading(**vars(reading))
     with contextlib.closing(Bag(reading, itertools.chain([head], chunks))) as bag:
+        hints.types = bag.types
         antennas, orbits = choose_topics(bag.types, hints, functools.partial(_count, bag, hints))
         reading.topics, reading.antenna_count = tuple(antennas), len(antennas)
         feeds = {t: [i for i, own in enumerate(antennas) if own == t] for t in antennas + orbits}
@@ -39,6 +40,26 @@ def read_bag(head: bytes, chunks: Iterator[bytes], reading: Reading) -> Iterator
                 yield AntennaObservations(feeds[topic][record.antenna], record.observations)
             elif feeds[topic]:
                 reading.skip("epochs of further antennas", topic)
+
+
+def deserialized(bag: Bag, stored: Stored, reading: BagReading) -> Any:
+    """Return a stored message's object. InputError says that it is not of its type."""
+    definition = bag.definitions.get(stored.type_name)
+    store = described_store(stored.type_name, definition) if definition else None
+    if store is None:
+        package = stored.type_name.partition("/")[0]
+        package = OWN_PACKAGE if stored.type_name == messages.IMU else package
+        store = known_store(package)
+        note = (
+            f"{reading.path}: holds no usable definition of {stored.type_name}; it is "
+            "read with the layout of the driver's current release"
+        )
+        if package != OWN_PACKAGE and note not in reading.notes:
+            reading.notes.append(note)
+    try:
+        return store.deserialize_cdr(serialized(stored), stored.type_name)
+    except Exception as error:  # Generated code meets arbitrary bytes.
+        raise InputError(f"{stored.time_ns / 1e9:.3f} s: not a {stored.type_name}") from error
 
 
 def _count(bag: Bag, reading: BagReading, topic: str) -> int:
@@ -66,7 +87,7 @@ class _Decoder:
     def records(self, stream: Iterator[Stored]) -> Iterator[tuple[str, Record]]:
         for stored in stream:
             try:
-                message = self._deserialized(stored)
+                message = deserialized(self._bag, stored, self._reading)
                 records = self._converted(stored, message)
             except InputError as error:
                 self._reading.skip(f"malformed messages on {stored.topic}", str(error))
@@ -75,28 +96,12 @@ class _Decoder:
                 if isinstance(record, AntennaObservations):
                     self._reading.near = record.observations.time
                     self._reading.stamps_ns[record.observations] = messages.stamp_ns_of(message)
+                    self._reading.received_ns[record.observations] = stored.time_ns
                 elif self._reading.near is None:
                     self._reading.near = record.toe
                 yield stored.topic, record
         for (topic, _), adapter in self._adapters.items():
             yield from ((topic, record) for record in (adapter.finish() if adapter else ()))
-
-    def _deserialized(self, stored: Stored) -> Any:
-        definition = self._bag.definitions.get(stored.type_name)
-        store = described_store(stored.type_name, definition) if definition else None
-        if store is None:
-            package = stored.type_name.partition("/")[0]
-            store = known_store(package)
-            note = (
-                f"{self._reading.path}: holds no usable definition of {stored.type_name}; it is "
-                "read with the layout of the driver's current release"
-            )
-            if package != OWN_PACKAGE and note not in self._reading.notes:
-                self._reading.notes.append(note)
-        try:
-            return store.deserialize_cdr(serialized(stored), stored.type_name)
-        except Exception as error:  # Generated code meets arbitrary bytes.
-            raise InputError(f"{stored.time_ns / 1e9:.3f} s: not a {stored.type_name}") from error
 
     def _converted(self, stored: Stored, message: Any) -> list[Record]:
         key = stored.topic, stored.type_name

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import itertools
+import math
+from collections import deque
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.topics import messages
+from cwls_attitude.formats.topics.imu_topic import IMU_FRAME, imu_topic_of
 from cwls_attitude.formats.topics.orbit_schedule import OrbitSchedule
-from cwls_attitude.formats.topics.result_topics import ResultTopics
-from cwls_attitude.formats.topics.stamps import Arrival, Stamper
+from cwls_attitude.formats.topics.result_topics import FUSED, ResultTopics
+from cwls_attitude.fusion.fused import Fused
+from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.time import GpsTime
@@ -20,14 +24,15 @@ if TYPE_CHECKING:
     from cwls_attitude.formats.bags.writer import BagWriter
 
 _LEAD_IN_NS = 3_000_000_000  # Before the first epoch: time for the player to find the node.
+_MAX_HELD_SAMPLES = 4096  # Those of a lead-in, at over 1 kHz.
 
 
 class InputRecorder:
-    """Writes observations and ephemerides on the topics of `config`.
+    """Writes observations, ephemerides and IMU samples on the topics of `config`.
 
     `ros2 bag play` keeps only ten latched messages, whatever depth the bag asks for. So ephemerides
     never go in a burst, the first go twice, and each satellite's current one is repeated.
-    The GLONASS topic is added with its first message.
+    The GLONASS topic and the IMU's are added with their first messages.
     """
 
     def __init__(self, bag: BagWriter, config: Config) -> None:
@@ -39,11 +44,22 @@ class InputRecorder:
             bag.advertise(source.topic, messages.OBSERVATIONS)
         self._orbits = OrbitSchedule()
         self._last: tuple[GpsTime, int] | None = None
-        self.epochs = 0
+        self._imu_topic = imu_topic_of(config)
+        self._held: deque[tuple[int, ImuSample]] = deque()  # Ephemerides go in between these.
+        self.epochs = self.samples = 0
 
     def add_ephemeris(self, ephemeris: Ephemeris) -> None:
         """Take an ephemeris, to be written before the first epoch that could use it."""
         self._orbits.add(ephemeris)
+
+    def add_sample(self, sample: ImuSample, received_ns: int | None = None) -> None:
+        """Take an IMU sample, in its turn among the epochs. By default it is received at once."""
+        if not self.samples:
+            self._bag.advertise(self._imu_topic, messages.IMU)
+        self.samples += 1
+        self._held.append((sample.time_ns if received_ns is None else received_ns, sample))
+        if len(self._held) > _MAX_HELD_SAMPLES:
+            self._write_sample(*self._held.popleft())
 
     def add_epoch(self, epoch: Epoch, stamps_ns: Sequence[int] = ()) -> None:
         """Write an epoch. A stamp that is 0 or not given becomes the GNSS time as UTC."""
@@ -62,6 +78,7 @@ class InputRecorder:
             due += self._orbits.repeats(now, now - self._last[0])
             start_ns = min(max(self._last[1], time_ns - _LEAD_IN_NS), time_ns)
             self._write_orbits(due, start_ns, time_ns)
+        self._write_samples()
         for source, seen, stamp_ns in present:
             header = messages.make_header(self._bag.make, stamp_ns, source.name)
             message = messages.make_observations(self._bag.make, header, seen)
@@ -70,14 +87,25 @@ class InputRecorder:
         self.epochs += 1
 
     def finish(self) -> None:
-        """Write the ephemerides that came after the last epoch."""
+        """Write the ephemerides and samples that came after the last epoch."""
         if self._last:
             now, time_ns = self._last
             self._write_orbits(self._orbits.due(now), time_ns, time_ns + _LEAD_IN_NS)
+        self._write_samples()
+
+    def _write_samples(self, until_ns: float = math.inf) -> None:
+        while self._held and self._held[0][0] <= until_ns:
+            self._write_sample(*self._held.popleft())
+
+    def _write_sample(self, received_ns: int, sample: ImuSample) -> None:
+        header = messages.make_header(self._bag.make, sample.time_ns, IMU_FRAME)
+        message = messages.make_raw_imu(self._bag.make, header, sample)
+        self._bag.write(self._imu_topic, received_ns, message)
 
     def _write_orbits(self, ephemerides: list[Ephemeris], start_ns: int, end_ns: int) -> None:
         for index, ephemeris in enumerate(ephemerides):
             time_ns = start_ns + (end_ns - start_ns) * index // len(ephemerides)
+            self._write_samples(time_ns)
             header = messages.make_header(self._bag.make, time_ns)
             message = messages.make_ephemeris(self._bag.make, header, ephemeris)
             self._bag.write(self._orbit_topic(messages.orbit_type(ephemeris)), time_ns, message)
@@ -90,16 +118,22 @@ class InputRecorder:
 
 
 class ResultRecorder:
-    """Writes what the node would publish for each solution, apart from diagnostics."""
+    """Writes what the node would publish for each epoch and sample, apart from diagnostics."""
 
     def __init__(self, bag: BagWriter, config: Config) -> None:
         self._bag, self._topics = bag, ResultTopics(bag.make, config)
-        self._stamper = Stamper(config.node.stamp)
+        self._fused_ns = 0  # The stamp of the message before, if it was a fused one.
         for topic, type_name in self._topics.types.items():
             bag.advertise(topic, type_name)
 
-    def write(self, solution: Solution, arrivals: list[Arrival]) -> None:
-        """Write an epoch's result, stamped from its inputs as the node would."""
-        stamp_ns = self._stamper.stamp_ns(arrivals)
+    def write(self, solution: Solution, stamp_ns: int) -> None:
+        """Write an epoch's result. One that came late follows the samples that overtook it."""
+        received_ns, self._fused_ns = max(stamp_ns, self._fused_ns), 0
         for topic, message in self._topics.messages_of(solution, stamp_ns):
-            self._bag.write(topic, stamp_ns, message)
+            self._bag.write(topic, received_ns, message)
+
+    def write_fused(self, fused: Fused) -> None:
+        """Write a sample's result, if it has an attitude. The settings must name an `imu_topic`."""
+        if (message := self._topics.fused_message(fused)) is not None:
+            self._fused_ns = fused.time_ns
+            self._bag.write(FUSED, fused.time_ns, message)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from cwls_attitude.formats.bags import BagReading
 from cwls_attitude.formats.config import NODE_NAME
 from cwls_attitude.formats.drivers import ADAPTERS
-from cwls_attitude.formats.topics import messages
+from cwls_attitude.formats.topics import messages, result_topics
 from cwls_attitude.gnss.errors import InputError
 
 _RTCM = "rtcm_msgs/msg/Message"
@@ -45,8 +45,16 @@ def choose_topics(
     else:
         namespace = reading.namespace
         antennas = _own_topics(usable, reading, antennas_in)
+    reading.found_namespace = namespace
     named = [full_name(topic.strip(), namespace) for topic in reading.ephemeris_topic.split(",")]
     return antennas, [topic for topic in _orbit_topics(usable, named) if topic not in antennas]
+
+
+def imu_topics(types: Mapping[str, str], with_own: bool = True) -> list[str]:
+    """Return the topics of the type Imu. Unless `with_own`, the attitude node's are left out."""
+    own = tuple(map(full_name, (result_topics.IMU, result_topics.FUSED)))
+    found = (topic for topic, kind in sorted(types.items()) if kind == messages.IMU)
+    return [topic for topic in found if with_own or not topic.endswith(own)]
 
 
 def _orbit_topics(usable: Mapping[str, str], named: list[str]) -> list[str]:

@@ -1,0 +1,83 @@
+"""Where `solve` puts its results: a table or a bag, and the table of IMU samples."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import dataclasses
+import os
+from pathlib import Path
+
+from cwls_attitude.cli import options
+from cwls_attitude.cli.timeline import Timeline
+from cwls_attitude.estimator.solution import Solution
+from cwls_attitude.formats.bags import storage_for
+from cwls_attitude.formats.bags.recorders import ResultRecorder
+from cwls_attitude.formats.config import Config
+from cwls_attitude.formats.results import ResultWriter
+from cwls_attitude.formats.topics.imu_topic import imu_topic_of
+from cwls_attitude.fusion.fused import Fused
+from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.gnss.time import GpsTime
+
+
+def output_names(arguments: argparse.Namespace) -> list[str]:
+    """Return `output`, and `fused` if it is given. InputError if the two cannot both be written."""
+    output, fused = arguments.output, arguments.fused
+    if fused is None:
+        return [output]
+    if storage_for(fused):
+        raise InputError(f"{fused}: --fused writes CSV; a bag that -o names holds ~/fused")
+    places = [Path(os.path.realpath("/dev/stdout" if n == "-" else n)) for n in (output, fused)]
+    if places[0] in (places[1], *places[1].parents) and places[1] != Path(os.devnull):
+        where = "standard output" if output == "-" else output
+        raise InputError(f"-o and --fused would both write to {where}; name two files")
+    return [output, fused]
+
+
+class Outputs:
+    """Opens the outputs in `stack`. They replace existing files when that ends without error."""
+
+    def __init__(
+        self,
+        stack: contextlib.ExitStack,
+        arguments: argparse.Namespace,
+        config: Config,
+        timeline: Timeline,
+    ) -> None:
+        self._timeline = timeline
+        inputs = [*timeline.paths, arguments.config]
+        self._bag: ResultRecorder | None = None
+        with_bag = storage_for(arguments.output, arguments.storage) is not None
+        if with_bag:
+            bag = stack.enter_context(options.bag_from(arguments, inputs))
+            topic = imu_topic_of(config) if timeline.imu else ""
+            node = dataclasses.replace(config.node, imu_topic=topic)
+            self._bag = ResultRecorder(bag, dataclasses.replace(config, node=node))
+        names = [None if with_bag else arguments.output, arguments.fused]
+        self._files = [  # Both are opened before a header goes to standard output.
+            None if name is None else stack.enter_context(options.text_output(name, inputs))
+            for name in names
+        ]
+        self._epochs, self._samples = (ResultWriter(file) if file else None for file in self._files)
+
+    def write(self, solution: Solution) -> None:
+        """Write the result of the epoch that the timeline has just given."""
+        if self._bag:
+            self._bag.write(solution, self._timeline.stamp_ns)
+        if self._epochs:
+            self._epochs.write(solution)
+
+    def write_fused(self, fused: Fused) -> None:
+        """Write the result of the sample that the timeline has just given."""
+        if self._bag:
+            stamp_ns = self._timeline.to_stamp_ns(fused.time_ns)
+            self._bag.write_fused(dataclasses.replace(fused, time_ns=stamp_ns))
+        if self._samples:
+            time = GpsTime.from_unix_ns(self._timeline.to_utc_ns(fused.time_ns))
+            self._samples.write_fused(fused, time)
+
+    def flush(self) -> None:
+        """Let a full disk show while neither table has replaced a file."""
+        for file in filter(None, self._files):
+            file.flush()
