@@ -4,8 +4,12 @@ The node is pinned to one core, and this program to the others. The delay runs f
 epoch's last message until its ~/solution, which the node publishes last, is back here over DDS.
 All three outputs have a subscriber. The first seconds, in which the node warms up, are left out.
 
-Example:
+With --imu the rig drives at 10 Hz with two antennas, and has an IMU of 200 Hz. ~/fused then has a
+subscriber too, and the node must need less than half of its core.
+
+Examples:
   tools/run python -m benchmarks.node_rate --seconds 30
+  tools/run python -m benchmarks.node_rate --imu
 """
 
 from __future__ import annotations
@@ -14,6 +18,8 @@ import argparse
 import os
 import struct
 import time
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,16 +38,18 @@ from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.settings import Antenna, Settings
 from cwls_attitude.formats.config import NODE_NAME, Config
 from cwls_attitude.formats.topics import messages
+from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
-from cwls_attitude.sim import MOTIONS, Scenario, Simulator
+from cwls_attitude.sim import MOTIONS, Imu, Scenario, Simulator
 
 POSITIONS_M = ((0.0, 0.0, 0.0), (1.0, 0.0, 0.0), (0.1, 0.8, 0.05), (0.9, 0.7, -0.1))
 _WARM_UP_S = 2
 _MAX_DELAY_S = 0.1  # A node that falls behind passes this within seconds.
-_FIRST_STAMP_S = 1  # An epoch's stamp is this plus its index; 0 would mean none.
+_MAX_LOAD_WITH_IMU = 0.5
+_IMU_TOPIC = "imu/data_raw"
 
 
 class Run(NamedTuple):
@@ -50,15 +58,27 @@ class Run(NamedTuple):
     delays_s: Floats
     cpu_s: float
     fixed: int
+    sample_delays_s: Floats
+
+
+class Wire(NamedTuple):
+    """An epoch's or a sample's serialized messages, for as many of the publishers from `first`."""
+
+    stamp_ns: int
+    first: int
+    data: list[bytes]
 
 
 def main() -> int:
     parser = parser_for("node_rate", __doc__)
     parser.add_argument("--seconds", type=positive, default=30, help="how long to measure")
-    parser.add_argument("--rate", type=positive, default=50, metavar="HZ")
-    parser.add_argument("--antennas", type=int, default=4, choices=range(2, 5))
+    parser.add_argument("--rate", type=positive, metavar="HZ", help="default: 50, or 10")
+    parser.add_argument("--antennas", type=int, choices=range(2, 5), help="default: 4, or 2")
+    parser.add_argument("--imu", type=positive, nargs="?", const=200, default=0, metavar="HZ")
     parser.add_argument("--satellites", type=positive, default=40)
     options = parser.parse_args()
+    options.rate = options.rate or (10 if options.imu else 50)
+    options.antennas = options.antennas or (2 if options.imu else 4)
 
     positions_m = POSITIONS_M[: options.antennas]
     settings = Settings(
@@ -70,7 +90,7 @@ def main() -> int:
         rate_hz=options.rate,
         satellites=options.satellites,
         elevation_mask_deg=6.0,
-        motion=MOTIONS["tumbling"],
+        motion=MOTIONS["driving" if options.imu else "tumbling"],
     )
     simulator = Simulator(positions_m, scenario)
     epochs = [each.observations for each in simulator.epochs()]
@@ -79,8 +99,11 @@ def main() -> int:
     alone_s, satellites = _estimator_alone(settings, simulator, epochs, _WARM_UP_S * options.rate)
     os.sched_setaffinity(0, others or [core])
     config = Config.for_settings(settings)
+    node_settings = replace(config.node, stamp="input", imu_topic=_IMU_TOPIC if options.imu else "")
+    config = replace(config, node=node_settings)
+    samples = simulator.imu_samples(Imu(rate_hz=options.imu)) if options.imu else ()
     with running_node(config, core) as node:
-        run = _play(node, config, simulator, epochs, options.rate)
+        run = _play(node, config, simulator, _serialized(epochs, samples))
     return _report(options, run, alone_s, satellites)
 
 
@@ -96,52 +119,68 @@ def _estimator_alone(
     return (time.process_time() - start_s) / len(satellites), round(np.median(satellites))
 
 
-def _play(
-    node: NodeProcess, config: Config, simulator: Simulator, epochs: list[Epoch], rate_hz: int
-) -> Run:
+def _serialized(epochs: list[Epoch], samples: Iterable[ImuSample]) -> list[Wire]:
+    """Return all that is to be sent, in the order of its stamps, which are GNSS time as UTC."""
     from rclpy.serialization import serialize_message
 
     from cwls_attitude.ros.interfaces import make
 
-    wire = [
-        [
-            serialize_message(messages.make_observations(make, header, seen))
-            for seen in epoch
-            if seen is not None
-        ]
-        for index, epoch in enumerate(epochs)
-        for header in [messages.make_header(make, (_FIRST_STAMP_S + index) * 10**9)]
-    ]
-    sent_s, back_s, fixed_s = np.full((3, len(epochs)), np.nan)
-    _subscribe(node, messages.SOLUTION, "solution", back_s)
-    _subscribe(node, messages.IMU, "imu", fixed_s)
-    _subscribe(node, messages.ORIENTATION, "orientation", fixed_s)
+    wires = []
+    for sample in samples:
+        message = messages.make_raw_imu(make, messages.make_header(make, sample.time_ns), sample)
+        wires.append(Wire(sample.time_ns, len(epochs[0]), [serialize_message(message)]))
+    for epoch in epochs:
+        present = [seen for seen in epoch if seen is not None]
+        header = messages.make_header(make, stamp_ns := present[0].time.to_unix_ns())
+        made = [messages.make_observations(make, header, seen) for seen in present]
+        wires.append(Wire(stamp_ns, 0, list(map(serialize_message, made))))
+    return sorted(wires, key=lambda wire: wire.stamp_ns)
+
+
+def _play(node: NodeProcess, config: Config, simulator: Simulator, wires: list[Wire]) -> Run:
+    solved_s = _subscribe(node, messages.SOLUTION, "solution")
+    fixed_s = _subscribe(node, messages.IMU, "imu")
+    _subscribe(node, messages.ORIENTATION, "orientation")
+    fused_s = _subscribe(node, messages.IMU, "fused")
     publishers = _connect(node, config, simulator)
-    warm_up, start_s, cpu_s = _WARM_UP_S * rate_hz, time.perf_counter(), 0.0
-    for index, serialized in enumerate(wire):
-        node.listen(start_s + index / rate_hz - time.perf_counter())
-        if index == warm_up:
+    epochs_s: dict[int, float] = {}
+    samples_s: dict[int, float] = {}
+    start_s, cpu_s = time.perf_counter(), None
+    for stamp_ns, first, data in wires:
+        elapsed_s = (stamp_ns - wires[0].stamp_ns) / 1e9
+        node.listen(start_s + elapsed_s - time.perf_counter())
+        if cpu_s is None and elapsed_s > _WARM_UP_S - 0.001:
             cpu_s = node.cpu_s()
-        for publisher, data in zip(publishers, serialized, strict=True):
-            sent_s[index] = time.perf_counter()
-            publisher.publish(data)
-    node.listen(30.0, lambda: back_s[-1] > 0 or not node.is_running)
-    node.listen(0.1)
-    if not node.is_running or np.isnan(back_s[warm_up:]).all():
+        for publisher, each in zip(publishers[first:], data, strict=False):
+            if cpu_s is not None:
+                (samples_s if first else epochs_s)[stamp_ns] = time.perf_counter()
+            publisher.publish(each)
+    last_ns = max(epochs_s)
+    node.listen(30.0, lambda: last_ns in solved_s or not node.is_running)
+    node.listen(0.2)
+    if cpu_s is None or not node.is_running or not epochs_s.keys() & solved_s.keys():
         raise InputError(f"the node ended or gave nothing; its log:\n{node.log}")
-    fixed = int(np.isfinite(fixed_s[warm_up:]).sum())
-    return Run((back_s - sent_s)[warm_up:], node.cpu_s() - cpu_s, fixed)
+    cpu_s, fixed = node.cpu_s() - cpu_s, len(epochs_s.keys() & fixed_s.keys())
+    return Run(_delays_s(epochs_s, solved_s), cpu_s, fixed, _delays_s(samples_s, fused_s))
 
 
-def _subscribe(node: NodeProcess, type_name: str, topic: str, times_s: Floats) -> None:
+def _delays_s(sent_s: dict[int, float], back_s: dict[int, float]) -> Floats:
+    return np.array([back_s.get(stamp_ns, np.nan) - at_s for stamp_ns, at_s in sent_s.items()])
+
+
+def _subscribe(node: NodeProcess, type_name: str, topic: str) -> dict[int, float]:
+    """Return a table that will hold when each of the topic's messages came, by its stamp."""
     from cwls_attitude.ros.interfaces import message_class
 
+    times_s = {}
+
     def note(data: bytes) -> None:
-        (seconds,) = struct.unpack_from("=i", data, 4)  # The stamp follows CDR's own header.
-        times_s[seconds - _FIRST_STAMP_S] = time.perf_counter()
+        seconds, nanoseconds = struct.unpack_from("=iI", data, 4)  # After CDR's own header.
+        times_s[seconds * 10**9 + nanoseconds] = time.perf_counter()
 
     kind = message_class(type_name)
     node.listener.create_subscription(kind, f"{NODE_NAME}/{topic}", note, 1000, raw=True)
+    return times_s
 
 
 def _connect(node: NodeProcess, config: Config, simulator: Simulator) -> list[Any]:
@@ -151,10 +190,12 @@ def _connect(node: NodeProcess, config: Config, simulator: Simulator) -> list[An
     orbits = create(message_class(messages.EPHEMERIS), config.node.ephemeris_topic, latched())
     for ephemeris in simulator.ephemerides:
         orbits.publish(messages.make_ephemeris(make, messages.make_header(make, 0), ephemeris))
-    antennas = [create(message_class(messages.OBSERVATIONS), i.topic, 1000) for i in config.inputs]
-    node.await_match([orbits, *antennas])
+    inputs = [create(message_class(messages.OBSERVATIONS), i.topic, 1000) for i in config.inputs]
+    if config.node.imu_topic:
+        inputs.append(create(message_class(messages.IMU), config.node.imu_topic, 1000))
+    node.await_match([orbits, *inputs])
     node.listen(1.0)
-    return antennas
+    return inputs
 
 
 def _report(options: argparse.Namespace, run: Run, alone_s: float, satellites: int) -> int:
@@ -173,6 +214,17 @@ def _report(options: argparse.Namespace, run: Run, alone_s: float, satellites: i
         "The estimator alone": f"{alone_s * 1e3:.1f} ms",
         "Load of the core": f"{100 * cpu_s * options.rate:.0f} %",
     }
+    checks = []
+    if options.imu:
+        delays_s, load = run.sample_delays_s, cpu_s * options.rate
+        fused = f"{np.isfinite(delays_s).sum():,} of {len(delays_s):,}"
+        median_ms, tail_ms = 1e3 * np.nanpercentile(delays_s, [50, 99])
+        cells |= {"IMU": f"{options.imu} Hz", "Delay of ~/fused": f"{median_ms:.1f} ms"}
+        cells["Its 99th percentile"] = f"{tail_ms:.1f} ms"
+        checks = [
+            Check("Every sample has an attitude", fused, bool(np.isfinite(delays_s).all())),
+            Check("It needs under half a core", f"{100 * load:.0f} %", load < _MAX_LOAD_WITH_IMU),
+        ]
     print_table(f"The node on one core ({machine()})", list(cells), [list(cells.values())])
     return print_checks(
         [
@@ -182,6 +234,7 @@ def _report(options: argparse.Namespace, run: Run, alone_s: float, satellites: i
                 f"{tail_s * 1e3:.1f} ms",
                 bool(tail_s < _MAX_DELAY_S),
             ),
+            *checks,
         ]
     )
 

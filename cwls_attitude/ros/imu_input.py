@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections import deque
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from rclpy.subscription import Subscription
@@ -25,24 +25,33 @@ class ImuInput(TopicFollower):
     def __init__(self, node: Any, topic: str, on_sample: Callable[[ImuSample], None]) -> None:
         super().__init__(node, topic, TopicState(node.resolve_topic_name(topic)), [messages.IMU])
         self._on_sample = on_sample
+        self._waiting: deque[ImuSample] = deque(maxlen=interfaces.IMU_DEPTH)
+        self._is_held = False
         self._subscribe(messages.IMU)
 
-    @contextmanager
-    def caught_up(self, time_ns: int) -> Iterator[None]:
-        """Deliver the queued samples up to a time before the block, and the next one after it.
+    def hold(self) -> None:
+        """Keep samples back until `release`, so that they do not overtake epochs that wait."""
+        self._is_held = True
+
+    def release(self) -> None:
+        """Deliver the samples that have been read, and further ones as they come."""
+        self._is_held = False
+        while self._waiting:
+            self._on_sample(self._waiting.popleft())
+
+    def deliver_until(self, time_ns: int) -> None:
+        """Deliver the samples up to a time, also those still in the subscription's queue.
 
         The executor takes one message from each topic in turn. In a backlog, as in a fast replay,
-        epochs would so leave the far more frequent samples behind.
+        epochs would so leave the far more frequent samples behind. Call `release` afterwards.
         """
-        later = None
-        for sample in self._queued():
-            if sample.time_ns > time_ns:
-                later = sample
-                break
-            self._on_sample(sample)
-        yield
-        if later is not None:
-            self._on_sample(later)
+        for _ in range(interfaces.IMU_DEPTH):  # A flood must not keep the epoch waiting for good.
+            if not self._waiting and not self._take():
+                return
+            if self._waiting:  # Or the message was malformed.
+                if self._waiting[0].time_ns > time_ns:
+                    return
+                self._on_sample(self._waiting.popleft())
 
     def _subscribe(self, type_name: str) -> None:
         if type_name != messages.IMU:
@@ -51,31 +60,31 @@ class ImuInput(TopicFollower):
         self._listen(type_name, callback, interfaces.IMU_DEPTH)
 
     def _receive(self, message: Any, info: Mapping[str, Any]) -> None:
-        if sample := self._read(message, info):
-            self._on_sample(sample)
+        self._read(message, info)
+        if not self._is_held:
+            self.release()
 
-    def _queued(self) -> Iterator[ImuSample]:
-        """Take messages as `rclpy.wait_for_message` does. A flood ends after one queue's worth."""
+    def _take(self) -> bool:
+        """Read a queued message as `rclpy.wait_for_message` does, and tell if there was one."""
         for subscription in self._subscriptions:
-            for _ in range(interfaces.IMU_DEPTH):
-                with subscription.handle:
-                    taken = subscription.handle.take_message(subscription.msg_type, False)
-                if taken is None:
-                    return
-                if sample := self._read(*taken):
-                    yield sample
+            with subscription.handle:
+                taken = subscription.handle.take_message(subscription.msg_type, False)
+            if taken is not None:
+                self._read(*taken)
+                return True
+        return False
 
-    def _read(self, message: Any, info: Mapping[str, Any]) -> ImuSample | None:
+    def _read(self, message: Any, info: Mapping[str, Any]) -> None:
         self.state.messages += 1
         try:
             sample = messages.read_imu(message)
         except InputError as error:
             self.state.count_malformed(str(error))
-            return None
-        if not math.isfinite(sum(sample.rate_rad_s.tolist() + sample.force_m_s2.tolist())):
+            return
+        if math.isfinite(sum(sample.rate_rad_s.tolist() + sample.force_m_s2.tolist())):
+            self._waiting.append(sample._replace(time_ns=sample.time_ns or self._arrival_ns(info)))
+        else:
             self.state.count_malformed("angular_velocity or linear_acceleration is not a number")
-            return None
-        return sample if sample.time_ns else sample._replace(time_ns=self._arrival_ns(info))
 
     def _arrival_ns(self, info: Mapping[str, Any]) -> int:
         """Prefer the middleware's time of arrival, as a message may have queued behind an epoch."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -28,7 +27,7 @@ from cwls_attitude.ros.node_log import NodeLog
 from cwls_attitude.ros.orbit_supply import OrbitSupply
 from cwls_attitude.ros.outputs import Diagnostics, Outputs
 from cwls_attitude.ros.parameters import declare_config, follow_changes, origin_of
-from cwls_attitude.ros.pipeline import Pipeline, StampedEpoch
+from cwls_attitude.ros.pipeline import Pipeline
 from cwls_attitude.ros.timeliness import age_s, sample_age_s
 
 _SEARCH_GAP_S = 0.1  # Between looks for the publishers of antennas that have none.
@@ -146,25 +145,25 @@ class AttitudeNode(Node):
         in_burst, self._orbits_changed = self._orbits_changed, False
         if in_burst and time.monotonic() - self._held[0][0] < _MAX_HOLD_S:
             self._hold_timer.reset()
+            if self._imu:
+                self._imu.hold()
             return
         self._hold_timer.cancel()
         while self._held:
             self._process(self._held.popleft()[1])
+        if self._imu:
+            self._imu.release()
 
     def _process(self, epoch: Epoch) -> None:
         stamped = self._pipeline.stamp(epoch)
         reads_ns = [self._reads_ns[seen] for seen in epoch if seen is not None]
         for arrival, read_ns in zip(stamped.arrivals, reads_ns, strict=True):
             self._health.saw_lag(arrival.antenna, age_s(arrival, stamped.instant_ns, read_ns))
-        with self._imu_caught_up(stamped):
-            if solution := self._pipeline.solve(stamped, self._nmea):
-                self._outputs.publish(solution, stamped.stamp_ns)
-
-    def _imu_caught_up(self, stamped: StampedEpoch) -> AbstractContextManager[None]:
-        if not self._imu:
-            return nullcontext()
-        instant_ns = stamped.imu_instant_ns or stamped.arrivals[0].time.to_unix_ns()
-        return self._imu.caught_up(self._compass.sample_time_ns(instant_ns))
+        if self._imu:
+            instant_ns = stamped.imu_instant_ns or stamped.arrivals[0].time.to_unix_ns()
+            self._imu.deliver_until(self._compass.sample_time_ns(instant_ns))
+        if solution := self._pipeline.solve(stamped, self._nmea):
+            self._outputs.publish(solution, stamped.stamp_ns)
 
     def _on_second(self) -> None:
         self._follow_publishers()

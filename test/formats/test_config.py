@@ -99,6 +99,13 @@ WRONG = [
     ("[1.0, 0.0, 0.3]", "[.nan, 0, 0]", r"front\.position: expected"),
     ("20.0", "95", "elevation_mask_deg: expected 0 to 89"),
     ("20.0", "20\n    bands: [L2]", "line 9: bands is given twice"),
+    ("20.0", "20\n    imu_topic: my imu", "imu_topic: expected a ROS topic"),
+    ("20.0", "20\n    imu_topic: ~/imu", "imu_topic: ~/imu is an output"),
+    ("20.0", "20\n    imu_topic: /cwls_attitude/fused", "fused is an output"),
+    ("20.0", "20\n    imu_topic: gnss/a", r"imu_topic: gnss/a is rear\.topic"),
+    ("20.0", "20\n    imu_topic: gnss/ephemeris_glonass", "is a topic of ephemerides"),
+    ("20.0", "20\n    imu_topic: imu\n    imu_rpy: [0, 0, 9]", "did you mean imu_rpy_deg"),
+    ("20.0", "20\n    imu_rpy_deg: [0, 90]", "imu_rpy_deg: expected a list of 3 numbers"),
     ("20.0", "20\n    stamp: now", "stamp: expected input or gnss"),
     ("/gnss/b", "/gnss/front antenna", r"front\.topic: expected a ROS topic"),
     ("    bands", "\tbands", "line 7: .*not tabs"),
@@ -136,6 +143,17 @@ def test_nav_file_is_found_beside_the_settings(load, tmp_path):
 def test_written_settings_read_back(load):
     config = Config.for_settings(Settings.for_baseline(1.25, systems="GE", single_epoch=True))
     assert load(format_config(config)) == config
+
+
+@pytest.mark.parametrize("angles", ["[0, 0, 90]", "[0, 0.0, 90]", "[0.0, 0.0, 9e1]"])
+def test_an_imu_s_settings_reach_ros_the_demo_and_a_new_file(load, tmp_path, angles):
+    config = load(f"{CLEAN}    imu_topic: /imu/data\n    imu_rpy_deg: {angles}\n")
+    assert config.fusion_in_use.imu_rpy_deg == (0, 0, 90) and not config.foreign
+    for_ros = yaml.safe_load(text_for_ros(tmp_path / "rig.yaml"))["/**"]["ros__parameters"]
+    assert len({type(angle) for angle in for_ros["imu_rpy_deg"]}) == 1
+    assert Config.from_parameters(for_ros) == config == load(format_config(config))
+    assert config.for_demo().fusion_in_use == config.fusion
+    assert load(CLEAN).fusion_in_use is None
 
 
 def written(config, *folder):
@@ -206,7 +224,11 @@ def test_a_full_path_stays_as_it_was_given(load, tmp_path, key, name):
     assert written(load(f"{CLEAN}    {key}: {name}\n"), tmp_path / "other")[key] == name
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("config/*_antennas.yaml")), ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "path",
+    [*sorted(ROOT.glob("config/*_antennas.yaml")), ROOT / "config" / "imu.yaml"],
+    ids=lambda p: p.name,
+)
 def test_examples_show_the_true_defaults(load, path):
     uncommented = re.sub(r"(?m)^    # (?!position)(\w+: )", r"    \1", path.read_text())
     assert load(uncommented) == load_config(path)
@@ -227,10 +249,10 @@ def test_damage_gives_settings_or_a_message(tmp_path_factory, start, length, tex
 # Keys that drivers and navigation stacks use, several of them close to ours.
 FOREIGN = ["robot_name", "rate", "frequency", "device", "baud_rate", "timeout", "use_sim"]
 FOREIGN += ["base_frame_id", "child_frame_id", "odom_frame", "publish_odom_tf", "publish.tf"]
-FOREIGN += ["lidar.topic", "camera.frame_id", "stamped", "max_velocity", "min_range"]
+FOREIGN += ["lidar.topic", "camera.frame_id", "stamped", "max_velocity", "min_range", "gyro_noise"]
 NEAR = ["sistems", "system", "stmap", "Frame_ID", "frameId", "tilt_sigma", "tilt_sigma_rad"]
 NEAR += ["min_prob", "cn0_mask_db", "nmea_ouput", "use_sim_tme", "rear.colour", "raer.topic"]
-NEAR += ["left.position", "front.frame_id"]
+NEAR += ["left.position", "front.frame_id", "imu_topik"]
 
 
 def test_other_nodes_keys_pass_with_one_line(load, caplog):

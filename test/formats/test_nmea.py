@@ -21,7 +21,8 @@ from cwls_attitude.estimator.solution import Solution, Status
 from cwls_attitude.formats.nmea import channels, output
 from cwls_attitude.formats.nmea.destination import Destination, parse_destination
 from cwls_attitude.formats.nmea.output import NmeaOutput
-from cwls_attitude.formats.nmea.sentences import Encoder
+from cwls_attitude.formats.nmea.sentences import Encoder, FusedEncoder
+from cwls_attitude.fusion.fused import Fused, FusedStatus, Inertial
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
 
@@ -31,6 +32,11 @@ START = GpsTime(2300, 604_799.0)
 def fix(heading_deg, elapsed_s=0.0):
     matrix = Rotation.from_euler("z", 90 - heading_deg, degrees=True).as_matrix()
     return Solution(START + elapsed_s, Status.FIXED, attitude=Attitude(matrix, np.eye(3) * 1e-6))
+
+
+def fused(time_s, enu_from_body, rate_rad_s=(0, 0, 0), status=FusedStatus.FUSED):
+    inertial = Inertial(np.array(rate_rad_s), np.eye(3), np.zeros(3), np.eye(3))
+    return Fused(round(time_s * 1e9), status, "", Attitude(enu_from_body, np.eye(3)), inertial)
 
 
 def headings(data):
@@ -131,6 +137,44 @@ def test_udp_gets_every_epoch_and_an_invalid_one_at_the_end(opened, host):
             nmea.send(fix(10 + step, step))
         nmea.close()
         assert headings(listener.read()) == [10, 11, 12, 13, 14, None]
+
+
+@pytest.mark.parametrize(
+    ("status", "mode"), [(FusedStatus.FUSED, "A"), (FusedStatus.COASTING, "E")]
+)
+def test_fused_samples_are_thinned_and_give_the_heading_s_own_rate(status, mode):
+    def pose(time_s):  # A boat that rolls with its bow up, and turns to port at 120 deg a minute.
+        return Rotation.from_euler("xyz", [20 * math.sin(time_s), -10, 2 * time_s], degrees=True)
+
+    encoder, data = FusedEncoder(0.1), b""
+    for index in range(201):
+        time_s, shake = 1 + index / 100, 0.1 * (-1) ** index * bool(index)
+        rate_rad_s = (pose(time_s - 1e-4).inv() * pose(time_s + 1e-4)).as_rotvec() / 2e-4 + shake
+        data += encoder.encode(fused(time_s, pose(time_s).as_matrix(), rate_rad_s, status))
+    found = parse(data)
+    expected_deg = pytest.approx([88 - 0.2 * step for step in range(21)])
+    assert headings(data) == expected_deg == [float(hdt.heading) for hdt in found[1::3]]
+    assert {ths.mode for ths in found[::3]} == {mode}
+    assert [float(rot.rate_of_turn) for rot in found[2::3]] == pytest.approx([-120] * 21, abs=1)
+
+
+def test_epochs_are_sent_only_while_there_is_no_fresh_fused_heading(opened, monkeypatch):
+    monkeypatch.setattr(output, "_FUSED_SILENCE_S", 60.0)
+    east = np.eye(3)
+    with UdpListener() as listener:
+        nmea = opened(listener.target)
+        nmea.send(fix(10))
+        nmea.send_fused(fused(1, east))
+        nmea.send(fix(11))
+        nmea.send_fused(Fused(2, FusedStatus.IMU_FROZEN))
+        nmea.send(fix(12))
+        nmea.send_fused(fused(3, east), age_s=61.0)
+        nmea.send(fix(13))
+        monkeypatch.setattr(output, "_FUSED_SILENCE_S", 0.0)  # The IMU falls silent.
+        nmea.send_fused(fused(4, east))
+        nmea.send(fix(14))
+        nmea.close()
+        assert headings(listener.read()) == [10, 90, 12, 13, 90, 14, None]
 
 
 def test_silence_and_late_epochs_are_sent_as_invalid(opened, monkeypatch):
