@@ -1,8 +1,9 @@
-"""Say what a recording or navigation file holds: span, rate, signals, gaps, orbits, position.
+"""Say what a recording, navigation file or IMU table holds: span, rate, gaps, signals, orbits.
 
 Examples:
   cwls-attitude info rear.obs --nav nav.rnx
   cwls-attitude info rover.rtcm --date 2022-12-13 --json
+  cwls-attitude info imu.csv
 """
 
 from __future__ import annotations
@@ -21,14 +22,19 @@ import numpy as np
 
 from cwls_attitude.cli import options
 from cwls_attitude.cli.console import Progress, warn
+from cwls_attitude.cli.imu_inventory import bag_facts, imu_lines, table_facts
 from cwls_attitude.cli.inventory import AntennaInventory, OrbitInventory, span_facts
 from cwls_attitude.estimator.settings import Settings
+from cwls_attitude.formats import imu_table
+from cwls_attitude.formats.bags import BagReading
+from cwls_attitude.formats.bags.topics import has_only_imus
 from cwls_attitude.formats.inputs import read_navigation, read_records, why_no_observations
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.gnss.account import Tally, in_words
 from cwls_attitude.gnss.bookkeeping import Bookkeeper
 from cwls_attitude.gnss.earth import geodetic_from_ecef
 from cwls_attitude.gnss.ephemeris import Ephemeris
+from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.position import NoPosition, locate
@@ -50,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Read the input to its end, and print the findings."""
     orbits = Orbits()
     near = _load_orbits(arguments.nav, arguments.date, orbits)
-    facts = _examine(Reading(arguments.input, arguments.date or near), orbits)
+    facts = _examine(BagReading(arguments.input, arguments.date or near), orbits)
     if arguments.json:
         print(json.dumps(facts, indent=2))
     else:
@@ -70,9 +76,12 @@ def _load_orbits(paths: list[Path], near: GpsTime | None, orbits: Orbits) -> Gps
     return sorted(times)[len(times) // 2] if times else None
 
 
-def _examine(reading: Reading, orbits: Orbits) -> _Facts:
-    found: defaultdict[int, AntennaInventory] = defaultdict(AntennaInventory)
-    ephemerides = OrbitInventory()
+def _take_stock(
+    reading: Reading,
+    orbits: Orbits,
+    found: dict[int, AntennaInventory],
+    ephemerides: OrbitInventory,
+) -> None:
     size_bytes = os.path.getsize(reading.path) if os.path.isfile(reading.path) else 0
     with Progress("info", wanted=size_bytes > 0) as progress:
         for record in read_records(reading):
@@ -84,6 +93,20 @@ def _examine(reading: Reading, orbits: Orbits) -> _Facts:
             progress.show(reading.bytes_read / max(size_bytes, 1))
     if not found and not ephemerides:
         raise reading.error(why_no_observations(reading, has_ephemerides=False))
+
+
+def _examine(reading: BagReading, orbits: Orbits) -> _Facts:
+    found: defaultdict[int, AntennaInventory] = defaultdict(AntennaInventory)
+    ephemerides, imus = OrbitInventory(), []
+    try:
+        _take_stock(reading, orbits, found, ephemerides)
+    except InputError:
+        if not reading.path.is_fifo() and imu_table.is_imu_table(reading.path):
+            reading = BagReading(reading.path)
+            imus.append(table_facts(reading))
+        elif not has_only_imus(reading.types):
+            raise
+    imus += bag_facts(reading)
     ends = [time for each in found.values() for time in each.span or ()]
     antennas = [
         {"antenna": index, **each.facts(), **_uses(each.samples, orbits)}
@@ -97,6 +120,7 @@ def _examine(reading: Reading, orbits: Orbits) -> _Facts:
         "rate_hz": max(filter(None, (each["rate_hz"] for each in antennas)), default=None),
         "antennas": antennas,
         "ephemerides": ephemerides.facts(),
+        "imus": imus,
         "skipped": dict(reading.skipped),
         **_position(found[min(found)].samples if found else [], orbits),
     }
@@ -142,6 +166,11 @@ def _position(samples: list[Observations], orbits: Orbits) -> _Facts:
 
 def _lines(facts: _Facts) -> Iterator[tuple[str, str]]:
     yield "Format", facts["format"]
+    skipped = _labelled("Skipped", [f"{why}: {n}" for why, n in facts["skipped"].items()])
+    imus = (line for imu in facts["imus"] for line in imu_lines(imu))
+    if facts["format"] == imu_table.FORMAT_NAME:
+        yield from (*imus, *skipped)
+        return
     if not facts["antennas"]:
         yield "Epochs", "none"
     for antenna in facts["antennas"]:
@@ -154,7 +183,7 @@ def _lines(facts: _Facts) -> Iterator[tuple[str, str]]:
         yield "", f"{orbits['first']} to {orbits['last']}"
     else:
         yield "Ephemerides", "none"
-    yield from _labelled("Skipped", [f"{why}: {n}" for why, n in facts["skipped"].items()])
+    yield from (*imus, *skipped)
     if facts["position_ecef_m"] is None:
         yield "Position", f"unknown: {facts['no_position_because']}"
     else:

@@ -61,9 +61,7 @@ class Timeline:
     def __iter__(self) -> Iterator[Item]:
         streams: list[Iterator[tuple[float, Item]]] = [self.samples(), self.records()]
         for received_ns, item in heapq.merge(*streams, key=operator.itemgetter(0)):
-            if isinstance(item, ImuSample) and self.has_table:
-                self.received_ns = self.to_stamp_ns(item.time_ns)
-            elif isinstance(item, ImuSample):
+            if isinstance(item, ImuSample):
                 self.received_ns = int(received_ns) - self._delay_ns
             yield item
 
@@ -117,9 +115,8 @@ class Timeline:
         self.instant_ns = self.utc_ns if self.has_table else stamped_ns
         self._epochs = self._epochs or _Span(self.instant_ns)
         self._epochs.add(self.instant_ns)
-        if self.imu is None or self.has_table:
-            return self.utc_ns
-        if received_ns := self.recording.received_ns(epoch):
+        is_recorded = self.imu is not None and not self.has_table
+        if received_ns := self.recording.received_ns(epoch) if is_recorded else self.utc_ns:
             self._delay_ns = received_ns - (arrivals[0].stamp_ns or self.utc_ns)
         return received_ns
 

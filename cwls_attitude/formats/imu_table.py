@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 from collections import deque
@@ -42,9 +43,13 @@ def write_imu_table(file: TextIO, samples: Iterable[ImuSample]) -> None:
         file.write(",".join(cells) + "\n")
 
 
-def recognises(head: bytes) -> bool:
-    """Tell an IMU table by its first bytes."""
-    return has_columns(head, COLUMNS[2:])
+def is_imu_table(path: Path) -> bool:
+    """Tell whether a file, or one of several, has a header with a column of an IMU's."""
+    reading = Reading(path)
+    with Parts(reading) as parts, contextlib.suppress(InputError):
+        files = table_files(reading, parts)
+        return any(has_columns(file.content(reading), COLUMNS[2:]) for file in files)
+    return False
 
 
 def read_imu_table(reading: Reading) -> Iterator[ImuSample]:

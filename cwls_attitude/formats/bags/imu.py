@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import math
 from collections.abc import Generator
 
 from cwls_attitude.formats.bags import BagReading
@@ -15,7 +16,7 @@ from cwls_attitude.formats.topics import messages
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.errors import InputError
 
-_PROBED_MESSAGES = 10
+_PROBED_MESSAGES = 2000  # A driver may need some seconds until it has numbers.
 
 
 def read_samples(reading: BagReading, topic: str) -> Generator[tuple[int, ImuSample]]:
@@ -47,7 +48,11 @@ def _opened(reading: BagReading) -> contextlib.closing[Bag]:
 
 
 def _sample(bag: Bag, stored: Stored, reading: BagReading) -> ImuSample:
+    """As in the node, a message without a stamp takes the time of its reception."""
     try:
-        return messages.read_imu(deserialized(bag, stored, reading))
+        sample = messages.read_imu(deserialized(bag, stored, reading))
     except (AttributeError, TypeError, IndexError) as error:
         raise InputError(f"unexpected fields: {error}") from None
+    if not math.isfinite(sum(sample.rate_rad_s.tolist() + sample.force_m_s2.tolist())):
+        raise InputError("angular_velocity or linear_acceleration is not a number")
+    return sample if sample.time_ns else sample._replace(time_ns=stored.time_ns)

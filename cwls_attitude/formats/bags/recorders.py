@@ -13,7 +13,7 @@ from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.formats.topics.imu_topic import IMU_FRAME, imu_topic_of
 from cwls_attitude.formats.topics.orbit_schedule import OrbitSchedule
-from cwls_attitude.formats.topics.result_topics import FUSED, ResultTopics
+from cwls_attitude.formats.topics.result_topics import ResultTopics
 from cwls_attitude.fusion.fused import Fused
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.ephemeris import Ephemeris
@@ -134,6 +134,6 @@ class ResultRecorder:
 
     def write_fused(self, fused: Fused) -> None:
         """Write a sample's result, if it has an attitude. The settings must name an `imu_topic`."""
-        if (message := self._topics.fused_message(fused)) is not None:
+        for topic, message in self._topics.messages_of_fused(fused):
             self._fused_ns = fused.time_ns
-            self._bag.write(FUSED, fused.time_ns, message)
+            self._bag.write(topic, fused.time_ns, message)

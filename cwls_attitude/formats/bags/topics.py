@@ -57,6 +57,11 @@ def imu_topics(types: Mapping[str, str], with_own: bool = True) -> list[str]:
     return [topic for topic in found if with_own or not topic.endswith(own)]
 
 
+def has_only_imus(types: Mapping[str, str]) -> bool:
+    """Tell a bag that has an Imu topic, and none of GNSS."""
+    return messages.IMU in types.values() and ADAPTERS.keys().isdisjoint(types.values())
+
+
 def _orbit_topics(usable: Mapping[str, str], named: list[str]) -> list[str]:
     """Return the named topics with their GLONASS topics; if none is there, all that have orbits."""
     if not any(topic in usable for topic in named):

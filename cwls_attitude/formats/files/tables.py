@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import csv
 import io
+import itertools
 import operator
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -91,10 +92,10 @@ def read_rows(
         )
 
 
-def has_columns(head: bytes, columns: Sequence[str]) -> bool:
-    """Tell by a file's first bytes whether it is a table with some of these columns."""
-    headers = (_header_in(line) for _, line in _numbered_lines(iter([head])))
-    found = next(filter(None, headers), None)
+def has_columns(chunks: Iterator[bytes], columns: Sequence[str]) -> bool:
+    """Tell by a file's first lines whether it is a table with some of these columns."""
+    lines = itertools.islice(_numbered_lines(chunks), _MAX_TITLE_LINES + 1)
+    found = next(filter(None, (_header_in(line) for _, line in lines)), None)
     return found is not None and not set(columns).isdisjoint(found[1])
 
 
