@@ -79,9 +79,8 @@ class _Playlist:
             if isinstance(item, Ephemeris):
                 yield item
             elif isinstance(item, ImuSample):
-                yield from self._if_near(
-                    item._replace(time_ns=self._timeline.to_utc_ns(item.time_ns))
-                )
+                utc_ns = self._timeline.to_utc_ns(item.time_ns)
+                yield from self._if_near(item._replace(time_ns=utc_ns))
             else:
                 self._progress.show(self._timeline.recording.share_read)
                 self._warn_of_late_start()

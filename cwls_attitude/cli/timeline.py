@@ -138,12 +138,12 @@ class Timeline:
         if self._are_apart():
             cause = "the IMU's samples and the epochs do not overlap"
         elif is_utc:
-            cause = "the IMU's samples begin and end before the epochs"
+            cause = f"the IMU's samples begin and end {leap_s} s before the epochs"
         else:
             return ""
         if self.has_table:
-            hint = f"the table must be in GPS time, and UTC is {leap_s} s behind that"
-            cause += f", by {leap_s} s: {hint}" if is_utc else ""
+            hint = f"; the table must be in GPS time, and UTC is {leap_s} s behind that"
+            cause += hint if is_utc else ""
         else:
             cause += ": both must be stamped by one clock"
         of_imu, of_epochs = (span.text(as_stamps=not self.has_table) for span in (samples, epochs))

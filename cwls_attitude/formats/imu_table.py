@@ -126,14 +126,17 @@ def _in_order(rows: Iterator[tuple[int, ImuSample]], reading: Reading) -> Iterat
     while ahead:
         ahead.extend(itertools.islice(rows, 1))
         line, sample = ahead.popleft()
-        if 0 < sample.time_ns + _WEEK_NS - last_ns < _MAX_WRAP_NS:  # gps_week was not counted on.
-            sample = sample._replace(time_ns=sample.time_ns + _WEEK_NS)
-        if sample.time_ns == last_ns:
+        time_ns = _unwrapped_ns(sample.time_ns, last_ns)
+        later_ns = _unwrapped_ns(ahead[-1][1].time_ns, time_ns) if ahead else time_ns
+        if time_ns == last_ns:
             reading.skip("rows with the time of the row before", f"line {line}")
-        elif sample.time_ns < last_ns or (
-            ahead and last_ns < ahead[-1][1].time_ns < sample.time_ns
-        ):
+        elif time_ns < last_ns or last_ns < later_ns < time_ns:
             reading.skip("rows out of order", f"line {line}")
         else:
-            last_ns = sample.time_ns
-            yield sample
+            last_ns = time_ns
+            yield ImuSample(time_ns, sample.rate_rad_s, sample.force_m_s2)
+
+
+def _unwrapped_ns(time_ns: int, before_ns: float) -> int:
+    """Add a week if `gps_tow_s` has begun anew since `before_ns`, and `gps_week` has not moved."""
+    return time_ns + _WEEK_NS if 0 < time_ns + _WEEK_NS - before_ns < _MAX_WRAP_NS else time_ns

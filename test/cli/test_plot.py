@@ -135,3 +135,18 @@ def test_ctrl_c_in_writing_leaves_the_old_picture(table, tmp_path, monkeypatch):
     (tmp_path / "p.png").write_text("earlier")
     assert main(["plot", str(table([row(0)])), "-o", str(tmp_path / "p.png")]) == 130
     assert (tmp_path / "p.png").read_text() == "earlier" and len(list(tmp_path.iterdir())) == 2
+
+
+def test_the_fused_line_breaks_at_wraps_and_gaps_and_coasting_stands_out(table):
+    epochs = read_results(table([row(t, 100 * t % 360) for t in range(1, 4)]))
+    words = ["fused"] * 50 + ["coasting"] * 20 + ["coasting_limit"] * 10 + ["fused"] * 20
+    rows = [row(k / 10, 10 * k % 360, 0.5).replace("fixed", word) for k, word in enumerate(words)]
+    fused = read_results(table(rows[:82] + rows[-1:]))
+    assert (fused.fixed.sum(), fused.coasting.sum()) == (73, 20)
+    heading = picture.draw(epochs, "", fused).axes[0]
+    dots, *lines = (each for each in heading.lines if each.get_xdata().size > 1)
+    assert dots.get_xdata().tolist() == [1, 2, 3]
+    times = [np.array(each.get_xdata()) for each in lines]
+    ends = [at[np.isnan(np.append(at[1:], np.nan))].round(1).tolist() for at in times]
+    assert ends == [[3.5, 4.9, 8.1, 9.9], [6.9]]
+    assert lines[0].get_color() != lines[1].get_color() and len(heading.patches) == 1

@@ -5,6 +5,8 @@ import csv
 import numpy as np
 import pytest
 
+from cwls_attitude.formats.rinex import write_observations
+
 
 def xyzw(quaternion):
     return [quaternion.x, quaternion.y, quaternion.z, quaternion.w]
@@ -72,3 +74,25 @@ def test_play_waits_for_a_subscriber_until_ctrl_c(bench, pairs):
     bench.until(lambda: bench.node.count_publishers("gnss/front/observations"))
     assert play.ctrl_c() == 130
     assert "Published 0 epochs" in play.output and "Traceback" not in play.output
+
+
+def test_play_paces_an_imu_table_among_the_epochs(bench, mosaic, tmp_path):
+    for name, stream in zip("ab", mosaic.streams, strict=True):
+        write_observations(tmp_path / name, stream[:3], name, np.zeros(3))
+    start = mosaic.streams[0][0].time
+    steps_s = [-3600, *np.arange(-0.25, 2.5, 0.1), 3600]  # The outer two would take an hour each.
+    rows = [f"{start.week},{start.tow_s + s:.3f},0,0,{s:.2f},0,0,9.8\n" for s in steps_s]
+    header = "gps_week,gps_tow_s,gx_rad_s,gy_rad_s,gz_rad_s,ax_m_s2,ay_m_s2,az_m_s2\n"
+    (tmp_path / "imu.csv").write_text(header + "".join(rows))
+    bench.listen("sensor_msgs/msg/Imu", "imu/data")
+    for topic in ("rear", "front"):
+        bench.listen("cwls_attitude/msg/Observations", f"gnss/{topic}/observations")
+    bench.listen("cwls_attitude/msg/Ephemeris", "gnss/ephemeris")
+    options = ["--config", bench.settings(), "--speed", 10, "--namespace", bench.namespace]
+    play = bench.run("cwls-attitude", "play", "a", "b", "--imu", "imu.csv", *options)
+    bench.until(lambda: len(bench.heard["data"]) == 28)
+    assert play.wait() == 0 and "Published 3 epochs and 28 IMU samples" in play.output
+    assert "outside the recording: 2" in play.output
+    stamps = [m.header.stamp for m in bench.heard["data"]]
+    since_s = [(s.sec * 10**9 + s.nanosec - start.to_unix_ns()) / 1e9 for s in stamps]
+    assert since_s == pytest.approx([m.angular_velocity.z for m in bench.heard["data"]], abs=1e-3)
