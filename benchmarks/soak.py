@@ -1,12 +1,14 @@
 """A long run of the node over DDS, with dropouts, restarts of the publishers and bad messages.
 
-Two or three simulated antennas tumble under multipath, slips and outliers. Each fix is set against
-the truth: wrong means that a baseline between the antennas used is more than 5 cm off. The
-publishers stay a bounded number of epochs ahead, so the run goes as fast as the node can. --no-dds
-gives the same messages straight to the pairer and the estimator, to reproduce a wrong fix.
+Two or three simulated antennas and a consumer IMU tumble under multipath, slips and outliers. Each
+fix is set against the truth: wrong means that a baseline between the antennas used is more than
+5 cm off. Each fused attitude is set against the truth and its own sigmas. The publishers stay a
+bounded number of epochs ahead, so the run goes as fast as the node can. --no-dds gives the same
+messages straight to the pairer and the compass, to reproduce a wrong fix.
 
 Example:
-  tools/run python -m benchmarks.soak --epochs 200000
+  tools/run python -m benchmarks.soak --epochs 20000
+  tools/run python -m benchmarks.soak --epochs 200000 --no-imu
 """
 
 from __future__ import annotations
@@ -14,10 +16,9 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-import random
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack
 from types import SimpleNamespace
 from typing import Any
@@ -36,52 +37,42 @@ from benchmarks.output import (
     print_checks,
     print_table,
 )
+from benchmarks.soak_traffic import Step, traffic
 from cwls_attitude.cli.console import Progress
-from cwls_attitude.estimator.estimator import Estimator
+from cwls_attitude.compass.compass import Compass
 from cwls_attitude.estimator.pairing import Pairer
 from cwls_attitude.formats.config import NODE_NAME, Config
 from cwls_attitude.formats.topics import messages
+from cwls_attitude.formats.topics.imu_topic import DEFAULT_IMU_TOPIC
+from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.time import GpsTime
-from cwls_attitude.sim import MOTIONS, Faults, Scenario, Simulator
+from cwls_attitude.sim import MOTIONS, Faults, Imu, Scenario, Simulator
+from cwls_attitude.sim.fused_score import MAX_SIGMAS, FusedScore
 
 POSITIONS_M = np.array([(0.0, 0.0, 0.0), (0.9, 0.1, 0.05), (0.3, 0.6, -0.1)])
 FAULTS = Faults(
     multipath_phase_m=0.002, multipath_code_m=0.4, outlier_share=0.03, slips_per_s=0.002
 )
+IMU = Imu(rate_hz=200.0, rpy_deg=(180.0, 0.0, 90.0))
 _RATE_HZ = 5
 _WRONG_M = 0.05
 _WINDOW_EPOCHS = 400  # Within the node's queues, and more than it waits for a silent antenna.
+_IMU_WINDOW_EPOCHS = 100  # Fast DDS holds 5,000 messages of a topic, whatever depth is asked for.
 _RESTART_EPOCHS = 2000
 _ORBIT_REACH_S = 3 * 3600
 _MEMORY_SAMPLES = 10
 _MAX_GROWTH_MB = 10.0
-
-Fields = dict[str, Any]  # Of an Observations message.
-_COLUMNS = ("pseudorange_m", "phase_cycles", "doppler_hz", "cn0_dbhz")
-
-
-def _all_nan(name: str) -> Callable[[Fields], Fields]:
-    return lambda fields: {name: fields[name] * math.nan}
-
-
-_DAMAGE: dict[str, Callable[[Fields], Fields]] = {
-    "time NaN": lambda f: {"gps_tow_s": math.nan},
-    "no week": lambda f: {"gps_week": 0},
-    "wild week": lambda f: {"gps_week": f["gps_week"] + 9},
-    "empty": lambda f: {k: v[:0] for k, v in f.items() if isinstance(v, np.ndarray)},
-    "unequal lengths": lambda f: {"phase_cycles": f["phase_cycles"][1:]},
-    **{f"{name} NaN": _all_nan(name) for name in _COLUMNS},
-    "some infinite": lambda f: {n: np.where(f["prn"] % 3, f[n], math.inf) for n in _COLUMNS},
-}
+_MAX_SHARE_BEYOND = 1e-3
 
 
 @dataclasses.dataclass
 class Tally:
     """What was done to the node, and what it gave. `truths` holds those not yet answered."""
 
+    fused: FusedScore
     events: Counter[str] = dataclasses.field(default_factory=Counter)
     statuses: Counter[str] = dataclasses.field(default_factory=Counter)
     truths: dict[int, Floats] = dataclasses.field(default_factory=dict)
@@ -90,9 +81,9 @@ class Tally:
     worst_m: float = 0.0
     latest: int = -1
 
-    def keeps_up_with(self, index: int) -> bool:
+    def keeps_up_with(self, index: int, window: int) -> bool:
         """Tell whether the latest answer is near enough to this epoch to send the next."""
-        return index - self.latest < _WINDOW_EPOCHS
+        return index - self.latest < window
 
     def score(self, index: int, status: str, xyzw: Any, antennas: list[int]) -> None:
         """Count a solution. A fix of an epoch that was never sent, or a second one, is wrong."""
@@ -110,36 +101,28 @@ class Tally:
                 self.wrong.append((index, error_m))
 
 
-def traffic(simulator: Simulator, tally: Tally) -> Iterator[list[tuple[int, Fields]]]:
-    """Yield each epoch's messages with their antennas: some missing, damaged or twice."""
-    chance, back_at = random.Random(simulator.scenario.seed), [0] * len(simulator.positions_body_m)
-    for index, epoch in enumerate(simulator.epochs()):
-        tally.truths[index] = epoch.enu_from_body
+def _steps(simulator: Simulator, config: Config, tally: Tally) -> Iterator[tuple[int, Step]]:
+    """Yield the traffic with its epochs' numbers, and keep the truths until they are answered."""
+    imu = IMU if config.node.imu_topic else None
+    for index, step in enumerate(traffic(simulator, imu, tally.events)):
+        tally.truths[index] = step.enu_from_body
         tally.truths.pop(index - 10 * _WINDOW_EPOCHS, None)
-        if chance.random() < 1 / 500:
-            tally.events["dropouts"] += 1
-            silent = chance.choice([1, 1, 2, len(back_at)])
-            for antenna in chance.sample(range(len(back_at)), silent):
-                back_at[antenna] = index + chance.choice([1, 3, 20, 150])
-        batch = []
-        for antenna, seen in enumerate(epoch.observations):
-            if seen is None or index < back_at[antenna]:
-                continue
-            fields = messages.make_observations(lambda _, **given: given, None, seen)
-            if chance.random() < 1 / 200:
-                tally.events["malformed messages"] += 1
-                fields |= chance.choice(list(_DAMAGE.values()))(fields)
-            batch += [(antenna, fields)] * (2 if chance.random() < 1 / 500 else 1)
-        chance.shuffle(batch)
-        tally.events["epochs with two antennas or more"] += len({a for a, _ in batch}) > 1
-        yield batch
+        yield index, step
+
+
+def _config(positions_body_m: Floats, with_imu: bool) -> Config:
+    config = Config.for_settings(rig_settings(positions_body_m))
+    if not with_imu:
+        return config
+    node = dataclasses.replace(config.node, imu_topic=DEFAULT_IMU_TOPIC)
+    return dataclasses.replace(config, node=node, fusion=FusionSettings(imu_rpy_deg=IMU.rpy_deg))
 
 
 class _Publishers(ExitStack):
-    """The receivers, as a DDS participant that `close` ends."""
+    """The receivers and the IMU, as a DDS participant that `close` ends."""
 
     def __init__(self, node: NodeProcess, config: Config, simulator: Simulator) -> None:
-        from cwls_attitude.ros.interfaces import latched, make, message_class
+        from cwls_attitude.ros.interfaces import IMU_DEPTH, latched, make, message_class
         from cwls_attitude.ros.player import standalone_node
 
         super().__init__()
@@ -150,69 +133,83 @@ class _Publishers(ExitStack):
         self._orbits = own.create_publisher(kind, config.node.ephemeris_topic, latched())
         self._make, self._start = make, simulator.scenario.start
         self._upcoming = deque(sorted(simulator.ephemerides, key=lambda each: each.toe))
-        node.await_match([self._orbits, *self._antennas])
+        everyone = [self._orbits, *self._antennas]
+        if topic := config.node.imu_topic:
+            self._imu = own.create_publisher(message_class(messages.IMU), topic, IMU_DEPTH)
+            everyone.append(self._imu)
+        node.await_match(everyone)
 
-    def publish(self, index: int, batch: list[tuple[int, Fields]]) -> None:
+    def publish(self, index: int, step: Step) -> None:
+        for sample in step.samples:
+            header = messages.make_header(self._make, sample.time_ns)
+            self._imu.publish(messages.make_raw_imu(self._make, header, sample))
         now = self._start + index / _RATE_HZ
         header = messages.make_header(self._make, now.to_unix_ns())
         while self._upcoming and self._upcoming[0].toe - now < _ORBIT_REACH_S:
             if now - (ephemeris := self._upcoming.popleft()).toe < _ORBIT_REACH_S:
                 self._orbits.publish(messages.make_ephemeris(self._make, header, ephemeris))
-        for antenna, fields in batch:
+        for antenna, fields in step.batch:
             message = self._make(messages.OBSERVATIONS, **fields | {"header": header})
             self._antennas[antenna].publish(message)
 
 
-def over_dds(simulator: Simulator, tally: Tally, progress: Progress) -> None:
+def over_dds(simulator: Simulator, config: Config, tally: Tally, progress: Progress) -> None:
     """Run the node, until the epochs end or it does."""
-    config = Config.for_settings(rig_settings(simulator.positions_body_m))
     count, start = len(simulator), simulator.scenario.start
+    window = _IMU_WINDOW_EPOCHS if config.node.imu_topic else _WINDOW_EPOCHS
 
     def score(message: Any) -> None:
         elapsed_s = GpsTime(message.gps_week, message.gps_tow_s) - start
         xyzw = [getattr(message.orientation, axis) for axis in "xyzw"]
         tally.score(round(elapsed_s * _RATE_HZ), message.status, xyzw, list(message.antennas))
 
+    def score_fused(message: Any) -> None:
+        found = quat2mat([getattr(message.orientation, axis) for axis in "wxyz"])
+        tally.fused.add(messages.stamp_ns_of(message), found, message.orientation_covariance)
+
     with running_node(config) as node, ExitStack() as restartable:
-        from cwls_attitude.ros.interfaces import message_class
+        from cwls_attitude.ros.interfaces import IMU_DEPTH, message_class
 
         kind = message_class(messages.SOLUTION)
         node.listener.create_subscription(kind, f"{NODE_NAME}/solution", score, 2000)
-        for index, batch in enumerate(traffic(simulator, tally)):
+        kind = message_class(messages.IMU)
+        node.listener.create_subscription(kind, f"{NODE_NAME}/fused", score_fused, IMU_DEPTH)
+        for index, step in _steps(simulator, config, tally):
             if index % _RESTART_EPOCHS == 0:
                 tally.events["restarts of the publishers"] += index > 0
                 restartable.close()
                 publishers = restartable.enter_context(_Publishers(node, config, simulator))
-            publishers.publish(index, batch)
+            publishers.publish(index, step)
             # The node notices a silent antenna only while the others go on, so never wait for good.
-            node.listen(1.0, functools.partial(tally.keeps_up_with, index))
+            node.listen(1.0, functools.partial(tally.keeps_up_with, index, window))
             if not node.is_running:
                 break
             if (index + 1) % max(count // _MEMORY_SAMPLES, 1) == 0:
                 tally.memory_mb.append((index + 1, node.resident_mb()))
             progress.show(index / count)
         answered = -1
-        while answered < (answered := tally.statuses.total()):
+        while answered < (answered := tally.statuses.total() + tally.fused.count):
             node.listen(3.0)
         tally.events["crashes"] = int(not node.is_running) + node.log.count("Traceback")
         if tally.events["crashes"]:
             print("```", node.log[-3000:], "```", sep="\n")
 
 
-def without_dds(simulator: Simulator, tally: Tally, progress: Progress) -> None:
-    """Give the same messages to the node's pairer and estimator. A crash is not caught."""
-    settings = rig_settings(simulator.positions_body_m)
-    estimator = Estimator(settings, Orbits(simulator.ephemerides))
-    pairer = Pairer(len(settings.antennas))
-    for index, batch in enumerate(traffic(simulator, tally)):
-        for antenna, fields in batch:
+def without_dds(simulator: Simulator, config: Config, tally: Tally, progress: Progress) -> None:
+    """Give the same messages to the node's pairer and compass. A crash is not caught."""
+    compass = Compass(config.estimator, config.fusion_in_use, Orbits(simulator.ephemerides))
+    pairer = Pairer(len(config.inputs))
+    for index, step in _steps(simulator, config, tally):
+        for fused in map(compass.add, step.samples):
+            if attitude := fused.attitude:
+                covariance_rad2 = attitude.roll_pitch_yaw_covariance_rad2
+                tally.fused.add(fused.time_ns, attitude.enu_from_body, covariance_rad2)
+        for antenna, fields in step.batch:
             try:
                 observations = messages.read_observations(SimpleNamespace(**fields))
             except InputError:
                 continue
-            for found in map(
-                estimator.process, pairer.add(antenna, observations, index / _RATE_HZ)
-            ):
+            for found in map(compass.process, pairer.add(antenna, observations, index / _RATE_HZ)):
                 at = round((found.time - simulator.scenario.start) * _RATE_HZ)
                 xyzw = found.attitude.quaternion_xyzw if found.attitude else None
                 tally.score(at, found.status.value, xyzw, list(found.antennas))
@@ -221,9 +218,10 @@ def without_dds(simulator: Simulator, tally: Tally, progress: Progress) -> None:
 
 def main() -> int:
     parser = parser_for("soak", __doc__)
-    parser.add_argument("--epochs", type=positive, default=200_000)
+    parser.add_argument("--epochs", type=positive, default=20_000)
     parser.add_argument("--antennas", type=int, choices=(2, 3), default=3)
     parser.add_argument("--seed", type=positive, default=1)
+    parser.add_argument("--no-imu", action="store_true", help="the antennas alone")
     parser.add_argument("--no-dds", action="store_true", help="without ROS, in this process")
     options = parser.parse_args()
     scenario = Scenario(
@@ -234,21 +232,44 @@ def main() -> int:
         faults=FAULTS,
         seed=options.seed,
     )
-    tally, start_s = Tally(), time.monotonic()
+    tally, start_s = Tally(FusedScore(scenario)), time.monotonic()
+    rig_m = POSITIONS_M[: options.antennas]
     with Progress("Soaking") as progress:
         run = without_dds if options.no_dds else over_dds
-        run(Simulator(POSITIONS_M[: options.antennas], scenario), tally, progress)
+        run(Simulator(rig_m, scenario), _config(rig_m, not options.no_imu), tally, progress)
     rows = [
         ("epochs", options.epochs),
         *tally.events.items(),
         *((f"status `{status}`", count) for status, count in tally.statuses.most_common()),
         ("largest error of a fix, mm", f"{tally.worst_m * 1e3:.1f}"),
+        *([] if options.no_imu else _fused_rows(tally.fused)),
         *((f"**wrong at epoch {index}**, m", f"{m:.3f}") for index, m in tally.wrong[:20]),
         *((f"memory after {index:,} epochs, MB", f"{mb:.1f}") for index, mb in tally.memory_mb),
         ("seconds", round(time.monotonic() - start_s)),
     ]
     print_table(f"Soak ({machine()})", ("What", "Count"), rows)
-    return print_checks(_checks(tally))
+    return print_checks(_checks(tally) + ([] if options.no_imu else _fused_checks(tally)))
+
+
+def _fused_rows(score: FusedScore) -> list[tuple[str, str]]:
+    rms_deg, worst_deg = math.degrees(score.yaw_rms_rad), math.degrees(score.worst_yaw_rad)
+    return [("fused heading's error, RMS and largest, °", f"{rms_deg:.2f}, {worst_deg:.2f}")]
+
+
+def _fused_checks(tally: Tally) -> list[Check]:
+    score, sent = tally.fused, tally.events["usable IMU messages"]
+    return [
+        Check(
+            "90 % of the IMU's samples have an attitude",
+            f"{score.count:,} of {sent:,}",
+            score.count >= 0.9 * sent,
+        ),
+        Check(
+            f"At most 1 in {1 / _MAX_SHARE_BEYOND:,.0f} is beyond {MAX_SIGMAS:g} of its sigmas",
+            f"{score.beyond:,} of {score.judged:,}",
+            score.beyond <= _MAX_SHARE_BEYOND * score.judged,
+        ),
+    ]
 
 
 def _checks(tally: Tally) -> list[Check]:

@@ -1,14 +1,17 @@
-"""The arguments of `simulate` that describe the motion, the sky, the receivers and the faults."""
+"""The arguments of `simulate` that describe the motion, the sky, the sensors and the faults."""
 
 from __future__ import annotations
 
 import argparse
 import datetime
+from dataclasses import replace
 from typing import Any
 
+from cwls_attitude.formats.config import Config
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
-from cwls_attitude.sim import MOTIONS, Clocks, Faults, Motion, Noise, Scenario
+from cwls_attitude.sim import MOTIONS, Clocks, Faults, Imu, Motion, Noise, Outage, Scenario
+from cwls_attitude.sim.motion import Trajectory
 
 # Flags that set one field each: the flag, its placeholder, the field, and its help.
 _FLAGS: dict[type, tuple[tuple[str, str, str, str], ...]] = {
@@ -35,12 +38,14 @@ _FLAGS: dict[type, tuple[tuple[str, str, str, str], ...]] = {
         ("--slips", "PER_SECOND", "slips_per_s", "cycle slips of each signal"),
     ),
 }
+_ANGLES = {"type": float, "nargs": 3, "metavar": ("ROLL", "PITCH", "YAW")}
 
 
 def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the flags, in two groups. Their defaults are those of `Scenario`."""
+    """Add the flags, in three groups. Their defaults are those of `Scenario` and `Imu`."""
     _add_motion(parser.add_argument_group("motion").add_argument)
     _add_conditions(parser.add_argument_group("sky, receivers and faults").add_argument)
+    _add_imu(parser.add_argument_group("IMU").add_argument)
 
 
 def scenario_from(arguments: argparse.Namespace) -> Scenario:
@@ -49,33 +54,68 @@ def scenario_from(arguments: argparse.Namespace) -> Scenario:
         owner: {name: getattr(arguments, name) for _, _, name, _ in flags}
         for owner, flags in _FLAGS.items()
     }
-    ready = MOTIONS[arguments.motion]
     return Scenario(
         start=_start(arguments.start),
         systems="".join(_words(arguments.systems)),
         bands=_words(arguments.bands),
         doppler=not arguments.no_doppler,
-        motion=Motion(
-            arguments.attitude or ready.roll_pitch_yaw_deg,
-            arguments.turn_rate or ready.roll_pitch_yaw_rate_deg_s,
-            arguments.velocity or ready.velocity_enu_m_s,
-        ),
+        motion=_motion(arguments),
         clocks=Clocks(
             offsets_s=tuple(offset_ms / 1000 for offset_ms in arguments.clock_offsets_ms),
             common=arguments.common_clock,
             line_biases_m=tuple(arguments.line_biases),
         ),
         noise=Noise(**given[Noise]),
-        faults=Faults(**given[Faults]),
+        faults=Faults(outages=tuple(_outage(*span) for span in arguments.outage), **given[Faults]),
         **given[Scenario],
     )
 
 
+def imu_from(arguments: argparse.Namespace, config: Config) -> Imu | None:
+    """Return the IMU that a flag or the settings' `imu_topic` asks for, if any."""
+    given = _given(
+        rate_hz=arguments.imu_rate,
+        rpy_deg=arguments.imu_rpy,
+        clock_offset_s=arguments.imu_clock_offset,
+    )
+    if not (arguments.imu or given or config.node.imu_topic):
+        return None
+    try:
+        return replace(Imu(rpy_deg=config.fusion.imu_rpy_deg), **given)
+    except InputError as error:
+        raise InputError(f"the IMU's {error}") from None
+
+
+def _motion(arguments: argparse.Namespace) -> Trajectory:
+    ready = MOTIONS[arguments.motion]
+    given = _given(
+        roll_pitch_yaw_deg=arguments.attitude,
+        roll_pitch_yaw_rate_deg_s=arguments.turn_rate,
+        velocity_enu_m_s=arguments.velocity,
+    )
+    if isinstance(ready, Motion):
+        return replace(ready, **given)
+    if given:
+        raise InputError(
+            f"--motion {arguments.motion} takes no --attitude, --turn-rate or --velocity"
+        )
+    return ready
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _outage(start_s: float, end_s: float) -> Outage:
+    if not start_s < end_s:
+        raise InputError(f"--outage: expected a start and a later end, got {start_s:g} {end_s:g}")
+    return Outage(start_s, end_s)
+
+
 def _add_motion(add: Any) -> None:
     add("--motion", choices=MOTIONS, default="rest", help="a ready-made motion (default: rest)")
-    triple = {"type": float, "nargs": 3, "metavar": ("ROLL", "PITCH", "YAW")}
-    add("--attitude", **triple, help="at the start, in degrees; yaw is 0 at east, 90 at north")
-    add("--turn-rate", **triple, help="in degrees a second")
+    add("--attitude", **_ANGLES, help="at the start, in degrees; yaw is 0 at east, 90 at north")
+    add("--turn-rate", **_ANGLES, help="in degrees a second")
     add("--velocity", type=float, nargs=3, metavar=("EAST", "NORTH", "UP"), help="in m/s")
 
 
@@ -90,11 +130,24 @@ def _add_conditions(add: Any) -> None:
     add("--common-clock", action="store_true", help="all receivers share one clock")
     add("--line-biases", **each, metavar="METRES", help="cable delays, one an antenna")
     add("--no-doppler", action="store_true", help="leave Doppler out")
+    span = {"type": float, "nargs": 2, "action": "append", "default": []}
+    about = "no GNSS between these seconds of the run; may be repeated"
+    add("--outage", **span, metavar=("START", "END"), help=about)
     for owner, flags in _FLAGS.items():
         for flag, metavar, name, about in flags:
             default = getattr(owner, name)
             about = f"{about} (default: {default:g})"
             add(flag, dest=name, type=type(default), default=default, metavar=metavar, help=about)
+
+
+def _add_imu(add: Any) -> None:
+    about = "add a consumer IMU; the flags below, or imu_topic in the settings, do so too"
+    add("--imu", action="store_true", help=about)
+    add("--imu-rate", type=float, metavar="HZ", help=f"samples a second (default: {Imu.rate_hz:g})")
+    about = "its frame in the body frame, in degrees (default: imu_rpy_deg of the settings)"
+    add("--imu-rpy", **_ANGLES, help=about)
+    about = f"how much too late its stamps are (default: {Imu.clock_offset_s:g})"
+    add("--imu-clock-offset", type=float, metavar="SECONDS", help=about)
 
 
 def _words(text: str) -> tuple[str, ...]:

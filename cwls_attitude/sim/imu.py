@@ -65,6 +65,10 @@ class Imu:
         check_limits(self, clock_offset_s=(-1e5, 1e5), gyro_range_deg_s=(0, math.inf))
         check_limits(self, **_ERROR_LIMITS)
 
+    def true_ns(self, sample: ImuSample) -> int:
+        """Return when one of its samples was taken: the stamp less the clock's offset."""
+        return sample.time_ns - round(self.clock_offset_s * 1e9)
+
     def ideal(self) -> Imu:
         """Return an IMU of the same rate, place and clock that measures without error."""
         zeros: dict[str, Any] = dict.fromkeys(_ERROR_LIMITS, 0.0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
@@ -84,6 +85,16 @@ class Simulator:
         """Yield the run's samples of an IMU on the rig, the same ones at each call."""
         scenario = self.scenario
         return imu_samples(scenario.motion, scenario.start, scenario.duration_s, imu, scenario.seed)
+
+    def measurements(self, imu: Imu | None) -> Iterator[SimulatedEpoch | ImuSample]:
+        """Yield the epochs, and the samples of the IMU if any, in the order of their true times."""
+        if imu is None:
+            return self.epochs()
+
+        def true_ns(item: SimulatedEpoch | ImuSample) -> int:
+            return imu.true_ns(item) if isinstance(item, ImuSample) else item.time.to_unix_ns()
+
+        return heapq.merge(self.imu_samples(imu), self.epochs(), key=true_ns)
 
     def _check(self) -> None:
         if not len(self._signals.row):

@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from cwls_attitude.formats.config import load_config
 from cwls_attitude.formats.inputs import read_observations
+from cwls_attitude.sim import MOTIONS
 
 RIG = """/**:
   ros__parameters:
@@ -65,6 +66,32 @@ def test_solve_finds_the_truth_of_a_tumbling_rig(command, tmp_path):
     assert np.degrees((rotations(solved.stdout) * truth.inv()).magnitude()).max() < 1
 
 
+def test_an_imu_is_written_with_its_settings_and_goes_on_through_an_outage(command, tmp_path):
+    flags = "--imu-rate 20 --imu-rpy 180 0 90 --imu-clock-offset 0.1 --outage 1 2 --outage 3 9"
+    done = command(f"simulate --baseline 1 -o run --duration 4 --turn-rate 0 0 90 {flags}")
+    assert done.returncode == 0, done.stderr
+    table = np.loadtxt(tmp_path / "run/imu.csv", delimiter=",", skiprows=1)
+    np.testing.assert_allclose(table[:, 1] - 302_400, 0.1 + np.arange(80) / 20, atol=1e-6)
+    np.testing.assert_allclose(table[:, [4, 7]].mean(axis=0), [-np.pi / 2, -9.8], rtol=0.1)
+    epochs = read_observations(tmp_path / "run/rear.obs")
+    assert [epoch.time.tow_s - 302_400 for epoch in epochs] == [0, 2]
+    config = load_config(tmp_path / "run/rig.yaml")
+    assert (config.node.imu_topic, config.fusion.imu_rpy_deg) == ("imu/data", (180, 0, 90))
+
+
+def test_solve_follows_a_drive_in_a_bag_with_the_imu_that_the_settings_ask_for(command, tmp_path):
+    pytest.importorskip("rosbags")
+    (tmp_path / "rig.yaml").write_text(RIG + "    imu_topic: gyro\n    imu_rpy_deg: [0, 30, 90]\n")
+    flags = "--motion driving --duration 14 --outage 12 20 --imu-rate 20"
+    command(f"simulate --config rig.yaml {flags} -o run.mcap")
+    solved = command("solve run.mcap --config rig.yaml --fused fused.csv")
+    assert solved.returncode == 0, solved.stderr
+    header, *_, last = (tmp_path / "fused.csv").read_text().splitlines()
+    assert ",302413.950000,coasting," in last
+    truth = Rotation.from_matrix(MOTIONS["driving"](13.95).enu_from_body)
+    assert np.degrees((rotations(f"{header}\n{last}") * truth.inv()).magnitude()) < 1
+
+
 def test_help_has_an_example(command):
     assert "\n  cwls-attitude simulate --baseline" in command("simulate --help").stdout
 
@@ -79,6 +106,9 @@ def test_help_has_an_example(command):
         ("-o rig.yaml", "cannot be made a folder"),
         ("-o .", "would overwrite the input"),
         ("--publish --speed 0", "--speed"),
+        ("-o run --imu-rate 0", "the IMU's rate_hz"),
+        ("-o run --outage 5 5", "--outage"),
+        ("-o run --motion driving --velocity 1 0 0", "takes no --attitude"),
     ],
 )
 def test_bad_arguments_are_named_and_nothing_is_lost(command, tmp_path, flags, named):

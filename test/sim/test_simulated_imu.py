@@ -13,7 +13,8 @@ from cwls_attitude.formats.imu_table import write_imu_table
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
-from cwls_attitude.sim import MOTIONS, Imu, Motion, imu_samples
+from cwls_attitude.sim import MOTIONS, Imu, Motion, Scenario, Simulator, imu_samples
+from cwls_attitude.sim.fused_score import FusedScore
 
 START = GpsTime(2349, 302_400)
 IDEAL = Imu().ideal()
@@ -137,6 +138,22 @@ def test_the_vehicle_drives_along_its_x_axis_and_turns_both_ways():
 def test_a_bad_value_is_named(given):
     with pytest.raises(InputError, match=next(iter(given))):
         Imu(**given)
+
+
+def test_epochs_and_samples_come_in_the_order_of_their_true_times():
+    simulator = Simulator([[0, 0, 0]], Scenario(duration_s=2, systems="G"))
+    items = simulator.measurements(Imu(rate_hz=2, clock_offset_s=0.7))
+    assert "".join("i" if isinstance(each, ImuSample) else "E" for each in items) == "iEiiEi"
+
+
+def test_the_score_counts_an_attitude_that_its_sigmas_do_not_cover():
+    score = FusedScore(Scenario(start=START, motion=Motion((0, 0, 170), (0, 0, 10))))
+    covariance_rad2 = np.diag(np.radians([9, 9, 0.1]) ** 2).ravel()
+    for yaw_deg in (179.6, -179.6, 179.4):
+        found = Rotation.from_euler("z", yaw_deg, degrees=True).as_matrix()
+        score.add((START + 1).to_unix_ns(), found, covariance_rad2)
+    assert (score.judged, score.beyond) == (3, 1)
+    assert np.degrees(score.worst_yaw_rad) == pytest.approx(0.6)
 
 
 def test_the_table_is_in_gps_time_and_never_prints_the_weeks_end():
