@@ -17,16 +17,23 @@ from cwls_attitude.ros.topic_follower import TopicFollower
 from cwls_attitude.ros.traffic import TopicState
 
 _CALLBACKS_GET_INFO = hasattr(Subscription, "CallbackType")  # Not in Humble.
+_MAX_WAITING = 40 * interfaces.OBSERVATIONS_DEPTH  # As long a time, at 400 Hz beside 10 Hz.
 
 
 class ImuInput(TopicFollower):
-    """Gives `on_sample` each usable sample, and counts the others as malformed."""
+    """Gives `on_sample` each usable sample, and counts the others as malformed.
+
+    The executor takes one message from each topic in turn. In a backlog, as in a fast replay,
+    epochs would so leave the far more frequent samples behind. Samples therefore queue here, and
+    go on one a turn, or as many as an epoch asks for.
+    """
 
     def __init__(self, node: Any, topic: str, on_sample: Callable[[ImuSample], None]) -> None:
         super().__init__(node, topic, TopicState(node.resolve_topic_name(topic)), [messages.IMU])
         self._on_sample = on_sample
-        self._waiting: deque[ImuSample] = deque(maxlen=interfaces.IMU_DEPTH)
+        self._waiting: deque[ImuSample] = deque(maxlen=_MAX_WAITING)
         self._is_held = False
+        self._next_turn = node.create_guard_condition(self._deliver_one)
         self._subscribe(messages.IMU)
 
     def hold(self) -> None:
@@ -34,24 +41,16 @@ class ImuInput(TopicFollower):
         self._is_held = True
 
     def release(self) -> None:
-        """Deliver the samples that have been read, and further ones as they come."""
+        """Let the samples go on."""
         self._is_held = False
-        while self._waiting:
-            self._on_sample(self._waiting.popleft())
+        if self._waiting:
+            self._next_turn.trigger()
 
     def deliver_until(self, time_ns: int) -> None:
-        """Deliver the samples up to a time, also those still in the subscription's queue.
-
-        The executor takes one message from each topic in turn. In a backlog, as in a fast replay,
-        epochs would so leave the far more frequent samples behind. Call `release` afterwards.
-        """
-        for _ in range(interfaces.IMU_DEPTH):  # A flood must not keep the epoch waiting for good.
-            if not self._waiting and not self._take():
-                return
-            if self._waiting:  # Or the message was malformed.
-                if self._waiting[0].time_ns > time_ns:
-                    return
-                self._on_sample(self._waiting.popleft())
+        """Deliver the samples that have come, up to a time. Call `release` afterwards."""
+        self._read_queued()
+        while self._waiting and self._waiting[0].time_ns <= time_ns:
+            self._on_sample(self._waiting.popleft())
 
     def _subscribe(self, type_name: str) -> None:
         if type_name != messages.IMU:
@@ -60,19 +59,27 @@ class ImuInput(TopicFollower):
         self._listen(type_name, callback, interfaces.IMU_DEPTH)
 
     def _receive(self, message: Any, info: Mapping[str, Any]) -> None:
+        is_next = not self._waiting
         self._read(message, info)
-        if not self._is_held:
+        if is_next:
+            self._deliver_one()
+        else:
+            self._read_queued()
+
+    def _deliver_one(self) -> None:
+        if self._waiting and not self._is_held:
+            self._on_sample(self._waiting.popleft())
             self.release()
 
-    def _take(self) -> bool:
-        """Read a queued message as `rclpy.wait_for_message` does, and tell if there was one."""
+    def _read_queued(self) -> None:
+        """Empty the subscription's queue, taking messages as `rclpy.wait_for_message` does."""
         for subscription in self._subscriptions:
             with subscription.handle:
-                taken = subscription.handle.take_message(subscription.msg_type, False)
-            if taken is not None:
-                self._read(*taken)
-                return True
-        return False
+                for _ in range(interfaces.IMU_DEPTH):  # A flood must not keep the node here.
+                    taken = subscription.handle.take_message(subscription.msg_type, False)
+                    if taken is None:
+                        break
+                    self._read(*taken)
 
     def _read(self, message: Any, info: Mapping[str, Any]) -> None:
         self.state.messages += 1
@@ -81,10 +88,12 @@ class ImuInput(TopicFollower):
         except InputError as error:
             self.state.count_malformed(str(error))
             return
-        if math.isfinite(sum(sample.rate_rad_s.tolist() + sample.force_m_s2.tolist())):
-            self._waiting.append(sample._replace(time_ns=sample.time_ns or self._arrival_ns(info)))
-        else:
+        if not math.isfinite(sum(sample.rate_rad_s.tolist() + sample.force_m_s2.tolist())):
             self.state.count_malformed("angular_velocity or linear_acceleration is not a number")
+            return
+        if len(self._waiting) == _MAX_WAITING:
+            self.state.skipped["from a full queue"] += 1
+        self._waiting.append(sample._replace(time_ns=sample.time_ns or self._arrival_ns(info)))
 
     def _arrival_ns(self, info: Mapping[str, Any]) -> int:
         """Prefer the middleware's time of arrival, as a message may have queued behind an epoch."""

@@ -22,7 +22,7 @@ except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
 OBSERVATIONS_DEPTH = 1000
-IMU_DEPTH = 20 * OBSERVATIONS_DEPTH  # As long a time, at 200 Hz beside 10 Hz.
+IMU_DEPTH = 4096  # Fast DDS holds 5000 at most, and with more depth it drops the newest.
 EPHEMERIS_DEPTH = 4096  # Half a day of all systems' ephemerides.
 
 _TYPE_CODES = {np.uint8: "B", np.int64: "q", np.float64: "d"}
