@@ -13,15 +13,17 @@ from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.gnss.time import GpsTime
 
 _SPACING_S = 0.9  # One look a second, however the time tags jitter.
-_REST_EPOCHS = 8  # A velocity costs a twentieth of an epoch, so at rest it is taken seldom.
+_REST_EPOCHS = 10  # A velocity costs a twentieth of an epoch, so at rest it is taken seldom.
+_PAUSE_S = 10.0  # A shorter stop is no rest: the next leg of a shunt may be short as well.
 _MIN_SPEED_M_S, _MIN_SIGMAS = 0.15, 2.5
 _UPRIGHT = 0.95  # A line of antennas this steep shows no heading.
 # How far the body's origin may lie from the axis of a turn: half the width of a large vehicle,
 # which adds to the forward speed, and half its length, which adds to the sideways speed.
 _AXIS_ASIDE_M, _AXIS_AHEAD_M = 2.0, 5.0
 _MAX_GAP_S = 21.0  # Between two looks that agree, the vehicle is taken to have kept on.
-_MAX_LEAD_IN_S = 4.0  # Half the wait between two looks at rest, at 1 Hz.
+_MAX_LEAD_IN_S = _REST_EPOCHS / 2  # Half the wait between two looks at rest, at 1 Hz.
 _PATIENCE_S = 45.0  # Longer than vehicles usually reverse, and within a minute.
+_SETBACK = 3.0  # A second of travel to another side takes back so many, so shunting adds nothing.
 _RAISING_SHARE, _CLEARING_SHARE = 0.75, 0.6  # Of the distance travelled.
 _MEMORY_S = 180.0  # Of travel. Time at rest forgets nothing.
 
@@ -51,7 +53,8 @@ class _Look(NamedTuple):
 class TravelCheck:
     """Adds up the time and the distance travelled toward each of the body's four sides.
 
-    `warnings` holds a sentence while a side other than the front has had enough of both.
+    `warnings` holds a sentence once a side other than the front has had enough of both, and until
+    it has lost its share of the distance.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -60,7 +63,8 @@ class TravelCheck:
 
     def _forget(self) -> None:
         self.warnings: tuple[str, ...] = ()
-        self._times_s, self._distances_m = np.zeros(4), np.zeros(4)
+        self._streaks_s, self._distances_m = np.zeros(4), np.zeros(4)
+        self._remembered_s, self._still_s = 0.0, _PAUSE_S
         self._last: _Look | None = None
         self._epochs_to_skip = 0
 
@@ -90,8 +94,9 @@ class TravelCheck:
         rate_rad_s = math.remainder(now.yaw_rad - last.yaw_rad, math.tau) / gap_s
         found = velocities()
         side, speed_m_s = _travel(found[0], now.yaw_rad, rate_rad_s) if found else (None, 0.0)
+        self._still_s += gap_s
         if side is None:
-            self._epochs_to_skip = _REST_EPOCHS if last.side is None else 0
+            self._epochs_to_skip = _REST_EPOCHS if self._still_s > _PAUSE_S else 0
             return now
         if side != last.side or gap_s > _MAX_GAP_S:
             return now._replace(side=side, lead_in_s=min(gap_s / 2, _MAX_LEAD_IN_S))
@@ -99,16 +104,18 @@ class TravelCheck:
         return now._replace(side=side)
 
     def _count(self, side: int, duration_s: float, speed_m_s: float) -> None:
-        self._times_s[side] += duration_s
+        gains_s = np.where(np.arange(4) == side, duration_s, -_SETBACK * duration_s)
+        self._streaks_s = (self._streaks_s + gains_s).clip(0.0, _PATIENCE_S)
         self._distances_m[side] += duration_s * speed_m_s
-        kept = min(_MEMORY_S / self._times_s.sum(), 1.0)
-        self._times_s *= kept
+        kept = min(_MEMORY_S / (self._remembered_s + duration_s), 1.0)
+        self._remembered_s, self._still_s = kept * (self._remembered_s + duration_s), 0.0
         self._distances_m *= kept
         most = int(self._distances_m.argmax())
         share = self._distances_m[most] / self._distances_m.sum()
-        needed = _CLEARING_SHARE if self.warnings else _RAISING_SHARE
-        is_wrong = most != _FORWARD and share >= needed and self._times_s[most] >= _PATIENCE_S
-        self.warnings = (f"{_CAUSES[most]}: {_REMEDY}",) if is_wrong else ()
+        if most == _FORWARD or share < _CLEARING_SHARE:
+            self.warnings = ()
+        elif share >= _RAISING_SHARE and self._streaks_s[most] >= _PATIENCE_S:
+            self.warnings = (f"{_CAUSES[most]}: {_REMEDY}",)
 
 
 def _travel(velocity: Velocity, yaw_rad: float, rate_rad_s: float) -> tuple[int | None, float]:
