@@ -25,7 +25,14 @@ from cwls_attitude.calibration.errors import (
     not_one_rig,
 )
 from cwls_attitude.calibration.line_bias import line_bias_m
-from cwls_attitude.calibration.samples import Sample, Sampler, elapsed_s, independent_count
+from cwls_attitude.calibration.samples import (
+    BODY_SHARE,
+    MULTIPATH_S,
+    Sample,
+    Sampler,
+    elapsed_s,
+    independent_count,
+)
 from cwls_attitude.calibration.surveys import survey_baseline
 from cwls_attitude.estimator.settings import MAX_SEPARATION_M, MIN_SEPARATION_M, Settings
 from cwls_attitude.gnss.account import Account
@@ -35,8 +42,6 @@ from cwls_attitude.gnss.orbits import Orbits
 
 _MAX_SIGMA_M = 0.015  # Twice a tape measure's error; the estimator refines a length that close.
 _PHASE_CENTRE_M = 0.0007  # Each antenna's phase centre wanders with the direction and the band.
-_MULTIPATH_S = 240.0  # No less time makes a new sample of the errors, whatever the residuals show.
-_BODY_SHARE = 0.1  # Of the errors' variance turns with the rig, so that no turn averages it out.
 _MIN_DRIFT_M = 0.01  # Less is within what the antennas' patterns do as the sky moves.
 _DIGITS = 4  # A tenth of a millimetre.
 
@@ -94,9 +99,9 @@ class Calibrator:
         try:
             return self._calibration(progress)
         except CalibrationError as error:
-            if not error.wants_signals:
-                raise
-            raise CalibrationError(f"{error}; {self.signals.remedy(self._names)}") from None
+            if error.wants_signals:
+                error.args = (f"{error}; {self.signals.remedy(self._names)}",)
+            raise
 
     def _calibration(self, progress: Callable[[float], None]) -> Calibration:
         samples = self._sampler.samples()
@@ -225,8 +230,8 @@ def _mean_covariance_m2(fitted: shape.Shape, times_s: Floats, lasting: float) ->
     """
     shares = []
     for axis_enu in fitted.enu_from_shape.transpose(2, 0, 1):
-        alike = _BODY_SHARE + (1 - _BODY_SHARE) * axis_enu @ axis_enu.T
-        count = min(independent_count(times_s, _MULTIPATH_S, alike), len(times_s))
+        alike = BODY_SHARE + (1 - BODY_SHARE) * axis_enu @ axis_enu.T
+        count = min(independent_count(times_s, MULTIPATH_S, alike), len(times_s))
         shares.append(max(1 / count, lasting * alike.mean()))
     return np.asarray(fitted.covariance_m2 * np.sqrt(np.outer(shares, shares))[:, None])
 

@@ -4,9 +4,13 @@ The rig may rest or move. With --config, the result keeps the body frame of the 
 there, and the other settings that it states. Without, a frame is chosen and named. If the
 data cannot tell the positions, nothing is written.
 
+A drive also shows how the antennas are turned on the vehicle, which --wheeled applies, and with
+an IMU its imu_rpy_deg. If one of these is refused, the rest is still written.
+
 Examples:
   cwls-attitude calibrate rear.obs front.obs --nav nav.rnx -o rig.yaml
   cwls-attitude calibrate my_bag --config rough.yaml -o rig.yaml
+  cwls-attitude calibrate a.ubx b.ubx --config rough.yaml --wheeled --imu imu.csv -o rig.yaml
 """
 
 from __future__ import annotations
@@ -14,17 +18,24 @@ from __future__ import annotations
 import argparse
 import itertools
 import sys
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from cwls_attitude.calibration import Calibration, Calibrator
+from cwls_attitude.calibration import Calibration, CalibrationError, Calibrator
+from cwls_attitude.calibration.mounting import Mounting, find_mounting
+from cwls_attitude.calibration.track import DriveLog
 from cwls_attitude.cli import options
+from cwls_attitude.cli.calibrate_drive import DriveOutcome
 from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, printable, say, warn
+from cwls_attitude.cli.imu_input import open_imu
 from cwls_attitude.cli.recording import Recording
 from cwls_attitude.cli.sources import open_recording, recording_from
+from cwls_attitude.cli.timeline import Timeline
 from cwls_attitude.estimator.settings import Antenna, Settings
 from cwls_attitude.formats.config import Config, format_config, load_config
 from cwls_attitude.formats.settings.node_settings import AntennaInput
+from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 
@@ -37,6 +48,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--config", metavar="ROUGH.yaml", type=Path, help="settings with rough positions")
     add("-o", "--output", metavar="RIG.yaml", default="-", help="where to write (default: stdout)")
+    add(
+        "--wheeled",
+        action="store_true",
+        help="the vehicle travels along its x axis: turn the positions by the yaw that the drive "
+        "shows (not for boats and drones)",
+    )
+    options.add_imu_argument(parser)
     options.add_namespace_argument(parser)
     add = parser.add_argument_group(
         "signals to measure with; the output is unaffected"
@@ -47,28 +65,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Write the settings file, and then the report."""
+    """Write the settings file, and then the report. A refusal of what a flag asked for gives 1."""
     config, recording = _open(arguments)
     recording.require_ephemerides()
+    imu = open_imu(arguments.imu, recording, config.node.imu_topic)
+    timeline = Timeline(recording, imu, config.node.stamp)
     given = {key: value for key in _SIGNAL_CHOICES if (value := vars(arguments)[key]) is not None}
-    calibrator = Calibrator(replace(config.estimator, **given), arguments.config is not None)
+    settings, has_frame = replace(config.estimator, **given), arguments.config is not None
+    calibrator = Calibrator(settings, has_frame)
+    needs_shape = not (has_frame and (arguments.wheeled or arguments.imu))
     try:
-        with options.text_output(arguments.output, [*recording.paths, arguments.config]) as file:
-            calibration = _calibrate(recording, calibrator)
-            report = _report(calibration)
+        with options.text_output(arguments.output, [*timeline.paths, arguments.config]) as file:
+            shape, mounting = _calibrate(timeline, calibrator, settings, needs_shape)
+            config = config if isinstance(shape, str) else _measured(config, shape.settings)
+            drive = DriveOutcome(config, mounting, arguments.wheeled, has_frame)
+            if isinstance(shape, str) and drive.config is config:
+                raise InputError("\n".join([shape, *drive.lines]))
+            report = _report(shape, drive)
             file.write("".join(f"# {printable(line)}\n" for line in report))
-            folder = options.folder_of_output(arguments.output)
-            file.write(format_config(_measured(config, calibration.settings), folder))
+            file.write(format_config(drive.config, options.folder_of_output(arguments.output)))
     except KeyboardInterrupt:
         say("Interrupted. Nothing is written.")
         return INTERRUPTED
     finally:
-        warn(*recording.warnings())
+        warn(*timeline.warnings())
         for line in calibrator.signals.lines([each.name for each in config.estimator.antennas]):
             say(line)
     if arguments.output != "-" or not sys.stdout.isatty():  # Else it is on the screen already.
         say("\n".join(report))
-    return 0
+    asked = shape, arguments.wheeled and mounting.yaw, arguments.imu and mounting.imu
+    if is_partial := any(isinstance(part, str) for part in asked):
+        say("Not all that was asked for is measured. The rest is written.")
+    return int(is_partial)
 
 
 def _open(arguments: argparse.Namespace) -> tuple[Config, Recording]:
@@ -91,7 +119,12 @@ def _open(arguments: argparse.Namespace) -> tuple[Config, Recording]:
     return config, recording
 
 
-def _calibrate(recording: Recording, calibrator: Calibrator) -> Calibration:
+def _calibrate(
+    timeline: Timeline, calibrator: Calibrator, settings: Settings, needs_shape: bool
+) -> tuple[Calibration | str, Mounting]:
+    """Unless it `needs_shape`, data too weak for one give the reason, and the given rig serves."""
+    log = DriveLog(settings, calibrator.orbits)
+    shape: Calibration | str
     with interruption() as stop:
 
         def show(progress: Progress, share: float) -> None:
@@ -100,15 +133,32 @@ def _calibrate(recording: Recording, calibrator: Calibrator) -> Calibration:
             progress.show(share)
 
         with Progress("read") as progress:
-            for item in recording:
+            for _, item in timeline.records():
                 if isinstance(item, Ephemeris):
                     calibrator.orbits.add(item)
                 else:
                     calibrator.add(item)
-                show(progress, recording.share_read)
-        recording.require_ephemerides()
+                    log.add(item, timeline.instant_ns)
+                show(progress, timeline.recording.share_read)
+        timeline.recording.require_ephemerides()
         with Progress("calibrate") as progress:
-            return calibrator.finish(lambda share: show(progress, share))
+            try:
+                shape = calibrator.finish(lambda share: show(progress, share))
+                settings = shape.settings
+            except CalibrationError as error:
+                if needs_shape or not error.wants_signals:
+                    raise
+                shape = str(error)
+        with Progress("drive") as progress:
+            samples = _samples(timeline, lambda: show(progress, 0.5)) if timeline.imu else None
+            return shape, find_mounting(log, settings, samples, lambda s: show(progress, s))
+
+
+def _samples(timeline: Timeline, on_each: Callable[[], None]) -> Iterator[ImuSample]:
+    for _, sample in timeline.samples():
+        on_each()
+        yield sample
+    timeline.finish()
 
 
 def _measured(config: Config, found: Settings) -> Config:
@@ -119,17 +169,21 @@ def _measured(config: Config, found: Settings) -> Config:
     return replace(config, estimator=estimator, stated=stated)
 
 
-def _report(found: Calibration) -> list[str]:
-    antennas = found.settings.antennas
+def _report(found: Calibration | str, drive: DriveOutcome) -> list[str]:
+    if isinstance(found, str):
+        return [f"The rig's shape is not measured, and is kept as given: {found}.", *drive.lines]
+    antennas = drive.config.estimator.antennas
     width = max(len(antenna.name) for antenna in antennas)
     lines = [
         f"Calibrated from {found.epochs_used} of {found.epochs_tried} epochs, "
         f"spread over {found.span_s:.0f} s.",
         *found.remarks,
+        *drive.lines,
     ]
     if found.heading_deg is not None:
+        heading_deg = round(found.heading_deg + drive.turn_deg) % 360
         lines.append(
-            f"In this frame the heading was {round(found.heading_deg) % 360} deg at the start. "
+            f"In this frame the heading was {heading_deg} deg at the start. "
             "If that is not so, check the order of the inputs."
         )
     lines.append("Positions forward, left and up, with one sigma:")
