@@ -58,8 +58,8 @@ def imu_topics(types: Mapping[str, str], with_own: bool = True) -> list[str]:
 
 
 def has_only_imus(types: Mapping[str, str]) -> bool:
-    """Tell a bag that has an Imu topic, and none of GNSS."""
-    return messages.IMU in types.values() and ADAPTERS.keys().isdisjoint(types.values())
+    """Tell a bag that has an IMU's topic, and none of GNSS."""
+    return bool(imu_topics(types, with_own=False)) and ADAPTERS.keys().isdisjoint(types.values())
 
 
 def _orbit_topics(usable: Mapping[str, str], named: list[str]) -> list[str]:
