@@ -60,7 +60,7 @@ IMU = Imu(rate_hz=200.0, rpy_deg=(180.0, 0.0, 90.0))
 _RATE_HZ = 5
 _WRONG_M = 0.05
 _WINDOW_EPOCHS = 400  # Within the node's queues, and more than it waits for a silent antenna.
-_IMU_WINDOW_EPOCHS = 100  # Fast DDS holds 5,000 messages of a topic, whatever depth is asked for.
+_IMU_WINDOW_EPOCHS = 80  # Their samples fit into the node's queue.
 _RESTART_EPOCHS = 2000
 _ORBIT_REACH_S = 3 * 3600
 _MEMORY_SAMPLES = 10
