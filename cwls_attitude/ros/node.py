@@ -14,6 +14,7 @@ from cwls_attitude.compass.compass import Compass
 from cwls_attitude.formats.config import NODE_NAME, Config
 from cwls_attitude.formats.nmea.output import NmeaOutput
 from cwls_attitude.formats.streams.live import SharedDate
+from cwls_attitude.fusion.fused import FusedStatus, ImuReport
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
@@ -122,10 +123,13 @@ class AttitudeNode(Node):
             self._outputs.publish_fused(fused)
             self._nmea.send_fused(fused, sample_age_s(sample.time_ns, self._now_ns()))
         except Exception as error:  # One sample must not cost a robot its heading for good.
-            self._log.exception()
-            self._imu_health.saw_failure(repr(error), time.monotonic())
+            self._on_imu_failure(error)
         else:
             self._imu_health.saw_fused(fused, time.monotonic())
+
+    def _on_imu_failure(self, error: Exception) -> None:
+        self._log.exception()
+        self._imu_health.saw_failure(repr(error), time.monotonic())
 
     def _on_failure(self, error: Exception) -> None:
         self._log.exception()
@@ -186,12 +190,19 @@ class AttitudeNode(Node):
             file_problems=self._supply.problems,
             is_paused=is_paused,
             nmea_problem=self._nmea.problem,
-            imu=self._imu_health.report(now_s, self._compass.report()) if self._imu else None,
+            imu=self._imu_health.report(now_s, self._imu_state()) if self._imu else None,
         )
         reports = self._health.report(now_s, situation)
         self._diagnostics.publish(reports)
         if self._log.is_news(reports):
             self._diagnostics.log(reports[0])
+
+    def _imu_state(self) -> ImuReport:
+        try:
+            return self._compass.report()
+        except Exception as error:  # It reads the state that a failed sample may have left.
+            self._on_imu_failure(error)
+            return ImuReport(FusedStatus.NO_FIX)
 
     def _follow_publishers(self) -> None:
         for source in filter(None, [*self._inputs, self._imu]):

@@ -158,9 +158,10 @@ def test_one_receiver_with_two_antennas_is_drawn_in_place(data, ports, tmp_path)
 
 
 def test_absent_devices_are_named_until_the_duration_ends(tmp_path, capsys):
-    settings = write_settings(tmp_path, [tmp_path / "one", tmp_path / "two"])
+    settings = write_settings(tmp_path, [tmp_path / "one", tmp_path / "two"], imu_topic="imu")
     assert main(["live", "--config", settings, "--duration", "0.5"]) == 0
-    shown = capsys.readouterr().out
+    shown, said = capsys.readouterr()
+    assert said.count("does not read imu_topic") == 1 and "imu" not in shown
     assert shown.startswith("no_data, heading none") and f"{tmp_path}/two: No such file" in shown
 
 
