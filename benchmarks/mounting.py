@@ -30,6 +30,7 @@ from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.sim import MOTIONS, Noise, Outage, Pose, Scenario, SimulatedEpoch, Simulator
 from cwls_attitude.sim.imu import Imu, imu_samples
+from cwls_attitude.sim.motion import Trajectory
 
 PAIRS = ("mosaic", "lake-1m")  # Survey-grade receivers, and u-blox with patch antennas.
 TURN_DEG, CLOCK_OFFSET_S = 3.0, 0.15
@@ -51,7 +52,7 @@ _RECEIVERS: dict[str, dict[str, Any]] = {
     "8 s lost in 20": {"faults": replace(_CHEAP["faults"], outages=_GAPS)},
 }
 _ROOF_M = np.array([1.0, 0.3, 1.2])  # The first antenna, from the simulated vehicle's rear axle.
-_STRAIGHT_RAD_S, _DRIVING_M_S = math.radians(1.0), 2.0
+_STRAIGHT_RAD_S, _DRIVING_M_S, _MOVING_M_S = math.radians(1.0), 2.0, 0.3
 
 
 class Errors(NamedTuple):
@@ -154,14 +155,27 @@ def first_warning_s(epochs: Sequence[SimulatedEpoch], orbits: Orbits, told_m: Fl
     return "never"
 
 
+def _first_fix_in_motion_s(
+    epochs: Sequence[SimulatedEpoch], orbits: Orbits, motion: Trajectory
+) -> str:
+    estimator = Estimator(rig_settings(PAIR_M), orbits)
+    for epoch in epochs:
+        time_s = epoch.time - epochs[0].time
+        speed_m_s = math.dist(motion(time_s - 0.5)[1], motion(time_s + 0.5)[1])
+        if estimator.process(epoch.observations).fixed and speed_m_s > _MOVING_M_S:
+            return f"{time_s:.0f} s"
+    return "never"
+
+
 def swapped(arguments: argparse.Namespace) -> Iterator[Sequence[str]]:
     """The first warning, from the start of each real drive"""
-    yield "Drive", "Noise", "Right", "Swapped", "Turned by 90°"
+    yield "Drive", "Noise", "Moving and fixed", "Right", "Swapped", "Turned by 90°"
     for car, name in itertools.product(arguments.cars, PAIRS):
         recording, pair = recordings.load(arguments.data, car), real_pair(arguments.data, name)
         epochs = recordings.laid_along(pair, recording, PAIR_M)
         told = (PAIR_M @ about_z(angle_deg) for angle_deg in (0, 180, 90))
-        yield car, name, *(first_warning_s(epochs, pair.orbits, told_m) for told_m in told)
+        warned = (first_warning_s(epochs, pair.orbits, told_m) for told_m in told)
+        yield car, name, _first_fix_in_motion_s(epochs, pair.orbits, recording.motion), *warned
 
 
 def manoeuvres(arguments: argparse.Namespace) -> Iterator[Sequence[str]]:

@@ -20,12 +20,12 @@ from cwls_attitude.calibration.stretches import MAX_OFFSET_S, STEP_S, Stretches,
 from cwls_attitude.calibration.track import Track
 from cwls_attitude.calibration.yaw import LEAN_SIGMA_RAD
 from cwls_attitude.fusion.imu import ImuSample
+from cwls_attitude.fusion.state import GRAVITY_M_S2
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.rotations import best_rotations, turns
 
 MAX_SIGMA_DEG = 2.0  # No better than setting the IMU square by eye.
 _MAX_LEVEL_SIGMA_DEG = 5.0  # About the line of a pair.
-_GRAVITY_M_S2 = -inertial.GRAVITY_ENU_M_S2[2]
 _FORCE_BIAS_M_S2 = 0.15
 # A consumer IMU's errors, in the order of the parameters. That of the turn only steadies the steps.
 _PRIOR_SIGMAS = np.append(np.repeat([0.1, 0.02, _FORCE_BIAS_M_S2, 0.02, 2.0, 1.0], 3), 0.2)
@@ -221,5 +221,5 @@ def _mean_lean(leans_rad: Floats) -> tuple[float, float]:
             "the rig turned too far about the antennas' line to tell which way is level",
             "drive on level ground, or add a third antenna",
         )
-    bias_rad = _FORCE_BIAS_M_S2 / _GRAVITY_M_S2
+    bias_rad = _FORCE_BIAS_M_S2 / GRAVITY_M_S2
     return float(leans_rad.mean()), scatter_rad2 + LEAN_SIGMA_RAD**2 + bias_rad**2

@@ -7,10 +7,11 @@ from scipy.spatial.transform import Rotation
 
 from cwls_attitude.calibration.stretches import STEP_S, Stretches
 from cwls_attitude.calibration.track import Track
+from cwls_attitude.fusion.state import GRAVITY_M_S2
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.rotations import turns
 
-GRAVITY_ENU_M_S2 = np.array([0.0, 0.0, -9.80665])  # Standard gravity; the scale takes the rest.
+GRAVITY_ENU_M_S2 = np.array([0.0, 0.0, -GRAVITY_M_S2])  # The scales take up local gravity.
 
 # The parameters. The first four change what is integrated. `LEVER` leads from the IMU to the
 # antennas in the IMU's frame, `OFFSET` is its clock's, and `TURN` turns it about the body's axes.
