@@ -40,7 +40,7 @@ class Arcs:
     def at(self, time: GpsTime, offset_s: float = 0.0) -> Floats:
         """Return all states at `time + offset_s`, one row a satellite."""
         t = (time - self.start) + offset_s
-        states: Floats = np.dot((1.0, t, t * t, t * t * t), self._coefficients)
+        states: Floats = np.array((1.0, t, t * t, t * t * t)).dot(self._coefficients)
         return states.reshape(-1, CLOCK_DRIFT + 1)
 
 

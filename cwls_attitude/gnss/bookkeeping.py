@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections import Counter
 from collections.abc import Mapping
@@ -11,16 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cwls_attitude.gnss.account import USES, Account, Use
-from cwls_attitude.gnss.arrays import Bytes, Ints
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.position import Sky
 from cwls_attitude.gnss.selection import Selection
 from cwls_attitude.gnss.time import GpsTime
 
 _PLACE = {use: place for place, use in enumerate(USES)}
-_USED, _LOW = _PLACE[Use.USED], _PLACE[Use.LOW]
+_USED, _LOW, _EXCLUDED = _PLACE[Use.USED], _PLACE[Use.LOW], _PLACE[Use.EXCLUDED]
 # As signals near the horizon are expected to be.
-_IS_POOR = np.array([use in (Use.INCOMPLETE, Use.HALF_CYCLE, Use.WEAK) for use in USES])
+_POOR = {_PLACE[use] for use in (Use.INCOMPLETE, Use.HALF_CYCLE, Use.WEAK)}
 _NONE = np.zeros(0, dtype=np.int64)
 
 
@@ -50,37 +48,39 @@ class Bookkeeper:
         facts = (arcs, *selections.items(), sky and (low.tobytes(), sky.rejected_id), rows)
         if facts == self._facts:
             return self._account
-        by_satellite = np.full(1 << 16, _PLACE[Use.NO_ORBIT], np.uint8)
-        by_satellite[arcs.satellite_id], by_satellite[low] = _USED, _LOW
-        by_satellite[list(sky.rejected_id if sky else ())] = _PLACE[Use.EXCLUDED]
+        by_satellite = dict.fromkeys(arcs.satellite_id.tolist(), _USED)
+        by_satellite |= dict.fromkeys(low.tolist(), _LOW)
+        by_satellite |= dict.fromkeys(sky.rejected_id if sky else (), _EXCLUDED)
+        otherwise = _PLACE[Use.ONE_ANTENNA if rows else Use.USED if sky else Use.NO_EPOCH]
         counts: dict[tuple[int, str, Use], int] = {}
         for antenna, selection in selections.items():
-            ids, use = selection.signal_id, selection.use
-            later = self._of_satellites(ids >> 8 & 0xFF00 | ids & 0xFF, by_satellite, time)
-            is_replaced = (use == _USED) | (_IS_POOR[use] & (later == _LOW))
-            last = _in_rows(ids, antenna, rows) if rows else _USED if sky else _PLACE[Use.NO_EPOCH]
-            use = np.where(is_replaced, np.where(later == _USED, last, later), use)
-            for kind, count in Counter((ids >> 16 << 8 | use).tolist()).items():
+            in_rows, kinds = _in_rows(antenna, rows) if rows else {}, []
+            signals = zip(selection.signal_id.tolist(), selection.use.tolist(), strict=True)
+            for signal, use in signals:
+                satellite = signal >> 8 & 0xFF00 | signal & 0xFF
+                if use == _USED:
+                    use = by_satellite.get(satellite) or self._without_orbit(satellite, time)
+                    use = in_rows.get(signal, otherwise) if use == _USED else use
+                elif use in _POOR and by_satellite.get(satellite) == _LOW:
+                    use = _LOW
+                kinds.append(signal >> 16 << 8 | use)
+            for kind, count in Counter(kinds).items():
                 counts[antenna, chr(kind >> 8), USES[kind & 0xFF]] = count
         self._facts, self._account = facts, Account(counts, 1)
         return self._account
 
-    def _of_satellites(self, satellite_id: Ints, by_satellite: Bytes, time: GpsTime) -> Ints:
-        """Return what each satellite allows, telling the unhealthy from those with no orbit."""
-        for each in set(satellite_id[by_satellite[satellite_id] == _PLACE[Use.NO_ORBIT]].tolist()):
-            if self._orbits.is_unhealthy(each, time):
-                by_satellite[each] = _PLACE[Use.UNHEALTHY]
-        return by_satellite[satellite_id].astype(np.int64)
+    def _without_orbit(self, satellite_id: int, time: GpsTime) -> int:
+        is_unhealthy = self._orbits.is_unhealthy(satellite_id, time)
+        return _PLACE[Use.UNHEALTHY if is_unhealthy else Use.NO_ORBIT]
 
 
-def _in_rows(signal_id: Ints, antenna: int, rows: Rows) -> Ints:
+def _in_rows(antenna: int, rows: Rows) -> dict[int, int]:
     """Return the use of an antenna's signals. The reference's have their best on any baseline."""
-    formed, fitted, excluded = (np.frombuffer(keys, np.int64) for keys in rows[1:])
-    use = np.full(len(formed), _PLACE[Use.CHANNEL_BIAS])
-    use[formed.searchsorted(fitted)] = _USED
-    use[formed.searchsorted(excluded)] = _PLACE[Use.EXCLUDED]
-    own = np.argsort(use) if antenna == rows.reference else (formed >> 40 == antenna).nonzero()[0]
-    ids = formed[own] >> 16 & 0xFFFF00 | formed[own] & 0xFF
-    by_id = dict(zip(ids.tolist(), use[own].tolist(), strict=True))
-    otherwise = itertools.repeat(_PLACE[Use.ONE_ANTENNA])
-    return np.array([*map(by_id.get, signal_id.tolist(), otherwise)], dtype=np.int64)
+    formed, fitted, excluded = (np.frombuffer(keys, np.int64).tolist() for keys in rows[1:])
+    by_key = dict.fromkeys(formed, _PLACE[Use.CHANNEL_BIAS])
+    by_key |= dict.fromkeys(fitted, _USED) | dict.fromkeys(excluded, _EXCLUDED)
+    return {
+        key >> 16 & 0xFFFF00 | key & 0xFF: by_key[key]
+        for key in sorted(by_key, key=by_key.__getitem__)
+        if antenna in (rows.reference, key >> 40)
+    }

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cwls_attitude.gnss.arrays import Bools, Floats, Ints
-from cwls_attitude.gnss.observations import LOCK_LOST, Observations
+from cwls_attitude.gnss.observations import LOCK_LOST, Observations, unpack_labels
 from cwls_attitude.gnss.position import Sky
 from cwls_attitude.gnss.selection import signal_ids
 from cwls_attitude.gnss.signals import CHANNEL_STEP, SPEED_OF_LIGHT_M_S, carrier_index, wavelength_m
@@ -142,8 +142,7 @@ def unpack_keys(keys: Ints) -> tuple[Ints, Ints, Ints, Ints, Ints]:
     return keys >> 40, keys >> 32 & 0xFF, keys & 0xFF, keys >> 24 & 0xFF, keys >> 16 & 0xFF
 
 
-@dataclass(frozen=True, eq=False)
-class Differenced:
+class Differenced(NamedTuple):
     """One baseline's rows. The antenna sampled `lag_s` after the reference antenna.
 
     `at_rest` is true if that lag had to be bridged without knowing the velocity.
@@ -168,13 +167,9 @@ def difference(
     move to the reference's instant along each range's rate, of satellite and antenna alike.
     """
     sight_enu, wavelengths_m, rate_m_s = geometry = Geometry.of(other, sky)
-    ids = signal_ids(other)
-    visible = np.isfinite(rate_m_s) & (
-        sight_enu[:, 2] >= math.sin(math.radians(elevation_mask_deg))
-    )
-    here, there = find_keys(ids, signal_ids(reference))
-    visible = visible[here]
-    here, there = here[visible], there[visible]
+    least_sine = math.sin(math.radians(elevation_mask_deg))
+    visible = np.isfinite(rate_m_s) & (sight_enu[:, 2] >= least_sine)
+    here, there, keys, order = _match(antenna, other.labels, reference.labels, visible.tobytes())
     code_m = other.pseudorange_m[here] - reference.pseudorange_m[there]
     clock_s = sorted(code_m.tolist())[len(here) // 2] / SPEED_OF_LIGHT_M_S if len(here) else 0.0
     lag_s = other.time - reference.time - clock_s
@@ -189,10 +184,8 @@ def difference(
     moved_m, sight_enu = rate_m_s[here] * lag_s, sight_enu.take(here, axis=0)
 
     wavelengths_m = wavelengths_m[here]
-    codes = other.attribute[here].astype(np.int64) << 8 | reference.attribute[there]
-    ids = ids[here]
     rows = SingleDifferences(
-        key=antenna << 40 | ids >> 8 << 24 | codes << 8 | ids & 0xFF,
+        key=keys.copy(),
         sight_enu=sight_enu,
         wavelength_m=wavelengths_m,
         cn0_dbhz=np.array([reference.cn0_dbhz[there], other.cn0_dbhz[here]]).T,
@@ -200,39 +193,48 @@ def difference(
         - reference.phase_cycles[there]
         - moved_m / wavelengths_m,
         code_m=code_m - moved_m,
-        lock_lost=(other.flags[here] | reference.flags[there]) & LOCK_LOST != 0,
+        lock_lost=((other.flags[here] | reference.flags[there]) & LOCK_LOST).astype(bool),
     )
-    order = _comparable(rows.key.tobytes(), _kinds(other), _kinds(reference))
     return Differenced(rows if order is None else rows.select(order), lag_s, at_rest)
 
 
-def _kinds(observations: Observations) -> tuple[bytes, ...]:
-    columns = observations.system, observations.band, observations.attribute
-    return tuple([column.tobytes() for column in columns])
+@lru_cache(maxsize=64)  # The signals in use stay the same for many epochs.
+def _match(
+    antenna: int, other: bytes, reference: bytes, visible: bytes
+) -> tuple[Ints, Ints, Ints, Ints | None]:
+    """Find the visible signals that two receivers' labels share.
+
+    Return their indices at each receiver, their keys, and what `_comparable` makes of those.
+    """
+    ids = signal_ids(other)
+    here, there = find_keys(ids, signal_ids(reference))
+    is_visible = np.frombuffer(visible, bool)[here]
+    here, there = here[is_visible], there[is_visible]
+    ids, codes = ids[here], unpack_labels(other)[3][here] << 8 | unpack_labels(reference)[3][there]
+    keys = antenna << 40 | ids >> 8 << 24 | codes << 8 | ids & 0xFF
+    return here, there, keys, _comparable(keys, other, reference)
 
 
-def _commonest_codes(kinds: tuple[bytes, ...]) -> dict[int, int]:
+def _commonest_codes(labels: bytes) -> dict[int, int]:
     """Return the tracking code that most signals of each system and band have."""
-    counts = Counter(zip(*kinds, strict=True))
+    systems, _, bands, codes = unpack_labels(labels).tolist()
+    counts = Counter(zip(systems, bands, codes, strict=True))
     ranked = sorted(counts, key=lambda kind: (counts[kind], -kind[2]))
     return {system << 8 | band: code for system, band, code in ranked}
 
 
-@lru_cache(maxsize=64)
-def _comparable(
-    key_bytes: bytes, other: tuple[bytes, ...], reference: tuple[bytes, ...]
-) -> Ints | None:
+def _comparable(keys: Ints, other: bytes, reference: bytes) -> Ints | None:
     """Return the rows to keep, in the order of their keys; None if that changes nothing.
 
     Tracking codes may lie a quarter cycle apart, which cancels only if both receivers use the same.
     So a band keeps each receiver's commonest code, and other twins only if those are twins too.
     """
-    keys = np.frombuffer(key_bytes, dtype=np.int64)
     ours, theirs = _commonest_codes(other), _commonest_codes(reference)
-    carriers = (keys >> 24 & 0xFFFF).tolist()
-    mains = keys >> 24 << 16 | np.array([ours[c] << 8 | theirs[c] for c in carriers], np.int64)
-    own = keys >> 8
-    twins = ((own >> 8 ^ own) | (mains >> 8 ^ mains)) & 0xFF == 0
-    kept = np.flatnonzero((own == mains) | twins)
-    order = kept[keys[kept].argsort()]
-    return None if np.array_equal(order, np.arange(len(keys))) else order
+    listed, order = keys.tolist(), []
+    for row in keys.argsort().tolist():
+        key = listed[row]
+        carrier, codes = key >> 24 & 0xFFFF, (key >> 16 & 0xFF, key >> 8 & 0xFF)
+        mains = ours[carrier], theirs[carrier]
+        if codes == mains or (codes[0] == codes[1] and mains[0] == mains[1]):
+            order.append(row)
+    return None if order == list(range(len(keys))) else np.array(order, np.int64)

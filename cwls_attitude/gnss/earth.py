@@ -49,10 +49,7 @@ def enu_from_ecef_at(latitude_rad: float, longitude_rad: float) -> Floats:
     """Return the rotation whose rows are east, north and up at a place."""
     sin_lat, cos_lat = math.sin(latitude_rad), math.cos(latitude_rad)
     sin_lon, cos_lon = math.sin(longitude_rad), math.cos(longitude_rad)
-    return np.array(
-        [
-            [-sin_lon, cos_lon, 0.0],
-            [-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat],
-            [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat],
-        ]
-    )
+    east = -sin_lon, cos_lon, 0.0
+    north = -sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat
+    up = cos_lat * cos_lon, cos_lat * sin_lon, sin_lat
+    return np.array(east + north + up).reshape(3, 3)

@@ -54,11 +54,11 @@ class Observations:
         count = len(self.system)
         if count > MAX_SIGNALS:
             raise InputError(f"an epoch may hold {MAX_SIGNALS} signals, got {count}")
+        fields = vars(self)
         for name, dtype in _COLUMNS.items():
-            column = np.asarray(getattr(self, name), dtype=dtype)
+            fields[name] = column = np.asarray(fields[name], dtype)
             if column.shape != (count,):
                 raise InputError(f"{name} has {column.size} entries, but system has {count}")
-            object.__setattr__(self, name, column)
 
     def __len__(self) -> int:
         return len(self.system)
@@ -68,11 +68,23 @@ class Observations:
         """One number for each signal's satellite: 256 * system + PRN."""
         return self.system.astype(np.int64) << 8 | self.prn
 
+    @property
+    def labels(self) -> bytes:
+        """The signals' names, as a key for what depends on them alone. See `unpack_labels`."""
+        names = self.system.tobytes(), self.prn.tobytes(), self.band.tobytes()
+        return b"".join(names) + self.attribute.tobytes()
+
     def select(self, which: Bools | Ints) -> Observations:
         """Return the signals picked by a mask or by indices."""
         picked = object.__new__(Observations)  # The columns need no second check.
-        vars(picked).update({name: vars(self)[name][which] for name in _COLUMNS}, time=self.time)
+        fields = vars(self)
+        vars(picked).update({name: fields[name][which] for name in _COLUMNS}, time=self.time)
         return picked
+
+
+def unpack_labels(labels: bytes) -> Ints:
+    """Return the system, PRN, band and attribute (4, signals) of `Observations.labels`."""
+    return np.frombuffer(labels, np.uint8).reshape(4, -1).astype(np.int64)
 
 
 # One instant's observations in the order of the antennas; None for an antenna that lacks it.

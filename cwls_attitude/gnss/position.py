@@ -70,16 +70,14 @@ def locate(observations: Observations, orbits: Orbits, previous: Sky | None = No
     solution = _solve(ranges, previous)
     if previous and np.count_nonzero(solution.agrees) <= _THIN_SATELLITES:
         _check_jump(solution, observations.time, previous)
-    rejected = ranges.rows[~solution.agrees]
-    shown = np.zeros(len(arcs.satellite_id) + 1, dtype=bool)
-    shown[rows] = True
-    shown[rejected] = False
-    return _sky(observations.time, arcs, shown[:-1].nonzero()[0], rejected, solution)
+    rejected = ranges.rows[~solution.agrees].tolist()
+    shown = sorted(set(rows.tolist()) - {*rejected, len(arcs.satellite_id)})
+    return _sky(observations.time, arcs, np.array(shown), rejected, solution)
 
 
 def _first_pseudoranges(observations: Observations, arcs: Arcs, rows: Ints) -> Ranges:
     size_m = np.abs(observations.pseudorange_m)
-    backwards = ((size_m > 0) & (size_m < _MAX_PSEUDORANGE_M)).nonzero()[0][::-1]
+    backwards = ((size_m > 0.0) & (size_m < _MAX_PSEUDORANGE_M)).nonzero()[0][::-1]
     by_row_m = np.zeros(len(arcs.satellite_id) + 1)
     by_row_m[rows[backwards]] = observations.pseudorange_m[backwards]
     ranged = by_row_m[:-1].nonzero()[0]
@@ -117,7 +115,7 @@ def _warm_guess(ranges: Ranges, previous: Sky) -> Guess:
     return Guess(previous.position_ecef_m, previous.clock_bias_s * SPEED_OF_LIGHT_M_S, used)
 
 
-def _sky(time: GpsTime, arcs: Arcs, rows: Ints, rejected: Ints, solution: Fit) -> Sky:
+def _sky(time: GpsTime, arcs: Arcs, rows: Ints, rejected: list[int], solution: Fit) -> Sky:
     position_m, clock_bias_s = solution.position_ecef_m, solution.clock_m / SPEED_OF_LIGHT_M_S
     states = arcs.at(time, -clock_bias_s).take(rows, axis=0)
     paths = trace(states, position_m)
@@ -133,7 +131,7 @@ def _sky(time: GpsTime, arcs: Arcs, rows: Ints, rejected: Ints, solution: Fit) -
         range_rate_m_s=range_rate_m_s(states, position_m, paths),
         clock_drift_m_s=states[:, CLOCK_DRIFT],
         channel=arcs.channel[rows],
-        rejected_id=tuple(arcs.satellite_id[rejected].tolist()),
+        rejected_id=tuple(map(arcs.satellite_id.item, rejected)),
     )
 
 

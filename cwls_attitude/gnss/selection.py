@@ -9,11 +9,12 @@ import numpy as np
 
 from cwls_attitude.gnss.account import USES, Use
 from cwls_attitude.gnss.arrays import Bools, Ints
-from cwls_attitude.gnss.observations import HALF_CYCLE, Observations
+from cwls_attitude.gnss.observations import HALF_CYCLE, Observations, unpack_labels
 from cwls_attitude.gnss.signals import CARRIER_COUNT, NO_BAND, carrier_index
 
 _MAX_PSEUDORANGE_M = 1e9
 _MAX_PHASE_CYCLES = 1e11
+_USED, _SECOND_CODE = USES.index(Use.USED), USES.index(Use.SECOND_CODE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +26,10 @@ class Masks:
     cn0_dbhz: float
 
 
-def signal_ids(observations: Observations) -> Ints:
-    """Return one number for each signal that sorts by system, band and PRN."""
-    carrier = observations.system.astype(np.int64) << 8 | observations.band
-    return carrier << 8 | observations.prn
+def signal_ids(labels: bytes) -> Ints:
+    """Return one number for each of `Observations.labels`, which sorts by system, band and PRN."""
+    system, prn, band, _ = unpack_labels(labels)
+    return np.asarray(system << 16 | band << 8 | prn)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,37 +51,38 @@ def select(observations: Observations, masks: Masks) -> Selection:
     Of a satellite's tracking codes on one band, that which the most satellites have is kept.
     """
     code_m, phase = np.abs(observations.pseudorange_m), np.abs(observations.phase_cycles)
-    cn0 = observations.cn0_dbhz
-    tests = (
-        (np.minimum(code_m, phase) > 0)
+    complete = (
+        (np.minimum(code_m, phase) > 0.0)
         & (code_m < _MAX_PSEUDORANGE_M)
-        & (phase < _MAX_PHASE_CYCLES),
-        observations.flags & HALF_CYCLE,
-        (cn0 < masks.cn0_dbhz) & (cn0 != 0),
+        & (phase < _MAX_PHASE_CYCLES)
     )
-    labels = observations.system, observations.band, observations.prn, observations.attribute
-    return _selection(b"".join([column.tobytes() for column in (*labels, *tests)]), masks)
+    halved, cn0 = observations.flags & HALF_CYCLE, observations.cn0_dbhz
+    weak = np.logical_and(cn0, cn0 < masks.cn0_dbhz)
+    tests = complete.tobytes() + halved.tobytes() + weak.tobytes()
+    return _selection(observations.labels, tests, masks)
 
 
 @lru_cache(maxsize=64)  # The signals in view stay the same for many epochs.
-def _selection(table: bytes, masks: Masks) -> Selection:
-    columns = np.frombuffer(table, np.uint8).reshape(7, -1).astype(np.int64)
-    system, band, prn, attribute, complete, halved, weak = columns
+def _selection(labels: bytes, tests: bytes, masks: Masks) -> Selection:
+    (system, _, band, attribute), ids = unpack_labels(labels), signal_ids(labels)
+    complete, halved, weak = np.frombuffer(tests, np.uint8).reshape(3, -1) > 0
     flaws = {
         Use.WRONG_WAVELENGTH: band == NO_BAND,
         Use.NOT_SUPPORTED: carrier_index(system, band) == CARRIER_COUNT,
         Use.NOT_CHOSEN: ~masks.carriers[system, band],
-        Use.INCOMPLETE: complete == 0,
-        Use.HALF_CYCLE: halved > 0,
-        Use.WEAK: weak > 0,
-        Use.SECOND_CODE: band >= 0,
+        Use.INCOMPLETE: ~complete,
+        Use.HALF_CYCLE: halved,
+        Use.WEAK: weak,
     }
-    first_flaw = np.array(list(flaws.values())).argmax(axis=0)
-    ids, good = system << 16 | band << 8 | prn, np.flatnonzero(first_flaw == len(flaws) - 1)
-    good = good[_rarities(ids[good] & ~0xFF | attribute[good]).argsort(kind="stable")]
-    usable = good[np.unique(ids[good], return_index=True)[1]]
-    first_flaw[usable] = len(flaws)
-    return Selection(usable, ids, np.array([*map(USES.index, [*flaws, Use.USED])])[first_flaw])
+    use = np.full(len(ids), _SECOND_CODE)
+    for flaw, has_it in reversed(flaws.items()):  # So that the first flaw is the one named.
+        use[has_it] = USES.index(flaw)
+    good = (use == _SECOND_CODE).nonzero()[0]
+    if len(set(ids[good].tolist())) < len(good):
+        good = good[_rarities(ids[good] & ~0xFF | attribute[good]).argsort(kind="stable")]
+        good = good[np.unique(ids[good], return_index=True)[1]]
+    use[good] = _USED
+    return Selection(good[ids[good].argsort()], ids, use)
 
 
 def _rarities(codes: Ints) -> Ints:

@@ -38,6 +38,8 @@ class GpsTime:
     tow_s: float
 
     def __post_init__(self) -> None:
+        if type(self.week) is int and type(self.tow_s) is float and 0 < self.tow_s < WEEK_S:
+            return
         weeks, tow_s = divmod(float(self.tow_s), WEEK_S)
         if tow_s == WEEK_S:  # A tiny negative value rounds up to a whole week.
             weeks, tow_s = weeks + 1, 0.0

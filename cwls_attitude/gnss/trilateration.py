@@ -13,6 +13,7 @@ import numpy as np
 from cwls_attitude.gnss.arcs import CLOCK, POSITION, Arcs
 from cwls_attitude.gnss.arrays import Bools, Floats, Ints
 from cwls_attitude.gnss.earth import EQUATOR_RADIUS_M
+from cwls_attitude.gnss.matrices import inverse
 from cwls_attitude.gnss.ranging import trace
 from cwls_attitude.gnss.signals import GPS, QZSS, SPEED_OF_LIGHT_M_S
 from cwls_attitude.gnss.time import GpsTime
@@ -81,7 +82,7 @@ def fit(ranges: Ranges, guess: Guess) -> Fit | None:
         design[:, :3] = -line_of_sight
         weighted = design.T * (used * np.minimum(sine + 0.2, 0.7) ** 2)
         try:
-            cofactor = np.linalg.inv(weighted.dot(design))
+            cofactor = inverse(weighted.dot(design))
         except np.linalg.LinAlgError:
             return None
         step_m = cofactor.dot(weighted.dot(misfit_m))
@@ -93,7 +94,7 @@ def fit(ranges: Ranges, guess: Guess) -> Fit | None:
             agrees = np.abs(misfit_m - design.dot(step_m)) < FAULT_M
             if np.count_nonzero(agrees & used) < count or (count == 4 and not _aground(position_m)):
                 return None
-            dilution = math.sqrt(abs(cofactor[0, 0] + cofactor[1, 1] + cofactor[2, 2]))
+            dilution = math.sqrt(abs(sum(cofactor.diagonal().tolist()[:3])))
             return Fit(position_m, clock_m, agrees, dilution)
     return None
 

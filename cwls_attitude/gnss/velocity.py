@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.gnss.arrays import Bools, Floats, Ints
 from cwls_attitude.gnss.matrices import inverse
-from cwls_attitude.gnss.observations import Observations
+from cwls_attitude.gnss.observations import Observations, unpack_labels
 from cwls_attitude.gnss.position import Sky
 from cwls_attitude.gnss.selection import signal_ids
 from cwls_attitude.gnss.signals import wavelength_m
@@ -18,10 +19,8 @@ _MAX_DILUTION = 30.0
 _MAX_INTERVAL_S = 60.0
 _DAMPING = 1e-6 * np.eye(3)  # Satellites in one plane then give a large dilution, not an error.
 
-_USUAL_NOISE_M_S, _USUAL_WEIGHT = (
-    0.05,
-    3,
-)  # A rate's noise counts as so many residuals of this size.
+# A rate's noise counts as so many residuals of this size.
+_USUAL_NOISE_M_S, _USUAL_WEIGHT = 0.05, 3
 
 
 class Geometry(NamedTuple):
@@ -37,14 +36,22 @@ class Geometry(NamedTuple):
     @classmethod
     def of(cls, observations: Observations, sky: Sky) -> Geometry:
         """Look the signals up in a sky of about their instant."""
-        ids = observations.satellite_id
-        satellite = np.minimum(sky.satellite_id.searchsorted(ids), len(sky.range_m) - 1)
-        rate_m_s = (sky.range_rate_m_s - sky.clock_drift_m_s)[satellite]
-        return cls(
-            sky.line_of_sight_enu.take(satellite, axis=0),
-            wavelength_m(observations.system, observations.band, sky.channel[satellite]),
-            np.where(sky.satellite_id[satellite] == ids, rate_m_s, np.nan),
+        satellite, wavelengths_m, absent = _places(
+            observations.labels, sky.satellite_id.tobytes(), sky.channel.tobytes()
         )
+        rate_m_s = (sky.range_rate_m_s - sky.clock_drift_m_s)[satellite]
+        rate_m_s[absent] = np.nan
+        return cls(sky.line_of_sight_enu.take(satellite, axis=0), wavelengths_m.copy(), rate_m_s)
+
+
+@lru_cache(maxsize=64)  # The signals in view stay the same for many epochs.
+def _places(labels: bytes, sky_ids: bytes, channels: bytes) -> tuple[Ints, Floats, Bools]:
+    """Return each signal's satellite in the sky, its wavelength, and whether the sky lacks it."""
+    system, prn, band, _ = unpack_labels(labels)
+    ids, in_sky = system << 8 | prn, np.frombuffer(sky_ids, np.int64)
+    satellite = np.minimum(in_sky.searchsorted(ids), len(in_sky) - 1)
+    wavelengths_m = wavelength_m(system, band, np.frombuffer(channels)[satellite])
+    return satellite, wavelengths_m, in_sky[satellite] != ids
 
 
 class VelocityFit(NamedTuple):
@@ -64,14 +71,15 @@ def fit_velocity(
     The signals are the usable ones, sorted.
     """
     sight_enu, wavelengths_m, rest_rate_m_s = geometry
-    doppler_hz = np.where(now.doppler_hz == 0, np.nan, now.doppler_hz)
-    velocity = _fit(sight_enu, -doppler_hz * wavelengths_m - rest_rate_m_s, _MAX_MISFIT_M_S)
+    rate_m_s = -now.doppler_hz * wavelengths_m - rest_rate_m_s
+    rate_m_s[now.doppler_hz == 0.0] = np.nan
+    velocity = _fit(sight_enu, rate_m_s, _MAX_MISFIT_M_S)
     if velocity is not None or before is None or not len(before):
         return velocity
     interval_s = now.time - before.time
     if not 0 < interval_s <= _MAX_INTERVAL_S:
         return None
-    ids, earlier_ids = signal_ids(now), signal_ids(before)
+    ids, earlier_ids = signal_ids(now.labels), signal_ids(before.labels)
     earlier = np.minimum(earlier_ids.searchsorted(ids), len(before) - 1)
     change = np.where(
         earlier_ids[earlier] == ids, now.phase_cycles - before.phase_cycles[earlier], np.nan

@@ -48,7 +48,10 @@ class Wavelengths:
     def check(self, observations: Observations) -> None:
         """Compare each signal's phase with its code. Call this whenever the signals change."""
         named_m = wavelength_m(observations.system, observations.band)
-        named_m = np.where(observations.system == GLONASS, np.nan, named_m)
+        named_m[observations.system == GLONASS] = np.nan
+        if _all_meet_the_code(observations, named_m):
+            self._open, self._bands, self.remarks = set(), None, ()
+            return
         found_m, kinds = _by_code_m(observations, named_m), _kinds(observations)
         unknown = np.isnan(found_m) & (named_m > 0) & (np.abs(observations.phase_cycles) > 0)
         self._open = set(kinds[unknown].tolist()) - set(kinds[np.isfinite(found_m)].tolist())
@@ -87,6 +90,13 @@ class Wavelengths:
 def _kinds(observations: Observations) -> Ints:
     carrier = observations.system.astype(np.int64) << 8 | observations.band
     return carrier << 8 | observations.attribute
+
+
+def _all_meet_the_code(observations: Observations, named_m: Floats) -> bool:
+    """Tell whether every phase that is checked has a code, and meets it under its own name."""
+    code_m, phase_m = observations.pseudorange_m, named_m * observations.phase_cycles
+    meets = (code_m - _ALIGNED_M < phase_m) & (phase_m < code_m + _ALIGNED_M)
+    return not np.count_nonzero((np.abs(phase_m) > 0.0) & ~meets)
 
 
 def _by_code_m(observations: Observations, named_m: Floats) -> Floats:

@@ -15,10 +15,12 @@ Bools = NDArray[np.bool_]
 IDENTITY = np.eye(3)
 _GENERATORS = np.cross(IDENTITY, IDENTITY[:, None]).reshape(3, 9)
 # For each entry of a flattened 3 x 3 matrix, the four entries that make its cofactor.
-_MINORS = [
-    np.array([3 * ((row + down) % 3) + (column + right) % 3 for row, column in np.ndindex(3, 3)])
-    for down, right in ((1, 1), (2, 2), (1, 2), (2, 1))
-]
+_MINORS = np.array(
+    [
+        [3 * ((row + down) % 3) + (column + right) % 3 for row, column in np.ndindex(3, 3)]
+        for down, right in ((1, 1), (2, 2), (1, 2), (2, 1))
+    ]
+)
 
 
 def _dots(first: Floats, second: Floats) -> Floats:
@@ -70,10 +72,10 @@ def cross(first: Floats, second: Floats) -> Floats:
 
 def invert_symmetric(matrices: Floats) -> tuple[Floats, Bools]:
     """Invert symmetric (n, 3, 3) matrices by cofactors, and tell which are positive definite."""
-    flat = matrices.reshape(-1, 9)
-    cofactors = (
-        flat[:, _MINORS[0]] * flat[:, _MINORS[1]] - flat[:, _MINORS[2]] * flat[:, _MINORS[3]]
-    )
-    determinant = dots(flat[:, :3], cofactors[:, :3])
-    positive = (determinant > 0) & (cofactors[:, 8] > 0) & (flat[:, 0] > 0)
-    return (cofactors / np.where(positive, determinant, 1.0)[:, None]).reshape(-1, 3, 3), positive
+    entries = matrices.reshape(-1, 9).T
+    minors = entries.take(_MINORS, axis=0)
+    cofactors = minors[0] * minors[1] - minors[2] * minors[3]
+    determinant = sums((entries[:3] * cofactors[:3]).T)
+    positive = np.minimum(np.minimum(determinant, cofactors[8]), entries[0]) > 0
+    inverses = np.ascontiguousarray((cofactors / np.where(positive, determinant, 1.0)).T)
+    return inverses.reshape(-1, 3, 3), positive

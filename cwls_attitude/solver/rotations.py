@@ -31,9 +31,18 @@ def placed(rotations: Floats, body_m: Floats) -> Floats:
 
 def turns(vectors_rad: Floats) -> Floats:
     """Return the rotations (n, 3, 3) about these vectors by their lengths."""
+    if len(vectors_rad) == 1:  # Plain numbers are several times as quick.
+        return _turn(*vectors_rad[0].tolist())
     angle = np.sqrt(dots(vectors_rad, vectors_rad))[:, None, None] + 1e-30
     axis = skew(vectors_rad) / angle
     return np.asarray(IDENTITY + np.sin(angle) * axis + (1 - np.cos(angle)) * (axis @ axis))
+
+
+def _turn(x: float, y: float, z: float) -> Floats:
+    angle = math.hypot(x, y, z) + 1e-30
+    axis = np.array((0.0, -z, y, z, 0.0, -x, -y, x, 0.0)).reshape(3, 3)
+    sin, versine = np.sin(angle) / angle, (1 - np.cos(angle)) / angle / angle
+    return np.asarray(IDENTITY + sin * axis + versine * axis.dot(axis))[None]
 
 
 def triads(first: Floats, second: Floats) -> Floats:
@@ -72,15 +81,10 @@ def level_rotations(line_body: Floats, lines: Floats) -> Floats:
 def _level_frame(line: Floats) -> Floats:
     x, y, z = line.tolist()
     azimuth, elevation = math.atan2(y, x), math.atan2(z, math.hypot(x, y))
-    cos, sin, flat, rise = (
-        math.cos(azimuth),
-        math.sin(azimuth),
-        math.cos(elevation),
-        math.sin(elevation),
-    )
-    return np.array(
-        [[cos * flat, -sin, -cos * rise], [sin * flat, cos, -sin * rise], [rise, 0, flat]]
-    )
+    cos, sin = math.cos(azimuth), math.sin(azimuth)
+    flat, rise = math.cos(elevation), math.sin(elevation)
+    entries = cos * flat, -sin, -cos * rise, sin * flat, cos, -sin * rise, rise, 0.0, flat
+    return np.array(entries).reshape(3, 3)
 
 
 def rotations_of(problem: Problem, points_m: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from cwls_attitude.estimator.likelihood.mixture import Fits
 from cwls_attitude.estimator.likelihood.priors import Prior, Shape
 from cwls_attitude.estimator.measurements.phases import Phases
 from cwls_attitude.gnss.arrays import Floats, Ints
-from cwls_attitude.solver.arrays import dots
+from cwls_attitude.solver.arrays import dots, sums
 
 SEARCH_BLURS_M = (0.022, 0.009)  # From the error of a crossing down to none.
 TRACKING_BLURS_M = (0.015,)  # The error of a point that was carried over from the epoch before.
@@ -20,12 +20,12 @@ _SAME_MAXIMUM_M = 0.012  # Closer, by `Geometry.separation_m`, two climbs have m
 _RETRY_SCALE = 2.0  # Above this many times the expected variance, a climb from below may do better.
 _MANY_SATELLITES = 16  # Among so many, a fault cannot hide in the attitude: its residual shows it.
 _HARMLESS_SLOPE_M = 0.01  # Shift for each sigma of a fault's test: 5 cm would show at five sigmas.
-_PROBES_M = (-0.16, -0.08, 0.08, 0.16)  # As far as half a cycle on two satellites moves a fit.
+# As far as half a cycle on two satellites moves a fit.
+_PROBES_M = np.array([-0.16, -0.08, 0.08, 0.16])
 _HIDDEN_FAULT_CHANCE = 0.01  # Of each satellite. Never learned lower, as good fits do not show it.
 
 
-@dataclass(frozen=True, eq=False)
-class Candidates:
+class Candidates(NamedTuple):
     """n maxima, followed in `fits` by their variants without one satellite.
 
     `parent` is each fit's maximum. `log_tolerant` (n, S) is the evidence of the last n S fits with
@@ -54,13 +54,15 @@ def maxima(
     `known_scale` is that of the epoch's best fit in another model, which has had its second climb.
     """
     fits = phases.mixture.fit(prior, starts_m, blurs_m)
-    if len(again_m := _second_starts_m(phases, fits, starts_m, known_scale)):
+    is_loose = max(fits.scale.tolist()) > _RETRY_SCALE
+    if is_loose and len(again_m := _second_starts_m(phases, fits, starts_m, known_scale)):
         fits = fits.join(phases.mixture.fit(prior, again_m, (0.0, 0.0), 1 / _RETRY_SCALE))
     fits.log_evidence[:] += phases.code.log_likelihood(fits.points_m)
     if len(fits.scale) == 1:
         return fits
     order = (-fits.log_evidence).argsort()
-    near = phases.geometry.separation_m(fits.points_m[order], fits.points_m[order])
+    ranked_m = fits.points_m.take(order, axis=0)
+    near = phases.geometry.separation_m(ranked_m, ranked_m)
     return fits.select(order[(near < _SAME_MAXIMUM_M).argmax(axis=0) == np.arange(len(order))])
 
 
@@ -116,7 +118,8 @@ def can_hide_a_fault(phases: Phases, fit: Fits) -> bool:
 def probes_m(fit: Fits) -> Floats:
     """Return steps along a fit's weakest axis: that way lie its maxima with other outliers."""
     axis = np.linalg.eigh(fit.covariance_m2)[1][:, -1]
-    return np.outer(_PROBES_M, axis / np.linalg.norm(axis.reshape(-1, 3), axis=1).max())
+    longest = max(math.hypot(*each) for each in axis.reshape(-1, 3).tolist())
+    return np.asarray(_PROBES_M[:, None] * (axis / longest))
 
 
 def with_hidden_faults(phases: Phases, prior: Prior, fits: Fits) -> Candidates:
@@ -124,9 +127,9 @@ def with_hidden_faults(phases: Phases, prior: Prior, fits: Fits) -> Candidates:
 
     Among few satellites the attitude takes up most of such an error, so the climb does not see it.
     """
-    own, member = np.arange(len(fits.scale)), phases.geometry.by.satellite.member
     if phases.geometry.by.satellite_count >= _MANY_SATELLITES:
         return Candidates.of(fits)
+    own, member = np.arange(len(fits.scale)), phases.geometry.by.satellite.member
     mixture, errors = phases.mixture, phases.errors
     variants = mixture.without(prior, fits, member.T > 0)
     log_evidence = variants.log_evidence + phases.code.log_likelihood(variants.points_m)
@@ -135,16 +138,17 @@ def with_hidden_faults(phases: Phases, prior: Prior, fits: Fits) -> Candidates:
     variance_m2 = fits.scale[:, None] * errors.variance_m2
     checked = np.maximum(1 - phases.geometry.clock_shares(fits.sound / variance_m2), 1e-3)
     density = np.maximum(mixture.log_density(fits.residual_m / checked, variance_m2 / checked), 0.0)
-    worth = (fits.sound * density) @ member * (1 - 1 / member.sum(axis=0))
+    share, sound_rows = 1.0 / sums(member.T), fits.sound.dot(member)
+    worth = (fits.sound * density).dot(member) * (1.0 - share)
     log_evidence = log_evidence.reshape(worth.shape)
     # A fault that the first maximum fits on all bands is as good as a range error for its rivals,
     # as far as it leaves them with more faults than the first has.
-    faults = 1 - fits.sound @ member / member.sum(axis=0)
-    counts = faults.sum(axis=1, keepdims=True)
-    first_worth = worth[0] * (counts + 1 - faults - counts[0]).clip(0.0, 1.0)
+    faults = 1.0 - sound_rows * share
+    counts = sums(faults)
+    first_worth = worth[0] * ((counts - (counts[0] - 1))[:, None] - faults).clip(0.0, 1.0)
     log_tolerant = log_evidence + np.maximum(worth, first_worth)
     # Where the maximum has left the satellite out already, the variant is nothing new.
-    log_new = np.log((fits.sound @ member).clip(1e-12, 1.0))
+    log_new = np.log(sound_rows.clip(1e-12, 1.0))
     log_own = worth + log_new + math.log(max(errors.usual_chance, _HIDDEN_FAULT_CHANCE))
     log_first = first_worth + log_new[0] + math.log(_HIDDEN_FAULT_CHANCE)
     variants.log_evidence[:] = (log_evidence + np.maximum(log_own, log_first)).ravel()

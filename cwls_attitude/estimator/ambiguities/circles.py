@@ -157,7 +157,7 @@ def _chosen_differences(phases: Phases, families: int) -> tuple[Floats, Floats]:
     rank = (-(1 / variance_m2) @ by.satellite.member).argsort().argsort()[by.satellite.number]
     absent = rank == np.arange(-1, _CHOICES - 1)[:, None]
     variance_m2 = variance_m2 * _jitter(len(rows)) * np.where(absent, 1e6, 1.0)
-    pivots: Ints = np.where(by.clock.member.T > 0, variance_m2[:, None], np.inf).argmin(axis=2)
+    pivots: Ints = np.where(by.clock.member.T, variance_m2[:, None], np.inf).argmin(axis=2)
     pivots = pivots[:, by.clock.number]
     choice = np.arange(_CHOICES)
     variance_m2 = variance_m2 + variance_m2[choice[:, None], pivots]
@@ -165,9 +165,10 @@ def _chosen_differences(phases: Phases, families: int) -> tuple[Floats, Floats]:
     normals = sight[pivots] - sight
     rest, picked = normals, []
     for _ in range(families):
-        picked.append(((rest**2).sum(axis=2) / variance_m2).argmax(axis=1))
-        direction = unit(rest[choice, picked[-1]] + 1e-12)[:, None]
-        rest = rest - (rest * direction).sum(axis=2, keepdims=True) * direction
+        picked.append((np.einsum("cri,cri->cr", rest, rest) / variance_m2).argmax(axis=1))
+        if len(picked) < families:
+            direction = unit(rest[choice, picked[-1]] + 1e-12)[:, :, None]
+            rest = rest - rest @ (direction * direction.transpose(0, 2, 1))
     index = choice[:, None], np.array(picked).T
     return normals[index], (phases.cycles - phases.cycles[pivots])[index] % 1.0
 

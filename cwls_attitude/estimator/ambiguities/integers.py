@@ -12,6 +12,8 @@ from cwls_attitude.estimator.solution import Ambiguities, Exclusion
 from cwls_attitude.gnss.arrays import Bools, Bytes
 from cwls_attitude.gnss.differences import satellite_ids, unpack_keys
 
+_MERITS = np.array([1.0, 3.0])  # Added to the sine of elevation, any sound row beats any outlier.
+
 
 def ambiguities_of(posterior: Posterior, reference: int) -> tuple[Ambiguities, int]:
     """Return the integers of the sound rows, and how many satellites they come from.
@@ -24,16 +26,15 @@ def ambiguities_of(posterior: Posterior, reference: int) -> tuple[Ambiguities, i
     pivots = None
     if geometry.clocks.size:
         sets = _pivot_sets(rows.key.tobytes(), geometry.sharing)
-        pivots = (sets.member.T * (2 * sound + rows.sight_enu[:, 2] + 1)).argmax(axis=1)[
-            sets.number
-        ]
+        merit = rows.sight_enu[:, 2] + _MERITS.take(sound)
+        pivots = (sets.member.T * merit).argmax(axis=1)[sets.number]
         cycles = cycles - cycles[pivots]
     used, labels, count = _entries(
         rows.key.tobytes(), sound.tobytes(), b"" if pivots is None else pivots.tobytes()
     )
     cycles = cycles[used]
     integer = np.rint(cycles)
-    antenna, system, prn, band, attribute, pivot_prn = labels.copy()
+    antenna, system, prn, pivot_prn, band, attribute = [each.copy() for each in labels]
     columns = antenna, system, prn, pivot_prn, band, attribute
     return Ambiguities(reference, *columns, integer.astype(np.int64), cycles - integer), count
 
@@ -45,7 +46,7 @@ def _pivot_sets(key_bytes: bytes, sharing: Clocks) -> Partition:
 
 
 @lru_cache(maxsize=16)
-def _entries(key_bytes: bytes, sound: bytes, pivot_bytes: bytes) -> tuple[Bools, Bytes, int]:
+def _entries(key_bytes: bytes, sound: bytes, pivot_bytes: bytes) -> tuple[Bools, list[Bytes], int]:
     """Return which rows have an entry, their labels and pivots, and the count of satellites."""
     keys, used = np.frombuffer(key_bytes, np.int64), np.frombuffer(sound, bool)
     pivot_keys = np.zeros_like(keys)
@@ -54,12 +55,14 @@ def _entries(key_bytes: bytes, sound: bytes, pivot_bytes: bytes) -> tuple[Bools,
         used = used & (pivot_keys != keys)
     keys, pivot_keys = keys[used], pivot_keys[used]
     satellites = {*satellite_ids(keys).tolist(), *satellite_ids(pivot_keys).tolist()} - {0}
-    return used, np.array([*unpack_keys(keys), pivot_keys & 0xFF], np.uint8), len(satellites)
+    antenna, system, prn, band, attribute = unpack_keys(keys)
+    labels = np.array([antenna, system, prn, pivot_keys & 0xFF, band, attribute], np.uint8)
+    return used, list(labels), len(satellites)
 
 
 def exclusions_of(posterior: Posterior) -> tuple[Exclusion, ...]:
     """Return the rows that are likelier outliers than not."""
-    left_out = (posterior.fit.sound < 0.5).nonzero()[0].tolist()
+    left_out = [row for row, sound in enumerate(posterior.fit.sound.tolist()) if sound < 0.5]
     keys, code_sound = posterior.phases.geometry.rows.key, posterior.phases.code.sound
     exclusions = []
     for row in left_out:

@@ -38,5 +38,6 @@ class Swing:
         self.untested = min(self.untested + risk, 1.0)
         if 2 * self._risk >= self.untested:  # A new start then has more to gain.
             self._start_m, self._risk = point_m, 0.0
-        chord_m = min(np.linalg.norm((point_m - self._start_m).reshape(-1, 3), axis=1).tolist())
+        chords_m = (point_m - self._start_m).reshape(-1, 3).tolist()
+        chord_m = min(math.hypot(*each) for each in chords_m)
         self.untested = min(self.untested, self._risk + SAME_CANDIDATE_M / (chord_m + 1e-9))

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import enum
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from cwls_attitude.gnss.arrays import Floats, Ints
-from cwls_attitude.gnss.differences import SingleDifferences, groups_of, satellite_ids
+from cwls_attitude.gnss.differences import SingleDifferences, satellite_ids
 from cwls_attitude.gnss.signals import wavelength_m
-from cwls_attitude.solver.arrays import sums
+from cwls_attitude.solver.arrays import dots, sums
 
 _LEAST_SPREAD = 0.15**2 * np.eye(3)  # Keeps points apart along an axis that the sky hardly shows.
 
@@ -35,8 +35,9 @@ class Partition(NamedTuple):
     @classmethod
     def of(cls, labels: Ints) -> Partition:
         """Put the rows with equal labels together."""
-        _, first, number = np.unique(labels, return_index=True, return_inverse=True)
-        return cls(number, first, np.eye(len(first))[number])
+        ranked = np.array(sorted(set(labels.tolist())))  # Several times as quick as `np.unique`.
+        member = labels[:, None] == ranked
+        return cls(ranked.searchsorted(labels), member.argmax(axis=0), member.astype(np.float64))
 
 
 class Partitions(NamedTuple):
@@ -52,14 +53,20 @@ class Partitions(NamedTuple):
 @lru_cache(maxsize=64)  # The signals in use stay the same for many epochs.
 def _partitions(key_bytes: bytes, clocks: Clocks) -> Partitions:
     keys = np.frombuffer(key_bytes, dtype=np.int64)
-    antenna, satellite = keys >> 40, satellite_ids(keys)
-    clock = antenna if clocks is Clocks.BY_BASELINE else groups_of(keys)
+    clock = keys >> (40 if clocks is Clocks.BY_BASELINE else 8)
     if clocks is Clocks.BY_FREQUENCY:
         micrometres = 1e6 * wavelength_m(keys >> 32 & 0xFF, keys >> 24 & 0xFF)
-        clock = antenna << 32 | micrometres.astype(np.int64)
+        clock = keys >> 40 << 32 | micrometres.astype(np.int64)
+    return Partitions(Partition.of(clock), *_partitions_without_clocks(key_bytes))
+
+
+@lru_cache(maxsize=1)  # An epoch's models of the clock terms share them.
+def _partitions_without_clocks(key_bytes: bytes) -> tuple[Partition, Partition, Partition, int]:
+    keys = np.frombuffer(key_bytes, dtype=np.int64)
+    antenna, satellite = keys >> 40, satellite_ids(keys)
     by_baseline, by_link = Partition.of(antenna), Partition.of(antenna << 16 | satellite)
-    fewest = int(np.bincount(by_baseline.number[by_link.first]).min())
-    return Partitions(Partition.of(clock), by_baseline, Partition.of(satellite), by_link, fewest)
+    fewest = min(np.bincount(by_baseline.number[by_link.first]).tolist())
+    return by_baseline, Partition.of(satellite), by_link, fewest
 
 
 class NormalEquations(NamedTuple):
@@ -91,31 +98,32 @@ class Geometry:
             self.design = _outer(self.by.baseline.member, self.design)
 
     @cached_property
-    def _linear(self) -> Floats:
-        return np.concatenate([self.clocks, self.design], axis=1)
-
-    @cached_property
-    def _square(self) -> Floats:
-        return np.concatenate([self.clocks, _outer(self._linear, self.design)], axis=1)
+    def _columns(self) -> tuple[Floats, Floats]:
+        """Those of the clock terms and baselines, and their products in the normal matrix."""
+        linear = np.concatenate([self.clocks, self.design], axis=1)
+        return linear, np.concatenate([self.clocks, _outer(linear, self.design)], axis=1)
 
     def model_m(self, points_m: Floats, clocks_m: Floats) -> Floats:
         """Return the rows (n, rows) that n points and their clock terms would give."""
-        return np.asarray(np.concatenate([clocks_m, points_m], axis=1).dot(self._linear.T))
+        return np.asarray(np.concatenate([clocks_m, points_m], axis=1).dot(self._columns[0].T))
 
     def normal_equations(
         self,
         weight: Floats,
         residual_m: Floats,
         clock_prior: Floats,
-        clock_offset_m: Floats | float,
+        clock_offset_m: Floats | None,
     ) -> NormalEquations:
         """Sum n sets of weights and residuals (n, rows).
 
-        The clock terms' prior has the information `clock_prior`, and they are so far from its mean.
+        The clock terms' prior has the information `clock_prior`, and they are so far from any mean.
         """
         count, size = self.clocks.shape[1], self.design.shape[1]
-        squares, sums = weight.dot(self._square), (weight * residual_m).dot(self._linear)
-        clock_sums = sums[:, :count] - clock_prior * clock_offset_m
+        linear, square = self._columns
+        squares, sums = weight.dot(square), (weight * residual_m).dot(linear)
+        clock_sums = sums[:, :count]
+        if clock_offset_m is not None:
+            clock_sums -= clock_prior * clock_offset_m
         clock_weight = squares[:, :count] + clock_prior
         blocks = squares[:, count:].reshape(len(weight), count + size, size)
         coupling = blocks[:, :count]
@@ -139,9 +147,9 @@ class Geometry:
         return np.asarray(weight * (1 / (weight.dot(self.clocks) + 1e-12)).dot(self.clocks.T))
 
     def less_clocks(self, weight: Floats, values: Floats) -> Floats:
-        """Return values (rows, ...) less their weighted mean over each clock's rows."""
-        share = self.clocks.T * weight / (weight.dot(self.clocks) + 1e-12)[:, None]
-        return np.asarray(values - self.clocks.dot(share.dot(values)))
+        """Return values (rows,) or (rows, n) less their weighted mean over each clock's rows."""
+        sums = (values.T * weight).dot(self.clocks)
+        return np.asarray(values - self.clocks.dot((sums / (weight.dot(self.clocks) + 1e-12)).T))
 
     def separation_m(self, first_m: Floats, second_m: Floats) -> Floats:
         """Return how far apart the phases see n and m points: (n, m).
@@ -152,12 +160,13 @@ class Geometry:
         if first_m.size == second_m.size == 3:  # As in most epochs of a pair.
             apart_m = first_m - second_m
             return np.asarray(np.sqrt(apart_m.dot(self._spread).dot(apart_m.T)))
-        first = first_m.reshape(len(first_m), -1, 3).transpose(1, 0, 2)
-        second = second_m.reshape(len(second_m), -1, 3).transpose(1, 0, 2)
-        seen = first @ self._spread
-        own, other = (seen * first).sum(axis=2), (second @ self._spread * second).sum(axis=2)
-        square = own[:, :, None] + other[:, None] - 2 * seen @ second.transpose(0, 2, 1)
-        return np.asarray(np.sqrt(np.abs(square).max(axis=0)))
+        squares_m2 = []
+        for start in range(0, first_m.shape[1], 3):
+            first, second = first_m[:, start : start + 3], second_m[:, start : start + 3]
+            seen = first.dot(self._spread)
+            own, other = dots(seen, first), dots(second.dot(self._spread), second)
+            squares_m2.append(np.abs(own[:, None] + other - 2.0 * seen.dot(second.T)))
+        return np.asarray(np.sqrt(reduce(np.maximum, squares_m2)))
 
     def blur_m2(self, covariance_m2: Floats) -> Floats:
         """Return the mean square `separation_m` of errors with these covariances (n, D, D)."""

@@ -24,7 +24,7 @@ _MIN_SCALE = 0.25  # An epoch may fit well by luck; it is not believed to halve 
 # Faults come in crowds, as under a bridge. An epoch is such a one with this many times the usual
 # chance of one fault, and each link is then an outlier with at least 0.3.
 _MANY_FAULTS_ODDS, _LEAST_CHANCES = 2.0, np.array([0.0, 0.3]).reshape(2, 1, 1)
-_MANY_FITS = 40  # From so many on, cofactors in NumPy are quicker than a loop in LAPACK.
+_MANY_FITS = 9  # From so many on, cofactors are the quickest when taken in arrays.
 _CLEAN_SIGMAS = 3.0  # If no residual is larger, no further step would find an outlier.
 
 
@@ -67,7 +67,10 @@ class Fits(NamedTuple):
 
     def select(self, which: Ints | Bools | slice | int) -> Fits:
         """Return some of the fits; for a number, that one with its arrays less their first axis."""
-        return Fits(*(array[which] for array in self))
+        if isinstance(which, int | slice):
+            return Fits(*[array[which] for array in self])
+        rows = which.nonzero()[0] if which.dtype == bool else which
+        return Fits(*[array.take(rows, axis=0) for array in self])
 
     def join(self, other: Fits) -> Fits:
         """Return these fits, followed by the others."""
@@ -83,15 +86,36 @@ class _Step(NamedTuple):
     sound: Floats
     residual_m: Floats
     squares: Floats  # Of the residuals, over their variances before the step.
+    misfit: Floats  # The sum of the sound rows' squares, at a scale of 1.
     scale_ratio: Floats
     spare: Floats
-    log_density: Floats
+    variance_m2: Floats  # Before the step, and without its blur.
+    row_cost: Floats  # The `_cost` that the rows were weighed by.
     log_mixed: Floats
     clock_share: Floats
     information: Floats
     covariance_m2: Floats
     offset_m: Floats
     prior_information: Floats
+
+
+class _Constants(NamedTuple):
+    """What all steps share. Arrays over the rows are (1, rows): NumPy is quickest on equal shapes.
+
+    The links' chances (2, 1, links) are as usual and among many faults, each with a `log_prior`.
+    `clock_prior` is the information of a Gaussian as dense as a clock term uniform over the span.
+    """
+
+    values_m: Floats
+    variance_m2: Floats
+    span_m: Floats
+    log_span: Floats
+    row_chance: Floats
+    sound_row_chance: Floats
+    link_chance: Floats
+    sound_link_chance: Floats
+    log_prior: Floats
+    clock_prior: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +145,7 @@ class Mixture:
         Each of `blurs_m` is the error to allow the points in one step. The climb ends early if all
         rows of all fits are sound.
         """
-        state = points_m, self._first_clocks_m(points_m), np.full(len(points_m), scale)
+        state = points_m, self._first_clocks_m(points_m), np.zeros(len(points_m)) + scale
         for blur_m in blurs_m:
             step = self._step(prior, *state, blur_m=blur_m)
             if not np.count_nonzero((step.sound <= 0.9) | (step.squares >= _CLEAN_SIGMAS**2)):
@@ -135,39 +159,49 @@ class Mixture:
         The evidence is that of the remaining rows, with no price for leaving the others out.
         """
         points_m, clocks_m, scale = (each.repeat(len(masks), axis=0) for each in fits[:3])
-        ignored = np.tile(masks, (len(fits.scale), 1))
+        ignored = masks[None].repeat(len(fits.scale), axis=0).reshape(len(scale), -1)
         return self._fits(prior, self._step(prior, points_m, clocks_m, scale, ignored))
 
     def log_density(self, residual_m: Floats, variance_m2: Floats) -> Floats:
         """Return the log of a sound row's density over that of an outlier."""
-        return self._log_span - 0.5 * (residual_m**2 / variance_m2 + np.log(variance_m2))
+        return self._constants.log_span - 0.5 * _cost(residual_m, variance_m2)
 
     @cached_property
-    def _log_span(self) -> Floats:
-        return np.log(self.errors.span_m / math.sqrt(math.tau))
+    def _constants(self) -> _Constants:
+        geometry, errors = self.geometry, self.errors
+        span_m, row_chance = errors.span_m[None], errors.row_chance[None]
+        link_chance = np.maximum(errors.link_chance[geometry.by.link.first], _LEAST_CHANCES)
+        many = min(_MANY_FAULTS_ODDS * errors.usual_chance, 0.5)
+        return _Constants(
+            values_m=self.values_m[None],
+            variance_m2=errors.variance_m2[None],
+            span_m=span_m,
+            log_span=np.log(span_m / math.sqrt(math.tau)),
+            row_chance=row_chance,
+            sound_row_chance=1.0 - row_chance,
+            link_chance=link_chance,
+            sound_link_chance=1.0 - link_chance,
+            log_prior=np.array((math.log(1 - many), math.log(many)))[:, None],
+            clock_prior=math.tau / span_m.take(geometry.clock_rows, axis=1) ** 2,
+        )
 
-    @cached_property
-    def _clock_prior(self) -> Floats:
-        """The information of a Gaussian as dense as a clock term that is uniform over the span."""
-        return math.tau / self.errors.span_m[self.geometry.clock_rows] ** 2
-
-    def _linearised_clocks(self, clocks_m: Floats) -> tuple[Floats, Floats | float]:
-        """Return the information of the clock terms' prior, and their offsets from its mean."""
+    def _linearised_clocks(self, clocks_m: Floats) -> tuple[Floats, Floats | None]:
+        """Return the information of the clock terms' prior, and their offsets from any mean."""
         if not self.clock_spread_m:
-            return self._clock_prior, 0.0
+            return self._constants.clock_prior, None
         offset_m = clocks_m.dot(self.geometry.clock_spread)
         return 2 / (self.clock_spread_m**2 + offset_m**2), offset_m  # Cauchy's distribution.
 
     def _first_clocks_m(self, points_m: Floats) -> Floats:
         """Return the circular mean of each clock's rows if they are wrapped, else their median."""
-        geometry, errors = self.geometry, self.errors
-        residual_m = self.values_m - points_m.dot(geometry.design.T)
+        geometry, errors, span_m = self.geometry, self.errors, self._constants.span_m
+        residual_m = self._constants.values_m - points_m.dot(geometry.design.T)
         if self.wrapped:
-            weight = errors.sound_chance / np.sqrt(errors.variance_m2)
-            angles = (residual_m * (math.tau / errors.span_m)).astype(np.float32)  # For speed.
-            by_clock = geometry.clocks * weight[:, None]
-            turns = np.arctan2(np.sin(angles) @ by_clock, np.cos(angles) @ by_clock) / math.tau
-            return np.asarray(turns * errors.span_m[geometry.clock_rows])
+            radian_m = span_m / math.tau
+            angles = (residual_m / radian_m).astype(np.float32)  # For speed.
+            by_clock = (geometry.clocks.T * (errors.sound_chance / np.sqrt(errors.variance_m2))).T
+            means = np.arctan2(np.sin(angles).dot(by_clock), np.cos(angles).dot(by_clock))
+            return np.asarray(means * radian_m.take(geometry.clock_rows, axis=1))
         usable = errors.row_chance < 1
         medians_m = _medians(residual_m, geometry.clocks.T * usable > 0)
         if not self.clock_spread_m:
@@ -179,31 +213,24 @@ class Mixture:
         votes = np.sign(abs(residual_m - common_m) - abs(residual_m - own_m)).dot(geometry.clocks)
         return np.where(votes > 2, medians_m, common_m[:, geometry.clock_rows])
 
-    @cached_property
-    def _regimes(self) -> tuple[Floats, Floats]:
-        """The links' chances (2, 1, links) as usual and among many faults, and each's log prior."""
-        errors = self.errors
-        chance = errors.link_chance[self.geometry.by.link.first]
-        many = min(_MANY_FAULTS_ODDS * errors.usual_chance, 0.5)
-        log_prior = np.array([[math.log(1 - many)], [math.log(many)]])
-        return np.maximum(chance, _LEAST_CHANCES), log_prior
-
     def _soundness(self, density: Floats) -> tuple[Floats, Floats]:
         """Return each row's probability of being sound, and the log of the mixture's density."""
-        by, errors = self.geometry.by, self.errors
-        rows = density + errors.row_chance * (1 - density)
-        chance, log_prior = self._regimes
-        mixed = (1 - chance) * np.exp(np.log(rows).dot(by.link.member)) + chance
-        sound = 1 - chance / mixed
+        by, constants = self.geometry.by, self._constants
+        sound_rows = constants.sound_row_chance * density
+        rows, chance = sound_rows + constants.row_chance, constants.link_chance
+        sound_links = constants.sound_link_chance * np.exp(np.log(rows).dot(by.link.member))
+        mixed = sound_links + chance
+        sound = sound_links / mixed
         if len(by.baseline.first) > 1:  # A fault at the reference antenna is in all baselines.
             chance = chance.min(axis=2, keepdims=True)
             joint = np.exp(np.log(mixed) @ by.satellite.member[by.link.first])
             mixed = (1 - chance) * joint + chance
             sound *= (1 - chance / mixed).take(by.satellite.number[by.link.first], axis=2)
-        usual, many = sums(np.log(mixed)) + log_prior
-        log_mixed = np.logaddexp(usual, many)
-        links = sound[0] + np.exp(many - log_mixed)[:, None] * (sound[1] - sound[0])
-        return (1 - errors.row_chance / rows) * links.take(by.link.number, axis=1), log_mixed
+        log_regimes = np.add.reduce(np.log(mixed), axis=2) + constants.log_prior
+        log_mixed = np.logaddexp(log_regimes[0], log_regimes[1])
+        weighted = np.exp(log_regimes - log_mixed)[:, :, None] * sound
+        links = weighted[0] + weighted[1]
+        return sound_rows / rows * links.take(by.link.number, axis=1), log_mixed
 
     def _step(
         self,
@@ -212,15 +239,16 @@ class Mixture:
         clocks_m: Floats,
         scale: Floats,
         ignored: Bools | None = None,
-        blur_m: Floats | float = 0.0,
+        blur_m: Floats | float | None = None,
     ) -> _Step:
         """Weigh the rows by their soundness, and take one Gauss-Newton step."""
-        geometry, errors = self.geometry, self.errors
-        residual_m = self.values_m - geometry.model_m(points_m, clocks_m)
+        geometry, constants, freedom = self.geometry, self._constants, self.errors.freedom
+        residual_m = constants.values_m - geometry.model_m(points_m, clocks_m)
         if self.wrapped:
-            residual_m -= errors.span_m * np.rint(residual_m / errors.span_m)
-        variance_m2 = scale[:, None] * errors.variance_m2
-        log_density = self.log_density(residual_m, variance_m2 + blur_m**2)
+            residual_m -= constants.span_m * np.rint(residual_m / constants.span_m)
+        variance_m2 = scale[:, None].dot(constants.variance_m2)
+        row_cost = _cost(residual_m, variance_m2 if blur_m is None else variance_m2 + blur_m**2)
+        log_density = constants.log_span - 0.5 * row_cost
         if ignored is not None:
             log_density[ignored] = 0.0
         sound, log_mixed = self._soundness(np.exp(np.maximum(log_density, -100.0)))
@@ -244,12 +272,12 @@ class Mixture:
         squares = residual_m**2 / variance_m2
         clock_share = clock_prior / normal.clock_weight
         fitted = dots(covariance_m2.reshape(len(scale), -1), normal.matrix.reshape(len(scale), -1))
-        spare = np.maximum(sums(sound) - sums(1 - clock_share) - fitted, 0.0)
-        new_scale = (errors.freedom + dots(sound, squares) * scale) / (errors.freedom + spare)
-        new_scale = np.maximum(new_scale, _MIN_SCALE)
+        spare = np.maximum(sums(sound) - sums(1.0 - clock_share) - fitted, 0.0)
+        misfit = dots(sound, squares) * scale
+        new_scale = np.maximum((freedom + misfit) / (freedom + spare), _MIN_SCALE)
         return _Step(
             *(points_m + step_m, clocks_m + clock_step_m, new_scale, sound, residual_m, squares),
-            *(new_scale / scale, spare, log_density, log_mixed, clock_share),
+            *(misfit, new_scale / scale, spare, variance_m2, row_cost, log_mixed, clock_share),
             *(information, covariance_m2, offset_m + step_m, prior_information),
         )
 
@@ -257,17 +285,21 @@ class Mixture:
         """Integrate over the baselines, the clock terms and the scale by Laplace's method."""
         freedom, scale, ratio = self.errors.freedom, step.scale, step.scale_ratio
         # The rows' mixture: its chances as they were weighed, its Gaussians at the new residuals.
-        at_maximum = self.log_density(step.residual_m, scale[:, None] * self.errors.variance_m2)
-        log_evidence = step.log_mixed + dots(step.sound, at_maximum - step.log_density)
+        cost = dots(step.sound, np.log(step.variance_m2) - step.row_cost)
+        cost += (step.misfit + freedom) / scale + freedom * np.log(scale)
+        cost += step.spare * np.log(ratio) + np.log1p(step.spare / freedom)
         offset = step.prior_information @ step.offset_m[:, :, None]
-        cost = dots(offset[:, :, 0], step.offset_m) + np.log(
-            determinant(step.information / math.tau)
-        )
-        cost -= sums(np.log(step.clock_share)) + (sums(step.sound) - step.spare) * np.log(ratio)
-        cost += np.log1p(step.spare / freedom) + freedom * (1 / scale + np.log(scale) - 1)
-        log_evidence += prior.log_peak - cost / 2
+        cost += dots(offset[:, :, 0], step.offset_m) - sums(np.log(step.clock_share))
+        cost += np.log(determinant(step.information))
+        log_peak = prior.log_peak + (freedom + step.points_m.shape[1] * math.log(math.tau)) / 2
+        log_evidence = step.log_mixed + log_peak - 0.5 * cost
         covariance_m2 = step.covariance_m2 * ratio[:, None, None]
         return Fits(*step[:3], covariance_m2, step.sound, step.residual_m, log_evidence)
+
+
+def _cost(residual_m: Floats, variance_m2: Floats) -> Floats:
+    """Return minus twice the log of a Gaussian density, less its constant."""
+    return np.asarray(residual_m**2 / variance_m2 + np.log(variance_m2))
 
 
 def _medians(values: Floats, among: Bools) -> Floats:

@@ -10,8 +10,9 @@ from cwls_attitude.estimator.likelihood.geometry import Geometry
 from cwls_attitude.estimator.likelihood.mixture import Errors, Fits, Mixture
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.differences import SingleDifferences
+from cwls_attitude.gnss.matrices import inverse
 from cwls_attitude.gnss.signals import CARRIER_COUNT
-from cwls_attitude.solver.arrays import dots, inverse, sums
+from cwls_attitude.solver.arrays import dots, sums
 
 CORRELATION_S = 30.0  # Multipath repeats itself, so only this much time makes a new sample.
 STALE = 0.25  # Samples after which slow things are worked out anew; sooner only costs time.
@@ -25,6 +26,7 @@ _TERMS = (
     *[(0.0, 0.4)] * CARRIER_COUNT,  # Each system and frequency.
 )
 _START, _START_SIGMA = np.array(_TERMS).T
+_START_COVARIANCE = np.diag(_START_SIGMA**2)
 _CARRIER_TERMS = np.eye(len(_TERMS))[4:] + np.eye(len(_TERMS))[0]  # The level, and its own term.
 _MEMORY_SAMPLES = 60.0  # Half an hour, in which the sky and the surroundings change.
 _EPOCH_VARIANCE = 0.15  # Of the level in one epoch: its sigmas scatter by a fifth.
@@ -51,13 +53,14 @@ class Terms:
 
     def __init__(self, rows: SingleDifferences) -> None:
         sine = np.maximum(rows.sight_enu[:, 2], _MIN_SINE)
-        usual_dbhz = (35 + 15 * sine)[:, None]  # An open sky's; it stands in for a missing value.
-        cn0_dbhz = np.minimum(np.where(rows.cn0_dbhz > 0, rows.cn0_dbhz, usual_dbhz), 55.0)
-        own, other = (42.5 - cn0_dbhz).T * (math.log(10) / 10)
+        cn0_dbhz = np.minimum(rows.cn0_dbhz.T, 55.0)
+        if np.count_nonzero(given := cn0_dbhz > 0) < given.size:  # An open sky's stands in.
+            cn0_dbhz = np.where(given, cn0_dbhz, 35 + 15 * sine)
+        weakness = (42.5 - cn0_dbhz) * (math.log(10) / 10)
         self.values: Floats = _CARRIER_TERMS.take(rows.carrier, axis=0)
         self.values[:, 1] = np.log((1 + sine**-2) / 5)
-        self.values[:, 2] = np.logaddexp(own, other) - math.log(2)
-        self.values[:, 3] = np.abs(cn0_dbhz[:, 0] - cn0_dbhz[:, 1])
+        self.values[:, 2] = np.logaddexp(weakness[0], weakness[1]) - math.log(2)
+        self.values[:, 3] = np.abs(cn0_dbhz[0] - cn0_dbhz[1])
         self.mean = sums(self.values.T) / len(rows)
 
 
@@ -72,7 +75,7 @@ class Noise:
         self._start_sigma_m: float | None = start_sigma_m
         self._coefficients = _START.copy()
         self._coefficients[0] = 2 * math.log(start_sigma_m) + _LOG_AT_30_DEG
-        self._covariance = np.diag(_START_SIGMA**2)
+        self._covariance = _START_COVARIANCE.copy()
         self._freedom: float = _MIN_FREEDOM
         self._outliers, self._count = np.full(2, _START_CHANCE * _START_COUNT), _START_COUNT
         self._chances = _START_CHANCE, _START_CHANCE  # Of a row alone, and of a whole link.
@@ -112,21 +115,21 @@ class Noise:
         All fits count, so one that is wrong and happens to fit well teaches little. `counted` is
         each row's share in the count of outliers.
         """
-        scale = float(probability @ fits.scale)
+        scale = float(probability.dot(fits.scale))
         sudden = scale > _SUDDEN_SCALE
         self._unlearned += weight
         if self._unlearned < STALE and not sudden:
             return
         weight, self._unlearned = min(self._unlearned, 1.0), 0.0
-        sound: Floats = probability @ fits.sound
+        sound: Floats = probability.dot(fits.sound)
         variance_m2 = mixture.errors.variance_m2
-        squares = probability @ (fits.sound * fits.residual_m**2) / variance_m2
+        squares = probability.dot(fits.sound * fits.residual_m**2) / variance_m2
         likeliest = fits.select(int(probability.argmax()))
         spare = sound * _redundancy(mixture.geometry, likeliest, variance_m2)
         weight *= max(1 - _CHOICE_UNKNOWNS * mixture.wrapped / max(spare.sum(), 1e-9), 0.0)
         if not weight:
             return
-        self._covariance += weight / _MEMORY_SAMPLES * (np.diag(_START_SIGMA**2) - self._covariance)
+        self._covariance += weight / _MEMORY_SAMPLES * (_START_COVARIANCE - self._covariance)
         self._covariance[0, 0] += sudden * math.log(scale) ** 2
         self._update(terms, squares, spare, weight)
         whole = _whole_link(mixture.geometry, 1 - sound)
@@ -141,12 +144,12 @@ class Noise:
         values = terms.values
         level = squares.sum() / spare.sum() + 1e-9
         score = squares / level + spare * (min(level - 1, math.log(level) + 1) - 1)
-        information = inverse(self._covariance) + weight / 2 * (values.T * spare) @ values
+        information = inverse(self._covariance) + (values.T * (weight / 2 * spare)).dot(values)
         self._covariance = inverse(information)
-        self._coefficients += self._covariance @ (weight / 2 * score @ values)
-        self._coefficients[1:4] = self._coefficients[1:4].clip(0.0, None)
+        self._coefficients += self._covariance.dot(weight / 2 * score.dot(values))
+        self._coefficients[1:4] = np.maximum(self._coefficients[1:4], 0.0)
         self._raise_to(self._min_sigma_m, terms)
-        level_variance = terms.mean @ self._covariance @ terms.mean + _EPOCH_VARIANCE
+        level_variance = terms.mean.dot(self._covariance).dot(terms.mean) + _EPOCH_VARIANCE
         self._freedom = max(2 / float(level_variance), _MIN_FREEDOM)
 
     def _raise_to(self, sigma_m: float, terms: Terms) -> None:
@@ -161,10 +164,12 @@ def _redundancy(geometry: Geometry, fit: Fits, variance_m2: Floats) -> Floats:
     weight = fit.sound / (fit.scale * variance_m2)
     design = geometry.less_clocks(weight, geometry.design)
     clock_share = geometry.clock_shares(weight)
-    return np.maximum(1 - clock_share - weight * dots(design @ fit.covariance_m2, design), 0.0)
+    return np.maximum(1 - clock_share - weight * dots(design.dot(fit.covariance_m2), design), 0.0)
 
 
 def _whole_link(geometry: Geometry, chance: Floats) -> Floats:
     """Return the part of each row's chance of a fault that all rows of its link share."""
     link = geometry.by.link
-    return np.asarray(np.where(link.member.T, chance, 1.0).min(axis=1)[link.number])
+    least = chance[link.first]
+    np.minimum.at(least, link.number, chance)
+    return np.asarray(least[link.number])

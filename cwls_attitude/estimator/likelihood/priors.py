@@ -9,7 +9,8 @@ from typing import Protocol
 import numpy as np
 
 from cwls_attitude.gnss.arrays import Floats
-from cwls_attitude.solver.arrays import IDENTITY, inverse, skew, unit
+from cwls_attitude.gnss.matrices import inverse
+from cwls_attitude.solver.arrays import IDENTITY, skew, unit
 from cwls_attitude.solver.problem import line_of
 from cwls_attitude.solver.rotations import best_rotations, level_rotations, placed
 
@@ -73,6 +74,7 @@ class Shape:
             self.volume = 8 * math.pi**2 * math.sqrt(np.linalg.det(tangents.T @ tangents))
         else:
             self._along_m = body_m @ self.line
+            self._to_line_m = np.kron(self._along_m[:, None], IDENTITY)
             sigma_m = math.hypot(sigma_m, np.abs(body_m - np.outer(self._along_m, self.line)).max())
             square_m2 = float(self._along_m @ self._along_m)
             self._turning = np.outer(self._along_m, self._along_m) / (square_m2 * sigma_m**2)
@@ -99,13 +101,17 @@ class Shape:
             turn = _kronecker(np.eye(len(self.body_m)), rotations)
             information = turn @ self._information @ turn.transpose(0, 2, 1)
             return points_m - self.placed(rotations), information
+        if size == 3:  # A single baseline, which is held along itself alone.
+            along = unit(points_m + 1e-12)
+            information = along[:, :, None] * (along * self._turning.item())[:, None]
+            return points_m - along * self.lengths_m.item(), information
         directions = self._directions(points_m)
         nearest_m = (self._along_m[:, None] * directions[:, None]).reshape(count, size)
         radial = _kronecker(self._turning, directions[:, :, None] * directions[:, None])
         return points_m - nearest_m, self._information + radial
 
     def _directions(self, points_m: Floats) -> Floats:
-        return unit(self._along_m.dot(points_m.reshape(len(points_m), -1, 3)) + 1e-12)
+        return unit(points_m.dot(self._to_line_m) + 1e-12)
 
 
 def _kronecker(matrix: Floats, blocks: Floats) -> Floats:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from cwls_attitude.estimator.likelihood.priors import Gaussian
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.differences import SingleDifferences
 from cwls_attitude.gnss.matrices import determinant, inverse
+from cwls_attitude.solver.arrays import sums
 
 _MIN_SIGMA_M = 0.08  # The best receivers' code noise.
 _SPAN_M = 60.0  # Reflections that a receiver still tracks are late by tens of metres.
@@ -27,8 +29,7 @@ _STEADY_SIGMAS = 4.0  # About three sigmas of the change between two epochs.
 _TAIL_FREEDOM = 6.0  # Of Student's t: code never rules out what the phases are sure of.
 
 
-@dataclass(frozen=True, eq=False)
-class CodeFit:
+class CodeFit(NamedTuple):
     """The point (D,) that the code gives, with its covariance and the inverse of that.
 
     `sound` is each row's probability of being no outlier.
@@ -42,15 +43,15 @@ class CodeFit:
 
     def log_likelihood(self, points_m: Floats) -> Floats:
         """Return that of points (n, D), relative to the best one's."""
-        offsets_m = points_m.T - self.point_m[:, None]
-        cost: Floats = np.einsum("in,in->n", self.information.dot(offsets_m), offsets_m)
+        offsets_m = points_m.T - self.point_m[:, None]  # A search's many points lie in columns.
+        cost = sums((self.information.dot(offsets_m) * offsets_m).T)
         return -(_TAIL_FREEDOM + len(self.point_m)) / 2 * np.log1p(cost / _TAIL_FREEDOM)
 
     def log_gain(self, lengths_m: Floats, angles: int) -> float:
         """Return the log of how many times the code narrows down all attitudes of a rig."""
         size = len(self.point_m)
         narrowed = np.eye(size) + 2 * self.information * lengths_m.repeat(3) ** 2
-        return math.log(determinant(narrowed)) * angles / (2 * size)
+        return math.log(determinant(narrowed[None]).item()) * angles / (2 * size)
 
     def doubts(self, length_m: float) -> bool:
         """Tell whether one baseline is further from this length than the code's RMS error."""
@@ -98,30 +99,32 @@ class CodeFitter:
         prior = Gaussian(np.zeros(size), np.array([reach_m]))
         blurs_m = [reach_m / 3**step for step in range(1, 2 + int(math.log(reach_m, 3)))]
         fits = mixture.fit(prior, np.zeros((len(_SCALES), size)), blurs_m, _SCALES)
-        fits = fits.select(np.array([fits.log_evidence.argmax()]))
+        best = int(fits.log_evidence.argmax())
+        fits = fits.select(slice(best, best + 1))
         sigma_m = noise.sigma_m(terms, float(fits.scale[0]))
         noise.learn(terms, mixture, fits, np.ones(1), weight, np.ones(count))
         covariance_m2 = _LASTING * fits.covariance_m2[0]
         fit = CodeFit(
             fits.points_m[0], covariance_m2, inverse(covariance_m2), fits.sound[0], sigma_m
         )
-        return _Weighed(geometry.rows, fit, fits.scale[0] * errors.variance_m2)
+        return _Weighed(geometry, fit, fits.scale[0] * errors.variance_m2)
 
 
 @dataclass(frozen=True, eq=False)
 class _Weighed:
     """An epoch's rows with their fit, and the variances that it found."""
 
-    rows: SingleDifferences
+    geometry: Geometry
     fit: CodeFit
     variance_m2: Floats
 
     def follow(self, rows: SingleDifferences) -> CodeFit | None:
         """Return a later epoch's fit at these weights, or None if they may no longer hold."""
-        if rows.key.tobytes() != self.rows.key.tobytes():
+        before = self.geometry.rows
+        if rows.key.tobytes() != before.key.tobytes():
             return None
         to_step, to_sigmas = self._matrices
-        change_m = rows.code_m - self.rows.code_m
+        change_m = rows.code_m - before.code_m
         if np.count_nonzero(np.abs(to_sigmas.dot(change_m)) > _STEADY_SIGMAS):
             return None
         fit = self.fit
@@ -131,7 +134,7 @@ class _Weighed:
     @cached_property
     def _matrices(self) -> tuple[Floats, Floats]:
         """What turns the rows' changes into the point's, and into residuals in sigmas."""
-        geometry = Geometry(self.rows)
+        geometry = self.geometry
         weight = (self.fit.sound + 1e-6) / self.variance_m2
         member = geometry.by.baseline.member  # All clock terms of a baseline change alike.
         centred = np.eye(len(weight)) - (member / weight.dot(member)).dot(member.T * weight)

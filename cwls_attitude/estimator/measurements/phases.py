@@ -16,11 +16,13 @@ from cwls_attitude.estimator.measurements.frontend import Measurements
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.gnss.arrays import Floats, Ints
 from cwls_attitude.gnss.differences import SingleDifferences, find_keys
+from cwls_attitude.solver.arrays import sums
 
 MIN_PHASE_SIGMA_M = 0.0006  # Below it, the antennas' patterns matter more than any noise.
 _FEW_SATELLITES = 7  # Among more, the others outvote a faulty one from the first step on.
 _LASTING_FAULT = 0.8  # The chance that an outlier of the epoch before is one still.
 _SPOILED = 0.999  # The chance that a reflection which puts the code far off spoils the phase too.
+_NO_KEYS = np.zeros(0, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +97,7 @@ class Weighting:
 
     def forget_outliers(self) -> None:
         """Suspect no signal for what it did before."""
-        self._keys: Ints = np.zeros(0, dtype=np.int64)
+        self._keys: Ints = _NO_KEYS
         self._faulty: Floats = np.zeros(0)
         self._code.forget_outliers()
 
@@ -136,7 +138,8 @@ class Weighting:
 
         Only a `sure` candidate's outliers are remembered: any other would favour itself by them.
         """
-        probability = probability / probability.sum()
-        self._keys, self._faulty = phases.geometry.rows.key, sure * (1 - probability @ fits.sound)
+        probability = probability / sums(probability)
+        self._keys = phases.geometry.rows.key if sure else _NO_KEYS
+        self._faulty = 1.0 - probability.dot(fits.sound)
         counted = phases.code.sound  # Outliers that the code shows need no chance of their own.
         self._phase_noise.learn(self._terms, phases.mixture, fits, probability, weight, counted)

@@ -66,8 +66,8 @@ def text_epochs(
 
 def _split_off_header(lines: list[bytes]) -> tuple[list[bytes], list[bytes]]:
     """Files that were joined end to end have a header after an epoch."""
-    last = next(line for line in reversed(lines) if line.strip())
-    if label(last) == "END OF HEADER":
+    last = next(filter(bytes.strip, reversed(lines)))
+    if b"END OF HEADER" in last and label(last) == "END OF HEADER":
         for index, line in enumerate(lines):
             if index and label(line) == "RINEX VERSION / TYPE":
                 return lines[:index], lines[index:]

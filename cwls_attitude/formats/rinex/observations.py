@@ -69,7 +69,7 @@ def _parse_batch(batch: list[TextEpoch], reading: Reading) -> Iterator[Observati
     bounds = np.searchsorted(epoch_of_line[line], np.arange(len(batch) + 1)).tolist()
     for epoch, begin, end in zip(batch, bounds, bounds[1:], strict=False):
         try:
-            observations = Observations(epoch.time, *(c[begin:end].copy() for c in columns))
+            observations = Observations(epoch.time, *[c[begin:end].copy() for c in columns])
         except InputError as error:
             raise reading.error(f"line {epoch.line}: {error}") from error
         yield observations

@@ -125,7 +125,7 @@ def _split_before(
 
 def filled(lines: Iterable[bytes]) -> list[bytes]:
     """Return the lines that are not blank."""
-    return [line for line in lines if line and not line.isspace()]
+    return list(filter(bytes.strip, lines))
 
 
 def split_label(line: bytes) -> tuple[str, str]:
@@ -156,8 +156,8 @@ def parse_time(text: bytes, time_system: str = "GPS") -> GpsTime:
     in_day = 0 <= hour <= 24 and 0 <= minute <= 60 and 0 <= float(second) < 61
     if not (1980 <= year < 3000 and in_day):
         raise ValueError("no such time")
-    start = GpsTime.from_calendar(year, month, day, hour, minute)
     lag_s = LAG_BEHIND_GPS_S[time_system]
     if lag_s is None:  # By the minute's start, so that second 60 comes out right.
+        start = GpsTime.from_calendar(year, month, day, hour, minute)
         lag_s = (start + (start.leap_seconds + 1)).leap_seconds
-    return start + (float(second) + lag_s)
+    return GpsTime.from_calendar(year, month, day, hour, minute, float(second) + lag_s)
