@@ -62,7 +62,7 @@ def _entries(key_bytes: bytes, sound: bytes, pivot_bytes: bytes) -> tuple[Bools,
 
 def exclusions_of(posterior: Posterior) -> tuple[Exclusion, ...]:
     """Return the rows that are likelier outliers than not."""
-    left_out = [row for row, sound in enumerate(posterior.fit.sound.tolist()) if sound < 0.5]
+    left_out = (posterior.fit.sound < 0.5).nonzero()[0].tolist()
     keys, code_sound = posterior.phases.geometry.rows.key, posterior.phases.code.sound
     exclusions = []
     for row in left_out:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import enum
-from functools import cached_property, lru_cache, reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from cwls_attitude.gnss.arrays import Floats, Ints
+from cwls_attitude.gnss.caching import cached_property
 from cwls_attitude.gnss.differences import SingleDifferences, satellite_ids
 from cwls_attitude.gnss.signals import wavelength_m
 from cwls_attitude.solver.arrays import dots, sums

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ import numpy as np
 from cwls_attitude.estimator.likelihood.geometry import Geometry
 from cwls_attitude.estimator.likelihood.priors import Prior
 from cwls_attitude.gnss.arrays import Bools, Floats, Ints
+from cwls_attitude.gnss.caching import cached_property
 from cwls_attitude.gnss.matrices import determinant, inverse
 from cwls_attitude.solver.arrays import dots, invert_symmetric, sums
 

@@ -87,7 +87,7 @@ class Shape:
         """Return each point's `enu_from_body` (n, 3, 3); for a line, the one closest to level."""
         if self.line is None:
             return best_rotations(self.body_m, points_m.reshape(len(points_m), -1, 3))
-        return level_rotations(self.line, self._directions(points_m))
+        return level_rotations(self.line, points_m.dot(self._to_line_m))
 
     def placed(self, enu_from_body: Floats) -> Floats:
         """Return the points (n, D) at which rotations (n, 3, 3) put the baselines."""
@@ -105,13 +105,10 @@ class Shape:
             along = unit(points_m + 1e-12)
             information = along[:, :, None] * (along * self._turning.item())[:, None]
             return points_m - along * self.lengths_m.item(), information
-        directions = self._directions(points_m)
+        directions = unit(points_m.dot(self._to_line_m) + 1e-12)
         nearest_m = (self._along_m[:, None] * directions[:, None]).reshape(count, size)
         radial = _kronecker(self._turning, directions[:, :, None] * directions[:, None])
         return points_m - nearest_m, self._information + radial
-
-    def _directions(self, points_m: Floats) -> Floats:
-        return unit(points_m.dot(self._to_line_m) + 1e-12)
 
 
 def _kronecker(matrix: Floats, blocks: Floats) -> Floats:

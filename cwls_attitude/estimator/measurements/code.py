@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from cwls_attitude.estimator.likelihood.mixture import Mixture
 from cwls_attitude.estimator.likelihood.noise import STALE, Noise, Terms
 from cwls_attitude.estimator.likelihood.priors import Gaussian
 from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.gnss.caching import cached_property
 from cwls_attitude.gnss.differences import SingleDifferences
 from cwls_attitude.gnss.matrices import determinant, inverse
 from cwls_attitude.solver.arrays import sums

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from cwls_attitude.estimator.measurements.code import CodeFit, CodeFitter
 from cwls_attitude.estimator.measurements.frontend import Measurements
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.gnss.arrays import Floats, Ints
+from cwls_attitude.gnss.caching import cached_property
 from cwls_attitude.gnss.differences import SingleDifferences, find_keys
 from cwls_attitude.solver.arrays import sums
 
