@@ -9,13 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from benchmarks.integrity.scoring import Score
+from benchmarks.integrity.scoring import Score, rig_settings
 from cwls_attitude.compass.compass import Compass
 from cwls_attitude.compass.replay import replay
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.fusion.fused import Fused
 from cwls_attitude.fusion.imu import ImuSample
+from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.sim import SimulatedEpoch
 
 Truth = Callable[
@@ -72,6 +74,11 @@ class Run:
         first_ns = next(each.time for each in self.score.solutions if each.fixed).to_unix_ns()
         since = [each.attitude is not None for each in self.fused if each.time_ns >= first_ns]
         return float(np.mean(since))
+
+
+def compass_for(positions_body_m: Floats, orbits: Orbits) -> Compass:
+    """Return a compass with an IMU, and default settings."""
+    return Compass(rig_settings(positions_body_m), FusionSettings(), orbits)
 
 
 def run(

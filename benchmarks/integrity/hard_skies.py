@@ -21,6 +21,7 @@ from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.sim import MOTIONS, Faults, Noise, Scenario, Simulator
+from cwls_attitude.sim.motion import Trajectory
 
 PAIR_M = np.array([[0.0, 0.0, 0.0], [1.0, 0.0, 0.0]])
 _OBSTRUCTED: dict[str, Any] = {"multipath_code_m": 2.0, "blocked_share": 0.2, "slips_per_s": 0.05}
@@ -46,15 +47,17 @@ FIRST_SEED = 750_000  # None from here on has served to choose a constant.
 TARGETS = {"patch": 0.95, "trees": 0.5, "street": 0.5}
 
 
-def draw(sky: str, seed: int, duration_s: float = 200.0) -> Simulator:
-    """Return a turning pair under this sky, at a random site and time."""
+def draw(
+    sky: str, seed: int, duration_s: float = 200.0, motion: Trajectory = MOTIONS["turning"]
+) -> Simulator:
+    """Return a moving pair under this sky, at a random site and time."""
     random = np.random.default_rng(seed)
     scenario = Scenario(
         start=GpsTime(2350, float(random.integers(600_000))),
         duration_s=duration_s,
         latitude_deg=random.uniform(-65, 65),
         longitude_deg=random.uniform(-180, 180),
-        motion=MOTIONS["turning"],
+        motion=motion,
         seed=seed,
         **SKIES[sky],
     )

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import Solution
-from cwls_attitude.fusion.correction import Observation
 from cwls_attitude.fusion.fused import Fused, FusedStatus, ImuReport
-from cwls_attitude.fusion.fusion import Fusion
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
+
+if TYPE_CHECKING:
+    from cwls_attitude.fusion.fusion import Fusion
 
 _SAME_TIME_NS = 2_000_000  # A stamp so near to an epoch's GNSS time was made from that.
 
@@ -34,8 +36,13 @@ class Compass:
         self._start(fusion)
 
     def _start(self, settings: FusionSettings | None) -> None:
-        place_m = self._estimator.settings.positions_body_m.mean(axis=0)
-        self._fusion = Fusion(settings, place_m) if settings else None
+        self._fusion: Fusion | None = None
+        if settings:
+            from cwls_attitude.fusion import fusion  # Most runs have no IMU, and need not load it.
+
+            place_m = self._estimator.settings.positions_body_m.mean(axis=0)
+            self._fusion = fusion.Fusion(settings, place_m)
+        self._fault: FusedStatus | None = None  # As of the last epoch.
         self._origin_ns: int | None = None
         self._last_fix: tuple[float, int] = 0.0, 0
 
@@ -56,17 +63,20 @@ class Compass:
         fusion.trusts_epochs = abs(instant_ns - utc_ns) < _SAME_TIME_NS
         time_s = self._seconds(instant_ns)
         solution = estimator.process(epoch, *fusion.aids(time_s))
-        fix = solution.attitude
-        if fix:
-            solution = replace(solution, attitude=fusion.completed(fix))
+        # An epoch too imprecise to publish cannot start the filter, but may keep it going.
+        fix = None if fusion.lacks_heading and not solution.fixed else estimator.unaided
+        if solution.attitude:
+            solution = replace(solution, attitude=fusion.completed(solution.attitude))
             self._last_fix = solution.probability, solution.satellites
         if fusion.trusts_epochs and (instant := estimator.instant):
             time_s = self._seconds(instant.to_unix_ns())
         velocities = estimator.velocities(2 if fix and fusion.lacks_heading else 1)
-        fusion.observe(Observation(time_s, fix, tuple(velocities)))
-        if fault := fusion.fault:
-            solution = replace(solution, warnings=(*solution.warnings, fault.reason))
-        return solution
+        fusion.observe(time_s, fix, velocities)
+        fault, before = fusion.fault, self._fault
+        self._fault = fault and fault.status
+        if self._fault is FusedStatus.WRONG_HOLD and before is not self._fault:
+            estimator.forget_integers()
+        return replace(solution, warnings=(*solution.warnings, fault.reason)) if fault else solution
 
     def add(self, sample: ImuSample) -> Fused:
         """Return the attitude at a sample's time. Raises InputError without `fusion`."""

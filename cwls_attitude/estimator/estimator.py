@@ -14,10 +14,11 @@ from cwls_attitude.estimator.ambiguities.tracker import Tracker
 from cwls_attitude.estimator.ambiguities.work import Work
 from cwls_attitude.estimator.attitude import Attitude, Turn, Velocity
 from cwls_attitude.estimator.integrity.other_makes import MakeCheck
+from cwls_attitude.estimator.integrity.protection import Protection
 from cwls_attitude.estimator.integrity.rig_check import RigCheck
 from cwls_attitude.estimator.integrity.time_tags import TagCheck
 from cwls_attitude.estimator.integrity.travel import TravelCheck
-from cwls_attitude.estimator.integrity.validation import validate
+from cwls_attitude.estimator.integrity.validation import check_integers, precise_enough
 from cwls_attitude.estimator.likelihood.noise import STALE, novelty
 from cwls_attitude.estimator.measurements.frontend import Frontend, Measurements
 from cwls_attitude.estimator.measurements.phases import Weighting
@@ -39,10 +40,15 @@ _LASTING = ("antennas", "position_sigma_m", "common_clock", "phase_sigma_m", "co
 
 
 class Estimator:
-    """Turns epochs into solutions, one by one. Give it ephemerides through `orbits.add`."""
+    """Turns epochs into solutions, one by one. Give it ephemerides through `orbits.add`.
+
+    `unaided` is the last epoch's attitude with the covariance of its own data, if its integers were
+    sure. That may be too wide to publish, and is what a filter should take in.
+    """
 
     def __init__(self, settings: Settings, orbits: Orbits | None = None) -> None:
         self.orbits = Orbits() if orbits is None else orbits
+        self.unaided: Attitude | None = None
         self._start(settings)
 
     def _start(self, settings: Settings) -> None:
@@ -72,16 +78,22 @@ class Estimator:
             self._travel.reconfigure(settings)
 
     def process(
-        self, epoch: Epoch, predicted: Attitude | None = None, turn: Turn | None = None
+        self,
+        epoch: Epoch,
+        predicted: Attitude | None = None,
+        turn: Turn | None = None,
+        held: Attitude | None = None,
     ) -> Solution:
         """Return an epoch's solution. No fix is a solution too, with its status and reason.
 
         A `predicted` attitude and the `turn` since the epoch before help to choose the integers.
-        Neither enters the attitude itself, and clear data overrule both.
+        Neither enters the attitude itself, and clear data overrule both. An attitude `held` from
+        earlier fixes has no say in the integers, but bounds the error of an imprecise epoch.
 
         Raises InputError if the epoch is empty or has the wrong number of antennas.
         """
         time = self.time_of(epoch)
+        self.unaided = None
         self._turn = turn = self._turn.then(turn) if self._turn and turn else None
         try:
             measured = self._frontend.measure(epoch)
@@ -92,7 +104,12 @@ class Estimator:
             reason = no_fix.explained(self._frontend.account, self._names)
             signals, warnings = self._frontend.account(), self._travel.warnings
             return Solution(time, no_fix.status, reason, warnings=warnings, signals=signals)
-        return self._solution(time, measured, posterior)
+        return self._solution(time, measured, posterior, held)
+
+    def forget_integers(self) -> None:
+        """Drop what earlier epochs say about the attitude, as when a gyro has contradicted it."""
+        self._tracker.reset()
+        self._weighting.forget_outliers()
 
     @property
     def instant(self) -> GpsTime | None:
@@ -115,8 +132,7 @@ class Estimator:
         settings, antennas, weight = self._settings, measured.antennas, novelty(interval_s)
         weighting, tracker, rig = self._weighting, self._tracker, self._rig
         if settings.single_epoch or rig.mismatch:
-            tracker.reset()
-            weighting.forget_outliers()
+            self.forget_integers()
 
         shape = rig.shape(antennas)
         phases = weighting.weigh(measured, shape.lengths_m.max(), weight, tracker.clocks)
@@ -148,17 +164,25 @@ class Estimator:
                 return observations.time
         raise InputError("epoch: expected the observations of at least one antenna, got none")
 
-    def _solution(self, time: GpsTime, measured: Measurements, posterior: Posterior) -> Solution:
+    def _attitude(self, posterior: Posterior, held: Attitude | None) -> Attitude:
+        """Return the likeliest candidate if it may be published, or raise NoFix."""
+        settings = self._settings
+        check_integers(posterior, self._rig, self._tags, settings)
+        own = Protection(posterior)
+        self.unaided = own.attitude(settings.tilt_sigma_deg)
+        chosen = precise_enough(own, posterior, held, settings)
+        return self.unaided if chosen is own else chosen.attitude(settings.tilt_sigma_deg)
+
+    def _solution(
+        self, time: GpsTime, measured: Measurements, posterior: Posterior, held: Attitude | None
+    ) -> Solution:
         status, reason, attitude = Status.FIXED, "", None
         keys = posterior.phases.geometry.rows.key
         signals = self._frontend.account(keys, keys[posterior.fit.sound < 0.5])
         try:
-            protection = validate(posterior, self._rig, self._settings)
-            attitude = protection.attitude(self._settings.tilt_sigma_deg)
+            attitude = self._attitude(posterior, held)
         except NoFix as no_fix:
             status, reason = no_fix.status, no_fix.explained(lambda: signals, self._names)
-            if self._tags.mismatch:
-                status, reason = Status.MISFIT, self._tags.mismatch
         self._travel.observe(time, attitude, self.velocities)
         warnings = measured.warnings + self._rig.warnings + self._travel.warnings
         ambiguities, satellites = ambiguities_of(posterior, measured.reference)

@@ -18,14 +18,14 @@ from cwls_attitude.fusion.measurements import (
     of_velocity,
 )
 from cwls_attitude.fusion.rotations import rotation
-from cwls_attitude.fusion.state import ANGLE, VELOCITY, Measurement, State
-from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.fusion.state import ANGLE, OFFSET, VELOCITY, Measurement, State
 
 _OUTLIER = 4.0**2  # Past so many sigmas, either side may be worse than its covariance says.
 _CONTRADICTION = 6.0**2
 _SAME_ATTITUDE_RAD = math.radians(2.0)  # Wrong integers move a fix further, on all but long rigs.
 _UNKNOWN_RAD, _UNKNOWN_M_S = 1.0, 100.0
-_LEARNING_GAIN = 0.03  # The noise scale follows some thirty residuals.
+_LEARNING_S = 10.0  # The noise scale follows the residuals of this time.
+_OFFSET, _OFFSET_JUMP_S = slice(OFFSET, OFFSET + 1), 0.03
 _MAX_NOISE_SCALE, _MAX_CALIBRATION_SIGMAS = 100.0, 6.0
 
 
@@ -40,8 +40,7 @@ class Observation(NamedTuple):
 def contradicts(fix: Attitude, state: State, motion: Motion) -> bool:
     """Tell whether a fix and a state cannot both be right. Without a heading, the tilt tells."""
     limit = _CONTRADICTION if state.has_heading else _OUTLIER
-    if not state.has_heading:
-        state = headed(state, fix)
+    state = state.widened(_OFFSET, _OFFSET_JUMP_S**2) if state.has_heading else headed(state, fix)
     measurement = of_attitude(state, fix, motion)
     is_far = math.hypot(*measurement.residual.tolist()) > _SAME_ATTITUDE_RAD
     return is_far and state.surprise(measurement) > limit
@@ -70,27 +69,30 @@ def aligned(state: State, observation: Observation, motion: Motion) -> State:
     return state.corrected(of_velocity(state, velocities[0], motion)) if velocities else state
 
 
-def with_velocity(state: State, velocity: Velocity, motion: Motion) -> State:
-    """Return the state after a velocity."""
-    return _robustly(state, of_velocity(state, velocity, motion), VELOCITY)
+def with_velocity(state: State, velocity: Velocity, motion: Motion, interval_s: float) -> State:
+    """Return the state after a velocity, `interval_s` after the epoch before."""
+    return _robustly(state, of_velocity(state, velocity, motion), VELOCITY, interval_s)
 
 
-def with_fix(state: State, fix: Attitude, motion: Motion) -> State:
+def with_fix(state: State, fix: Attitude, motion: Motion, interval_s: float) -> State:
     """Return the state after a fix that does not contradict it."""
-    after = _robustly(state, of_attitude(state, fix, motion), ANGLE)
+    measurement = of_attitude(state, fix, motion)
+    if state.surprise(measurement) > _OUTLIER:  # The offset may be another than was thought.
+        state = state.widened(_OFFSET, _OFFSET_JUMP_S**2)
+        measurement = of_attitude(state, fix, motion)
+    after = _robustly(state, measurement, ANGLE, interval_s)
     # The angle that the antennas do not see is about their line, wherever that now points.
     return after.with_errors_turned(after.enu_from_body.dot(state.enu_from_body.T))
 
 
-def _robustly(state: State, measurement: Measurement, part: slice) -> State:
+def _robustly(state: State, measurement: Measurement, part: slice, interval_s: float) -> State:
     """Correct a state, learn the noise, and blame an outlier on both sides alike."""
     surprise, residual = state.surprise(measurement), measurement.residual
     excess = min(surprise, _CONTRADICTION) / len(residual) - 1
-    scale = max(state.noise_scale * math.exp(_LEARNING_GAIN * excess), 1.0)
-    covariance: Floats = state.covariance
+    scale = max(state.noise_scale * math.exp(excess * min(interval_s, 1.0) / _LEARNING_S), 1.0)
     if surprise > _OUTLIER:
         spread = np.outer(residual, residual) * (1 / _OUTLIER - 1 / surprise) * 2
-        seen, covariance = measurement.design[:, part], covariance.copy()
-        covariance[part, part] += seen.T.dot(spread).dot(seen)
+        seen = measurement.design[:, part]
+        state = state.widened(part, seen.T.dot(spread).dot(seen))
         measurement = replace(measurement, noise=measurement.noise + spread)
-    return replace(state, covariance=covariance, noise_scale=scale).corrected(measurement)
+    return replace(state, noise_scale=scale).corrected(measurement)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from cwls_attitude.fusion.fused import FusedStatus
 
 _PASSING_S = 2.0  # A fault that comes and goes, such as clipping, is then shown without a break.
-_LASTING_S = 30.0  # A wrong setting may only show again in the next bend.
+LASTING_S = 30.0  # A wrong setting may only show again in the next bend.
 _REPEAT_FACTOR, _MAX_PROBATION_S = 4.0, 1800.0
 
 
@@ -40,6 +40,17 @@ def silent(gap_s: float | None = None) -> Fault:
     )
 
 
+def interrupted(gap_s: float) -> Fault:
+    """The samples have come back after a gap, which is negative if their stamps went back."""
+    cause = f"was silent for {gap_s:.1f} s" if gap_s > 0 else f"went back by {-gap_s:.1f} s"
+    return Fault(FusedStatus.IMU_SILENT, f"the IMU {cause}: the next fix starts it again")
+
+
+def unreadable() -> Fault:
+    """The samples hold no numbers."""
+    return Fault(FusedStatus.IMU_SILENT, "the IMU is silent, as its values are not numbers")
+
+
 def off_the_clock(ahead_s: float) -> Fault:
     """The samples' stamps are this far ahead of the epochs'."""
     way = "ahead of" if ahead_s > 0 else "behind"
@@ -64,7 +75,7 @@ def saturated(axis: str, rate_rad_s: float) -> Fault:
 def in_degrees() -> Fault:
     """The gyro's values are many times too large."""
     reason = "the gyro shows far more than the antennas turn, as if in degrees: give it in rad/s"
-    return Fault(FusedStatus.IMU_UNITS, reason, _LASTING_S)
+    return Fault(FusedStatus.IMU_UNITS, reason, LASTING_S)
 
 
 def force_is_not_gravity(force_m_s2: float) -> Fault:
@@ -76,7 +87,7 @@ def force_is_not_gravity(force_m_s2: float) -> Fault:
 def badly_mounted(sign: str) -> Fault:
     """The IMU's axes are not where the settings put them, as this sign shows."""
     remedy = "check imu_rpy_deg, which calibrate can measure, and that the IMU is fixed to the rig"
-    return Fault(FusedStatus.IMU_MOUNTING, f"{sign}: {remedy}", _LASTING_S)
+    return Fault(FusedStatus.IMU_MOUNTING, f"{sign}: {remedy}", LASTING_S)
 
 
 def wrong_hold(apart_rad: float) -> Fault:
@@ -103,19 +114,16 @@ class Probation:
 
     def is_repeat(self, status: FusedStatus, time_s: float) -> bool:
         """Tell whether the last fault was of this kind, and not long ago."""
-        is_recent = time_s < self._until_s + _REPEAT_FACTOR * max(self._length_s, _LASTING_S)
+        is_recent = time_s < self._until_s + _REPEAT_FACTOR * max(self._length_s, LASTING_S)
         return self._fault is not None and self._fault.status is status and is_recent
 
     def begin(self, fault: Fault, time_s: float) -> None:
         """Put a fault in force. A lasting one keeps its name through its consequences."""
         current = self.fault_at(time_s)
-        if (
-            current
-            and current.probation_s >= _LASTING_S
-            and fault.status is not FusedStatus.IMU_UNITS
-        ):
+        explains = fault.status is FusedStatus.IMU_UNITS and fault.probation_s >= LASTING_S
+        if current and current.probation_s >= LASTING_S and not explains:
             fault = current
-        elif fault.probation_s >= _LASTING_S and self.is_repeat(fault.status, time_s):
+        elif fault.probation_s >= LASTING_S and self.is_repeat(fault.status, time_s):
             self._length_s *= 1.0 if current else _REPEAT_FACTOR
         else:
             self._length_s = fault.probation_s

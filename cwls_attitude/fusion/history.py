@@ -95,6 +95,11 @@ class History:
         variance_rad2 += (_JERK_RAD_S3 / 12) ** 2 * gaps_s**5 * (end_s - start_s)
         return Span(durations_s, rows, variance_rad2 + self.variance_beyond_rad2(end_s))
 
+    def mean(self, start_s: float, end_s: float) -> Floats:
+        """Return the mean row between two instants."""
+        durations_s, rows, _ = self.span(start_s, end_s)
+        return np.asarray(durations_s.dot(rows) / (end_s - start_s))
+
     def variance_beyond_rad2(self, time_s: float) -> Floats:
         """Return the variance (3,) of extrapolating the turn to a time after the latest sample."""
         return np.asarray(2 * self.jitter_rad2_s2 * max(time_s - self.end_s, 0.0) ** 2)

@@ -36,10 +36,12 @@ from cwls_attitude.gnss.arrays import Floats
 # Of a fix's variance: what is new in each epoch, and what lasts. Either may be most of it.
 _NEW_SHARE, _LASTING_SHARE = 0.5, 0.7
 _STAMP_SIGMA_S = 0.002  # What the two clocks' offset varies by from one epoch to the next.
-_VELOCITY_SIGMA_M_S = 0.05  # Doppler's lasting errors, and the receiver's smoothing of it.
+_CURVING = 4.0  # The offset is one unknown for all epochs, so its effects are taken at two sigmas.
+_VELOCITY_SIGMA_M_S = 0.05  # Doppler's lasting errors.
+_DOPPLER_LAG_S = 0.03  # A receiver smooths its Doppler, so that does not tell the clocks' offset.
 _TURN_SIGMA_M_S = 0.01  # What is left of those between two antennas.
 _UNSTEADY_M_S2 = 0.5  # How the acceleration varies while a mean velocity is measured.
-_WINDOW_S = 0.02, 0.15  # Half of it: from two samples to the offset's first uncertainty.
+_WINDOW_S = 0.02, 0.2  # Half of it: from two samples to the offset's first uncertainty.
 
 
 class Motion(NamedTuple):
@@ -61,7 +63,7 @@ class Motion(NamedTuple):
 
 def window_s(state: State) -> float:
     """Return how far beyond an epoch the samples should reach before it is taken in."""
-    return min(max(1.5 * math.sqrt(state.covariance[OFFSET, OFFSET]), _WINDOW_S[0]), _WINDOW_S[1])
+    return min(max(2 * math.sqrt(state.covariance[OFFSET, OFFSET]), _WINDOW_S[0]), _WINDOW_S[1])
 
 
 def apart_rad(enu_from_body: Floats, fix: Attitude) -> Floats:
@@ -81,16 +83,19 @@ def of_attitude(
     attitude, seen = state.enu_from_body, np.eye(3)
     if fix.line_enu is not None:
         seen = np.linalg.svd(fix.line_enu[None])[2][1:]
+    to_seen = seen.dot(attitude)
     covariance_rad2 = seen.dot(fix.covariance_enu_rad2).dot(seen.T)
     variances_rad2, axes = np.linalg.eigh(_LASTING_SHARE * covariance_rad2)
-    lasting_rad = (axes * np.sqrt(np.abs(variances_rad2))).dot(axes.T).dot(seen)
-    to_seen = seen.dot(attitude)
+    lasting_rad = (axes * np.sqrt(np.abs(variances_rad2))).dot(axes.T).dot(to_seen)
     rate_rad_s = to_seen.dot(state.gyro.dot(motion.row[RATE]))
 
     design = np.zeros((len(seen), SIZE))
     design[:, ANGLE], design[:, OFFSET], design[:, GNSS_ERROR] = seen, rate_rad_s, lasting_rad
     residual_rad = seen.dot(apart_rad(attitude, fix)) - lasting_rad.dot(state.values[GNSS_ERROR])
-    timing_rad2 = _timing(state, rate_rad_s, to_seen.dot(motion.rate_covariance).dot(to_seen.T))
+    # The turn within the offset's error is not just the mean rate times that error.
+    timing_s2 = _CURVING * state.covariance[OFFSET, OFFSET] + _STAMP_SIGMA_S**2
+    timing_rad2 = timing_s2 * to_seen.dot(motion.rate_covariance).dot(to_seen.T)
+    timing_rad2 += _STAMP_SIGMA_S**2 * np.outer(rate_rad_s, rate_rad_s)
     # The design leaves out half the product of any two errors of angle.
     smaller_rad2, larger_rad2 = np.linalg.eigvalsh(state.covariance[ANGLE, ANGLE])[1:]
     bending_rad2 = (not is_linear) * smaller_rad2 * larger_rad2 / 4 * np.eye(len(seen))
@@ -109,7 +114,7 @@ def of_velocity(state: State, velocity: Velocity, motion: Motion) -> Measurement
     acceleration_m_s2 = attitude.dot(state.accelerometer.dot(motion.row[FORCE])) - GRAVITY_M_S2 * UP
 
     design = np.zeros((3, SIZE))
-    design[:, VELOCITY], design[:, OFFSET] = np.eye(3), acceleration_m_s2
+    design[:, VELOCITY] = np.eye(3)
     design[:, ANGLE] = -cross_matrix(swing_m_s - age_s * GRAVITY_M_S2 * UP)
     design[:, GYRO] = by_calibration(by_rate, motion.row[RATE])
     design[:, PLACE] = -attitude.dot(cross_matrix(rate_rad_s))
@@ -118,7 +123,8 @@ def of_velocity(state: State, velocity: Velocity, motion: Motion) -> Measurement
     unsteady = (_UNSTEADY_M_S2**2 + shaking.trace() + swing_m_s.dot(swing_m_s)) * age_s**2
     noise = velocity.covariance_m2_s2 + (_VELOCITY_SIGMA_M_S**2 + unsteady) * np.eye(3)
     noise += by_rate.dot(motion.rate_covariance).dot(by_rate.T)
-    noise += _timing(state, acceleration_m_s2, shaking)
+    timing_s2 = state.covariance[OFFSET, OFFSET] + _DOPPLER_LAG_S**2
+    noise += timing_s2 * (np.outer(acceleration_m_s2, acceleration_m_s2) + shaking)
     return Measurement(velocity.enu_m_s - expected_m_s, design, noise)
 
 
@@ -173,9 +179,3 @@ def with_unseen_angle(fix: Attitude, state: State) -> Attitude:
         fix.covariance_enu_rad2 + change_rad2 * np.outer(line, line),
         line,
     )
-
-
-def _timing(state: State, slope: Floats, unsteadiness: Floats) -> Floats:
-    """Return the covariance that errors of time add to a quantity, beyond the offset's share."""
-    variance_s2 = state.covariance[OFFSET, OFFSET] + _STAMP_SIGMA_S**2
-    return np.asarray(_STAMP_SIGMA_S**2 * np.outer(slope, slope) + variance_s2 * unsteadiness)

@@ -12,6 +12,7 @@ _MAX_RATE_RAD_S = math.radians(2300.0)  # No consumer gyro has a wider range.
 _FROZEN_S = 0.2  # A driver that polls faster than its sensor repeats samples for less than this.
 _CLIPPED_RAD = math.radians(3.0)  # Turned at one extreme value: more than a peak's rounding gives.
 _LEAST_CHANCE, _UNLIKELY = 0.01, math.log(1e-9)  # Of one repeat, and of a run that is a fault.
+_BUNCH = 3
 _MEMORY_S = 2.0  # Of the running means.
 _FORCE_RANGE = 0.5, 2.0  # Of gravity, in such a mean.
 
@@ -34,13 +35,13 @@ class _Axis:
 
     @property
     def log_chance(self) -> float:
-        """That of the present run of repeats."""
-        return self.repeats * math.log(max(self._chance, _LEAST_CHANCE))
+        """That of the present run of repeats, which come in bunches as vibration comes and goes."""
+        return self.repeats * math.log(max(1 - (1 - self._chance) ** _BUNCH, _LEAST_CHANCE))
 
     @property
     def is_at_limit(self) -> bool:
-        """Whether it repeats its largest value. The two signs' limits differ by a count."""
-        return self.repeats > 0 and abs(self.value) >= 0.999 * self._largest
+        """Whether it is at its largest value. The two signs' limits differ by a count."""
+        return abs(self.value) >= 0.999 * self._largest
 
 
 class SensorCheck:
@@ -75,9 +76,9 @@ class SensorCheck:
         is_frozen = self.is_still and sum(axis.log_chance for axis in axes) < _UNLIKELY
         if is_frozen and any(axis.value for axis in axes):
             return frozen()
-        is_alive = not all(axis.repeats for axis in axes)
+        fewest = min(axis.repeats for axis in axes)
         for name, axis in zip("xyz", axes, strict=True):
-            if not (is_alive and axis.is_at_limit):
+            if axis.repeats == fewest or not axis.is_at_limit:
                 axis.learn(gain)
             elif abs(axis.value) * axis.held_s > _CLIPPED_RAD and axis.log_chance < _UNLIKELY:
                 return saturated(name, abs(axis.value))

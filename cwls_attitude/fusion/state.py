@@ -32,7 +32,7 @@ _PERFECT = np.eye(3, 4).ravel()
 _SCALE = 0.02  # Also of the axes' directions, in radians.
 _GYRO_BIAS_RAD_S = math.radians(3.0)
 _FORCE_BIAS_M_S2 = 0.15
-_OFFSET_S = 0.08
+_OFFSET_S = 0.1
 _PLACE_M = 1.0  # From the first antenna.
 _FIRST_TILT_RAD = math.radians(10.0)  # What acceleration and vibration do to a first sample.
 
@@ -40,7 +40,8 @@ _FIRST_TILT_RAD = math.radians(10.0)  # What acceleration and vibration do to a 
 _TURNING_NOISE = 0.003  # Of the turn itself: nonlinearity, and the rig's flexing.
 _FORCE_NOISE_M_S, _FORCE_DRIFT_M_S2 = 0.02, 0.001
 _OFFSET_DRIFT_S = 2e-4  # Lets the offset follow the stamps' own slow changes.
-_GNSS_ERROR_S, _GNSS_ERROR_RAD = 120.0, 1.0  # Multipath changes in this time, or in such a turn.
+# Multipath changes in this time. In such a turn, other parts of its error come into the heading.
+_GNSS_ERROR_S, _GNSS_ERROR_RAD = 120.0, 1.0
 
 
 def _sensor(bias: float) -> list[float]:
@@ -121,7 +122,7 @@ class State:
         of_gyro, of_force = effects[..., RATE].reshape(3, 12), effects[..., FORCE].reshape(3, 12)
         gain_m_s = of_force.dot(self.values[ACCELEROMETER])
         turned_rad = float(np.linalg.norm(turns_rad.sum(axis=0)))
-        kept = math.exp(-interval_s / _GNSS_ERROR_S - turned_rad / _GNSS_ERROR_RAD)
+        kept = np.exp(-interval_s / _GNSS_ERROR_S - turned_rad / _GNSS_ERROR_RAD * UP)
 
         values = self.values.copy()
         values[VELOCITY] += gain_m_s - GRAVITY_M_S2 * interval_s * UP
@@ -182,6 +183,12 @@ class State:
         covariance = self.covariance.copy()
         covariance[ANGLE] = turn.dot(covariance[ANGLE])
         covariance[:, ANGLE] = covariance[:, ANGLE].dot(turn.T)
+        return replace(self, covariance=covariance)
+
+    def widened(self, part: slice, added: Floats | float) -> State:
+        """Return the state with more covariance in a part."""
+        covariance = self.covariance.copy()
+        covariance[part, part] += added
         return replace(self, covariance=covariance)
 
     def forgetting(self, part: slice, sigma: float, value: Floats | float = 0.0) -> State:

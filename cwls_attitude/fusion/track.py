@@ -32,17 +32,19 @@ _MAX_HEADING_RAD2 = math.radians(MAX_HEADING_SIGMA_DEG) ** 2
 # Without a heading, acceleration is noise. Its density is its square times how long it lasts.
 _SHAKING_M2_S3, _MANOEUVRE_S = 0.2, 10.0
 _USUAL_ACCELERATION_M_S2 = 0.7  # Where GNSS does not tell.
+_ACCELERATION_S = 0.95  # Over a shorter time, the velocity's noise would pass for acceleration.
 _FORCE_SIGMA_M_S2 = 0.05  # Of one sample of a consumer accelerometer.
 
 
 class Track:
-    """Starts at a sample. `acceleration_m_s2` is the platform's, as far as GNSS tells its size."""
+    """Starts at a sample, with the IMU taken to be near `place_m` in the body frame."""
 
     def __init__(
         self, time_s: float, row: Floats, place_m: Floats, settings: FusionSettings
     ) -> None:
-        self.settings = settings
-        self.acceleration_m_s2: float | None = None
+        self._settings = settings
+        self._velocity: tuple[float, Floats] | None = None  # With its time.
+        self._acceleration_m_s2 = _USUAL_ACCELERATION_M_S2
         self._place_m = place_m
         # An epoch may lie just before the first sample.
         self._states = [State.first(time_s - MAX_OFFSET_S, row[4:7], place_m)]
@@ -67,6 +69,15 @@ class Track:
         if time_s >= self.head.time_s + _STEP_S:
             self._catch_up()
 
+    def see_velocity(self, time_s: float, velocity_m_s: Floats) -> None:
+        """Learn how hard the platform accelerates, which says how far the force is from gravity."""
+        before_s, before_m_s = self._velocity or (-math.inf, velocity_m_s)
+        if time_s - before_s < _ACCELERATION_S:
+            return
+        self._velocity, self._acceleration_m_s2 = (time_s, velocity_m_s), _USUAL_ACCELERATION_M_S2
+        if time_s - before_s < MAX_DELAY_S:
+            self._acceleration_m_s2 = math.dist(velocity_m_s, before_m_s) / (time_s - before_s)
+
     def state_at(self, time_s: float) -> State:
         """Return the state at a time from `start_s` on."""
         index = bisect.bisect_right([state.time_s for state in self._states], time_s) - 1
@@ -74,8 +85,7 @@ class Track:
 
     def fresh_state_at(self, time_s: float) -> State:
         """Return a state that knows nothing but the force of the last half second."""
-        durations_s, rows, _ = self.history.span(time_s - 0.5, time_s)
-        return State.first(time_s, durations_s.dot(rows)[4:7], self._place_m)
+        return State.first(time_s, self.history.mean(time_s - 0.5, time_s)[4:7], self._place_m)
 
     def put(self, state: State) -> None:
         """Go on from a corrected state. Epochs come in order, so no earlier one is needed."""
@@ -101,11 +111,20 @@ class Track:
         turned_rad = math.sqrt(rate_rad_s.dot(rate_rad_s)) * interval_s
         noise_rad2 = history.variance_beyond_rad2(time_s)
         noise_rad2 += history.jitter_rad2_s2 * state.covariance[OFFSET, OFFSET]
-        noise_rad2 += state.turn_variance_rad2(abs(interval_s), turned_rad, self.settings)
+        noise_rad2 += state.turn_variance_rad2(abs(interval_s), turned_rad, self._settings)
         covariance_rad2 = effect.dot(state.covariance[TURNING, TURNING]).dot(effect.T)
         return Attitude(
             enu_from_body, covariance_rad2 + (enu_from_body * noise_rad2).dot(enu_from_body.T)
         )
+
+    def at_epoch(self, state: State) -> Attitude:
+        """Return the attitude of a state at an epoch, which the offset's error moves in time."""
+        effect = np.eye(3, TURNING.stop)
+        rate_rad_s = state.gyro.dot(self.history.mean(state.time_s - _STEP_S, state.time_s)[RATE])
+        effect[:, OFFSET] = state.enu_from_body.dot(rate_rad_s)
+        covariance_rad2 = effect.dot(state.covariance[TURNING, TURNING]).dot(effect.T)
+        jitter_rad2 = self.history.jitter_rad2_s2.max() * state.covariance[OFFSET, OFFSET]
+        return Attitude(state.enu_from_body, covariance_rad2 + jitter_rad2 * np.eye(3))
 
     def inertial(self) -> Inertial:
         """Return the latest sample, calibrated."""
@@ -124,7 +143,7 @@ class Track:
         rates = rows[:, RATE].dot(now.gyro.T)
         turned_rad = float(durations_s.dot(np.linalg.norm(rates, axis=1)))
         variance_rad2 = variance_rad2 + now.turn_variance_rad2(
-            interval_s, turned_rad, self.settings
+            interval_s, turned_rad, self._settings
         )
         variance_rad2 += (rates[-1] - rates[0]) ** 2 * now.covariance[OFFSET, OFFSET]
         calibration = now.rate_covariance(durations_s.dot(rows) / durations_s.sum())
@@ -144,7 +163,7 @@ class Track:
         history.forget_before(history.end_s - MAX_DELAY_S - 1.0)
         head = self.head
         self._enu_from_fixed = head.enu_from_body.dot(history.turn_at(head.time_s).T)
-        white_rad2_s2 = math.radians(self.settings.gyro_noise_deg_sqrt_s) ** 2 / self._interval_s
+        white_rad2_s2 = math.radians(self._settings.gyro_noise_deg_sqrt_s) ** 2 / self._interval_s
         self._rate_covariance = head.rate_covariance(history.smooth) + white_rad2_s2 * np.eye(3)
         effect = by_calibration(np.eye(3), history.smooth[FORCE])
         self._force_covariance = effect.dot(head.covariance[ACCELEROMETER, ACCELEROMETER]).dot(
@@ -152,12 +171,12 @@ class Track:
         ) + _FORCE_SIGMA_M_S2**2 * np.eye(3)
 
     def _propagated(self, state: State, time_s: float) -> State:
-        return state.propagated(time_s, self.history.span(state.time_s, time_s), self.settings)
+        return state.propagated(time_s, self.history.span(state.time_s, time_s), self._settings)
 
     def _levelled(self, state: State) -> State:
         """Find the tilt without a heading, from the force being gravity on average."""
-        size_m_s2 = self.acceleration_m_s2
-        size_m_s2 = _USUAL_ACCELERATION_M_S2 if size_m_s2 is None else size_m_s2
+        is_known = self._velocity and state.time_s - self._velocity[0] < MAX_DELAY_S
+        size_m_s2 = self._acceleration_m_s2 if is_known else _USUAL_ACCELERATION_M_S2
         density_m2_s3 = _SHAKING_M2_S3 + size_m_s2**2 * _MANOEUVRE_S
         state = _without_heading(state.corrected(of_standstill(state, density_m2_s3 * _STEP_S)))
         self.history.recalibrate(state.gyro, state.time_s)

@@ -27,7 +27,7 @@ _MAX_GAP_S = 120.0  # By then the sky has turned enough to move a rival to anoth
 _SKY_TURN_S = 600.0  # In this time it has moved any wrong candidate by a candidate's width.
 _TRAVEL_M = 1.0  # A baseline's end that has moved this far has put wrong integers to a new test.
 _STRETCH_M = 0.2  # So has a change of their length by a cycle.
-_TURN_FAILURE_CHANCE = 1e-4  # That a given turn is wrong, whatever its covariance says.
+_TURN_FAILURE_CHANCE = 0.001  # That a given turn is wrong. So it never makes a fix sure by itself.
 
 
 class Tracker:
@@ -81,9 +81,8 @@ class Tracker:
             self._risk = 1.0
             return novelty(interval_s)
         points_m, risk = before_m + displacement.step_m, displacement.risk
-        if turn is not None and (turn_risk := _risk_of(turn, shape)) < risk:
-            points_m = shape.placed(shape.rotations(before_m) @ turn.before_from_now)
-            risk = turn_risk
+        if turn is not None and risk > 0:
+            points_m, risk = _with_turn(before_m, points_m, risk, turn, phases, shape)
         is_checked = has_a_satellite_to_spare(phases, shape)
         self._risk = risk + interval_s / _SKY_TURN_S if is_checked else 1.0
         turned = (1 - risk) * _new_tests(before_m, points_m[0] - before_m[0], shape)
@@ -131,6 +130,18 @@ def _new_tests(points_m: Floats, step_m: Floats, shape: Shape) -> Floats:
         return np.array([0.0, travel])
     stretch_m = np.abs((points_m - points_m[0]).dot(step_m)) / math.hypot(*shape.lengths_m)
     return np.append(stretch_m / _STRETCH_M, travel).clip(max=travel)
+
+
+def _with_turn(
+    before_m: Floats, moved_m: Floats, risk: float, turn: Turn, phases: Phases, shape: Shape
+) -> tuple[Floats, float]:
+    """Return the points by the surer of the carriers and a turn, and the risk that is left."""
+    turned_m = shape.placed(shape.rotations(before_m) @ turn.before_from_now)
+    lower, higher = sorted([risk, turn_risk := _risk_of(turn, shape)])
+    points_m = turned_m if turn_risk < risk else moved_m
+    if phases.geometry.separation_m(turned_m[:1], moved_m[:1])[0, 0] < SAME_CANDIDATE_M:
+        return points_m, lower * higher
+    return points_m, lower / (lower + higher * (1 - lower))
 
 
 def _risk_of(turn: Turn, shape: Shape) -> float:

@@ -30,25 +30,44 @@ _SIGNAL_BYTES = 0xFFFF_00FF_FF  # Of a row's key: what names the reference anten
 
 
 class Protection:
-    """The errors of the likeliest candidate, over all its fits: each with other outliers."""
+    """The errors of the likeliest candidate, over all its fits: each with other outliers.
 
-    def __init__(self, posterior: Posterior) -> None:
+    With an attitude `held` from earlier epochs, that stands in for the fits: the candidate is off
+    by no more than its distance from it, plus that one's error.
+    """
+
+    def __init__(self, posterior: Posterior, held: Attitude | None = None) -> None:
         self._posterior, shape = posterior, posterior.shape
-        fits, self._probability = posterior.own_fits()
         self._rotation = shape.rotations(posterior.fit.points_m[None])[0]
         self._baselines_m = shape.body_m.dot(self._rotation.T)
         self._levers_m = -skew(self._baselines_m)
         levers_m = self._levers_m.reshape(-1, 3)
         # The damping only makes the turn about a line come out as zero.
         self._to_angles = inverse(levers_m.T.dot(levers_m) + 1e-9 * IDENTITY).dot(levers_m.T)
-        self._shifts_rad = (fits.points_m - posterior.fit.points_m).dot(self._to_angles.T)
-        covariances_m2 = _with_tails(fits.covariance_m2, posterior) + self._shared_errors_m2()
+        self._probability, apart_m, covariances_m2 = self._held(held) if held else self._own()
+        self._shifts_rad = apart_m.dot(self._to_angles.T)
         self._covariances_rad2 = self._to_angles @ covariances_m2 @ self._to_angles.T
         shifts = self._shifts_rad
         self._squares_rad2 = self._covariances_rad2 + shifts[:, :, None] * shifts[:, None]
         # A bound on any fit's mean square error at any antenna, which spares most epochs the rest.
         self._sizes_m2 = _traces(self._squares_rad2) * max(shape.lengths_m.tolist()) ** 2
         self._largest_m2 = max(self._sizes_m2.tolist())
+
+    def _own(self) -> tuple[Floats, Floats, Floats]:
+        """Return the fits' probabilities, their points less the likeliest, and covariances."""
+        posterior = self._posterior
+        fits, probability = posterior.own_fits()
+        covariances_m2 = _with_tails(fits.covariance_m2, posterior) + self._shared_errors_m2()
+        return probability, fits.points_m - posterior.fit.points_m, covariances_m2
+
+    def _held(self, held: Attitude) -> tuple[Floats, Floats, Floats]:
+        """Return the same of an attitude. What of its distance is no small turn counts as error."""
+        held_m = self._posterior.shape.body_m.dot(held.enu_from_body.T)
+        apart_m, levers_m = (held_m - self._baselines_m).ravel(), skew(held_m).reshape(-1, 3)
+        rest_m = apart_m - self._levers_m.reshape(-1, 3).dot(self._to_angles.dot(apart_m))
+        covariance_m2 = levers_m.dot(held.covariance_enu_rad2).dot(levers_m.T)
+        covariance_m2 += rest_m.dot(rest_m) * np.eye(len(rest_m))
+        return np.ones(1), apart_m[None], covariance_m2[None]
 
     def horizontal_risk(self) -> float:
         """Return the probability that a baseline is off horizontally by more than the limit."""
