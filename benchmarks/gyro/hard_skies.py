@@ -98,7 +98,7 @@ def skies(pool: Pool, seeds: range) -> Iterator[Check]:
         rows.append([sky, f"{score.epochs:,}", f"{100 * share:.1f}", score.wrong, *fused])
         yield Check(f"At least 75 % fixed: {sky}", f"{100 * share:.1f} %", share >= 0.75)
     header = "Sky", "Epochs", "Fixed, %", "Wrong", "Samples with an attitude, %"
-    print_table("A sound IMU", (*header, "Their heading RMS, °", "Beyond 5σ, ‰"), rows)
+    print_table("A sound IMU", (*header, "Their heading RMS, °", "Beyond 5 sigmas, ‰"), rows)
     measured = f"{total.wrong} in {total.fixed:,}"
     yield Check("At most 1 fix in 10,000 is wrong", measured, total.wrong <= total.fixed / 10_000)
 

@@ -56,6 +56,14 @@ class Case(NamedTuple):
         return Errors.of(fused, self.start_ns, self.recording.attitudes, self.rig_m[1])
 
 
+class _Outage(NamedTuple):
+    """Its errors, whether the attitude stopped in it, and whether the next epoch was fixed."""
+
+    errors: Errors
+    has_stopped: bool
+    is_back: bool
+
+
 def case(
     data: Path, name: str, noise: str = "mosaic", rig_m: Floats = PAIR_M, offset_s: float = 0.0
 ) -> Case:
@@ -91,7 +99,7 @@ def steady(data: Path, names: Sequence[str]) -> Iterator[Check]:
                 [_label(name), noise, fixed, result.score.wrong, *figures, _per_mille(beyond)]
             )
     header = "Recording", "Noise", "Fixed", "Wrong", "Samples with an attitude, %", "Heading RMS, °"
-    print_table("No outage", (*header, "Unseen angle RMS, °", "Beyond 5σ, ‰"), rows)
+    print_table("No outage", (*header, "Unseen angle RMS, °", "Beyond 5 sigmas, ‰"), rows)
     least = min(score[0] for score in scores.values())
     yield Check("At least 99 % of samples have an attitude", f"{100 * least:.2f} %", least >= 0.99)
     worst = max(scores["mosaic", name][1] for name in names)
@@ -103,22 +111,39 @@ def steady(data: Path, names: Sequence[str]) -> Iterator[Check]:
 
 
 def outages(data: Path, names: Sequence[str]) -> Iterator[Check]:
-    """An outage starts every ten seconds, each in a copy of the compass, with mosaic's noise."""
+    """An outage starts every ten seconds, each in a copy of the compass, with mosaic's noise.
+
+    One in which the attitude stops counts in the median as if its error were endless.
+    """
     rows, medians, beyonds, missed = [], dict.fromkeys(OUTAGE_TARGETS_DEG, 0.0), [], 0
     for name in names:
         for length_s, found in _outages_of(case(data, name)).items():
-            ends_deg = [abs(errors.heading_deg[-1]) for errors, _ in found]
-            sigma_deg = np.median([errors.heading_sigma_deg[-1] for errors, _ in found])
-            beyonds.append(float(np.mean(np.concatenate([each.sigmas for each, _ in found]) > 5)))
-            medians[length_s] = max(medians[length_s], float(np.median(ends_deg)))
-            fixed = sum(is_fixed for _, is_fixed in found)
+            whole = [each.errors for each in found if not each.has_stopped]
+            stopped = len(found) - len(whole)
+            ends_deg = [abs(errors.heading_deg[-1]) for errors in whole]
+            sigma_deg = np.median([errors.heading_sigma_deg[-1] for errors in whole])
+            median_deg = float(np.median(ends_deg + [np.inf] * stopped))
+            sigmas = np.concatenate([each.errors.sigmas for each in found])
+            beyonds.append(float(np.mean(sigmas > 5)))
+            medians[length_s] = max(medians[length_s], median_deg)
+            fixed = sum(each.is_back for each in found)
             missed += len(found) - fixed
-            figures = (f"{each:.2f}" for each in (np.median(ends_deg), max(ends_deg), sigma_deg))
+            figures = (f"{each:.2f}" for each in (median_deg, max(ends_deg), sigma_deg))
             rows.append(
-                [_label(name), length_s, len(found), *figures, _per_mille(beyonds[-1]), fixed]
+                [
+                    _label(name),
+                    length_s,
+                    len(found),
+                    stopped,
+                    *figures,
+                    _per_mille(beyonds[-1]),
+                    fixed,
+                ]
             )
-    header = "Recording", "Outage, s", "Outages", "Median at the end, °", "Worst, °", "Its sigma, °"
-    print_table("Outages", (*header, "Beyond 5σ, ‰", "Next epoch fixed"), rows)
+    header = "Recording", "Outage, s", "Outages", "Stopped", "Median at the end, °", "Worst, °"
+    print_table(
+        "Outages", (*header, "Median sigma, °", "Beyond 5 sigmas, ‰", "Next epoch fixed"), rows
+    )
     for length_s, limit_deg in OUTAGE_TARGETS_DEG.items():
         target, worst = f"Median error under {limit_deg}° after {length_s} s", medians[length_s]
         yield Check(target, f"{worst:.2f}° at worst", worst < limit_deg)
@@ -129,9 +154,9 @@ def outages(data: Path, names: Sequence[str]) -> Iterator[Check]:
     yield Check("The epoch after an outage is fixed", f"all but {missed}", not missed)
 
 
-def _outages_of(own: Case) -> dict[int, list[tuple[Errors, bool]]]:
-    """Return, by length, each outage's errors and whether the next epoch was fixed rightly."""
-    found: dict[int, list[tuple[Errors, bool]]] = {}
+def _outages_of(own: Case) -> dict[int, list[_Outage]]:
+    """Return the outages of each length."""
+    found: dict[int, list[_Outage]] = {}
     duration_s, done_s = round(own.epochs[-1].time - own.epochs[0].time), 0
     for start_s in range(_FIRST_OUTAGE_S, duration_s - min(OUTAGE_TARGETS_DEG), _OUTAGE_EVERY_S):
         own.run(own.compass, done_s, start_s)
@@ -139,10 +164,11 @@ def _outages_of(own: Case) -> dict[int, list[tuple[Errors, bool]]]:
         for length_s in (each for each in OUTAGE_TARGETS_DEG if start_s + each < duration_s):
             fused += own.run(coasting, coasted_s, start_s + length_s, gnss=False).fused
             coasted_s = start_s + length_s
-            assert all(each.attitude for each in fused), f"no attitude: {fused[-1].reason}"
             after = own.run(_copy(coasting), coasted_s, coasted_s + 1)
             is_back = after.score.fixed > after.score.wrong and after.fused[-1].attitude is not None
-            found.setdefault(length_s, []).append((own.errors(fused), is_back))
+            found.setdefault(length_s, []).append(
+                _Outage(own.errors(fused), fused[-1].attitude is None, is_back)
+            )
     return found
 
 
@@ -159,7 +185,7 @@ def offsets(data: Path, names: Sequence[str]) -> Iterator[Check]:
             found = "none" if found_s is None else f"{found_s:+.3f}"
             rows.append([_label(name), f"{offset_s:+.1f}", found, *figures, beyond])
     header = "Recording", "Offset, s", "Found, s", "Samples with an attitude, %", "Heading RMS, °"
-    print_table("Clock offsets", (*header, "Beyond 5σ, ‰"), rows)
+    print_table("Clock offsets", (*header, "Beyond 5 sigmas, ‰"), rows)
     yield from ()
 
 

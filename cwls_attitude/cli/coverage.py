@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cwls_attitude.estimator.pairing import MAX_LAG_S, PairingCounts
-from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.gnss.time import WEEK_S, GpsTime
 
 _REACH_H = 6  # No system's ephemeris is used further from its time than this.
 
@@ -17,7 +17,10 @@ class _Span:
     last: GpsTime | None = None
 
     def add(self, time: GpsTime) -> None:
-        self.first, self.last = min(self.first or time, time), max(self.last or time, time)
+        if self.last is None or time > self.last:
+            self.first, self.last = self.first or time, time
+        else:
+            self.first = min(self.first or time, time)
 
     def __str__(self) -> str:
         return f"{self.first} to {self.last}" if self.first else "no observations"
@@ -76,4 +79,4 @@ class Coverage:
 
 
 def _hour(time: GpsTime) -> int:
-    return int((time - GpsTime(0, 0)) // 3600)
+    return int((time.week * WEEK_S + time.tow_s) // 3600)

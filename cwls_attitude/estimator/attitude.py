@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from transforms3d.euler import euler2quat, mat2euler
 
 from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.gnss.caching import cached_property
 from cwls_attitude.solver.problem import UNKNOWN_ANGLE_VARIANCE_RAD2
 
 __all__ = ["UNKNOWN_ANGLE_VARIANCE_RAD2", "Attitude", "Turn", "Velocity"]
 
-_LEAST_COVARIANCE_RAD2 = 1e-12 * np.eye(3)  # Filters downstream cannot take a variance of zero.
+_LEAST_VARIANCE_RAD2 = 1e-12  # Filters downstream cannot take a variance of zero.
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,22 +48,25 @@ class Attitude:
     @cached_property
     def roll_pitch_yaw_covariance_rad2(self) -> Floats:
         """The angles' covariance. No variance is zero, or above that of an unknown angle."""
-        _, pitch, yaw = self.roll_pitch_yaw_rad.tolist()
-        cos, sin = math.cos(yaw), math.sin(yaw)
-        secant = 1.0 / max(math.cos(pitch), 1e-6)
-        tangent = math.sin(pitch) * secant
-        angles_from_enu = np.array(
-            [[cos * secant, sin * secant, 0.0], [-sin, cos, 0.0], [cos * tangent, sin * tangent, 1]]
-        )
-        covariance = angles_from_enu.dot(self.covariance_enu_rad2).dot(angles_from_enu.T)
-        covariance = (covariance + covariance.T) / 2 + _LEAST_COVARIANCE_RAD2
+        covariance = self._angles_covariance_rad2()
+        covariance = (covariance + covariance.T) / 2 + _LEAST_VARIANCE_RAD2 * np.eye(3)
         shrink = np.sqrt(np.minimum(1.0, UNKNOWN_ANGLE_VARIANCE_RAD2 / covariance.diagonal()))
         return np.asarray(covariance * (shrink[:, None] * shrink))
 
     @property
     def roll_pitch_yaw_sigma_rad(self) -> Floats:
         """The angles' standard deviations."""
-        return np.sqrt(self.roll_pitch_yaw_covariance_rad2.diagonal())
+        variances_rad2 = self._angles_covariance_rad2().diagonal() + _LEAST_VARIANCE_RAD2
+        return np.sqrt(np.minimum(variances_rad2, UNKNOWN_ANGLE_VARIANCE_RAD2))
+
+    def _angles_covariance_rad2(self) -> Floats:
+        _, pitch, yaw = self.roll_pitch_yaw_rad.tolist()
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        secant = 1.0 / max(math.cos(pitch), 1e-6)
+        tangent = math.sin(pitch) * secant
+        entries = cos * secant, sin * secant, 0.0, -sin, cos, 0.0, cos * tangent, sin * tangent, 1.0
+        angles_from_enu = np.array(entries).reshape(3, 3)
+        return np.asarray(angles_from_enu.dot(self.covariance_enu_rad2).dot(angles_from_enu.T))
 
 
 @dataclass(frozen=True, eq=False)

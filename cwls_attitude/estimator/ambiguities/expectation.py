@@ -11,6 +11,7 @@ from scipy.special import i0e
 from cwls_attitude.estimator.attitude import UNKNOWN_ANGLE_VARIANCE_RAD2, Attitude
 from cwls_attitude.estimator.likelihood.priors import Shape
 from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.gnss.matrices import inverse
 from cwls_attitude.solver.arrays import quadratic, skew
 
 # The chances that an expectation does not hold at all, so that clear data overrule it. That of a
@@ -73,7 +74,7 @@ def _log_predicted(shape: Shape, points_m: Floats, attitude: Attitude) -> Floats
     covariance_rad2 = design.dot(covariance_rad2).dot(design.T)
     tilt_rad, tilt_rad2 = apart_rad[:, :-1], covariance_rad2[:-1, :-1]
     log_peak = math.log(volume) - math.log(np.linalg.det(math.tau * tilt_rad2)) / 2
-    log_tilt = max(log_peak, 0.0) - quadratic(tilt_rad, np.linalg.inv(tilt_rad2)) / 2
+    log_tilt = max(log_peak, 0.0) - quadratic(tilt_rad, inverse(tilt_rad2)) / 2
     # The heading's density is von Mises's, and flat at the variance of an unknown angle.
     concentration = max(1 / covariance_rad2[-1, -1] - 1 / UNKNOWN_ANGLE_VARIANCE_RAD2, 0.0)
     log_heading = concentration * (np.cos(apart_rad[:, -1]) - 1) - math.log(i0e(concentration))

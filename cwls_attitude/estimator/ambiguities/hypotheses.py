@@ -108,9 +108,8 @@ class Hypotheses:
         """Refine the hypotheses alone. Other attitudes are taken to fit as at the last search."""
         fits = maxima(phases, shape, self._starts_m(shape), TRACKING_BLURS_M)
         source = self._sources(phases, fits.points_m)
-        candidates = Candidates.of(fits)
-        if len(source) > 1 or len(self._probes_m) or can_hide_a_fault(phases, fits.select(0)):
-            candidates = with_hidden_faults(phases, shape, fits)
+        is_weak = len(source) > 1 or len(self._probes_m) or can_hide_a_fault(phases, fits.select(0))
+        candidates = with_hidden_faults(phases, shape, fits) if is_weak else Candidates.of(fits)
         log_prior = self._log_weights[source] + expected.log_odds(shape, fits.points_m)
         log_others = self._log_rivals + self._log_weights[-1]
         return candidates, source, Posterior.of(phases, shape, candidates, log_prior, log_others)
@@ -188,7 +187,8 @@ class Hypotheses:
         chosen = np.array([posterior.best])
         if len(source) > 1:
             ranked = (-posterior.probabilities).argsort()
-            chosen = ranked[np.sort(np.unique(candidates.parent[ranked], return_index=True)[1])]
+            is_own = candidates.parent[ranked] == np.arange(len(source))[:, None]
+            chosen = ranked[np.sort(is_own.argmax(axis=1))]
             probabilities = posterior.probabilities[chosen]
             chosen = chosen[probabilities >= probabilities[0] * math.exp(-DECISIVE)]
         own = candidates.parent[chosen].tolist()

@@ -14,6 +14,7 @@ from cwls_attitude.estimator.likelihood.priors import Shape
 from cwls_attitude.estimator.measurements.displacement import SAME_CANDIDATE_M
 from cwls_attitude.estimator.measurements.phases import MIN_PHASE_SIGMA_M, Phases
 from cwls_attitude.gnss.arrays import Bools, Floats
+from cwls_attitude.gnss.caching import cached_property
 
 _MIN_SOUND_SHARE = 0.55  # Of a baseline's unsuspected rows. Chance alone lets about half fit.
 _RIVALS = 4  # Fits of one or two other candidates, each with a few choices of outliers.
@@ -52,15 +53,17 @@ class Posterior:
         log_mass = fits.log_evidence + log_prior[parent]
         log_total = np.logaddexp.reduce(log_mass, initial=log_others)
         probabilities = np.exp(log_mass - log_total)
-        best, alike = 0, np.ones(len(parent), dtype=bool)
-        if len(parent) > 1:
+        if len(parent) == 1:
+            best, alike, log_odds = 0, np.array([True]), float(log_mass[0] - log_others)
+        else:
             likeliest = int(np.bincount(parent, probabilities).argmax())
             best = int(np.where(parent == likeliest, log_mass, -np.inf).argmax())
-            apart_m = phases.geometry.separation_m(fits.points_m, fits.points_m[[best, likeliest]])
-            alike = apart_m.min(axis=1) < SAME_CANDIDATE_M
+            leading_m = fits.points_m.take([best, likeliest], axis=0)
+            near = phases.geometry.separation_m(leading_m, fits.points_m) < SAME_CANDIDATE_M
+            alike = near[0] | near[1]
             alike |= alike[parent]
-        log_rest = np.logaddexp.reduce(log_mass[~alike], initial=log_others)
-        log_odds = float(np.logaddexp.reduce(log_mass[alike]) - log_rest)
+            log_rest = np.logaddexp.reduce(log_mass[~alike], initial=log_others)
+            log_odds = float(np.logaddexp.reduce(log_mass[alike]) - log_rest)
         fit = fits.select(best)
         expected = _MIN_SOUND_SHARE * phases.errors.sound_chance
         lacking = (expected - fit.sound).dot(phases.geometry.by.baseline.member)
@@ -88,7 +91,7 @@ class Posterior:
             return self
         return replace(self, log_odds=float(logit(self.probability * (1 - doubt))))
 
-    @property
+    @cached_property
     def probability(self) -> float:
         """That of the likeliest candidate."""
         return float(expit(self.log_odds))

@@ -129,7 +129,7 @@ def _new_tests(points_m: Floats, step_m: Floats, shape: Shape) -> Floats:
     if len(points_m) == 1:
         return np.array([0.0, travel])
     stretch_m = np.abs((points_m - points_m[0]).dot(step_m)) / math.hypot(*shape.lengths_m)
-    return np.append(stretch_m / _STRETCH_M, travel).clip(max=travel)
+    return np.array([*np.minimum(stretch_m / _STRETCH_M, travel).tolist(), travel])
 
 
 def _with_turn(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 from scipy.special import expit, ndtr, ndtri
 
@@ -11,6 +9,7 @@ from cwls_attitude.estimator.ambiguities.expectation import tilt_sigma_rad
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.attitude import UNKNOWN_ANGLE_VARIANCE_RAD2, Attitude
 from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.gnss.caching import cached_property
 from cwls_attitude.gnss.matrices import inverse
 from cwls_attitude.solver.arrays import IDENTITY, dots, skew, sums
 from cwls_attitude.solver.rotations import level_rotations
@@ -42,8 +41,10 @@ class Protection:
         self._baselines_m = shape.body_m.dot(self._rotation.T)
         self._levers_m = -skew(self._baselines_m)
         levers_m = self._levers_m.reshape(-1, 3)
-        # The damping only makes the turn about a line come out as zero.
-        self._to_angles = inverse(levers_m.T.dot(levers_m) + 1e-9 * IDENTITY).dot(levers_m.T)
+        if len(shape.body_m) == 1:
+            self._to_angles = levers_m.T / shape.lengths_m.item() ** 2
+        else:  # The damping only makes the turn about a line come out as zero.
+            self._to_angles = inverse(levers_m.T.dot(levers_m) + 1e-9 * IDENTITY).dot(levers_m.T)
         self._probability, apart_m, covariances_m2 = self._held(held) if held else self._own()
         self._shifts_rad = apart_m.dot(self._to_angles.T)
         self._covariances_rad2 = self._to_angles @ covariances_m2 @ self._to_angles.T
@@ -74,10 +75,13 @@ class Protection:
         if self._largest_m2 < (HORIZONTAL_LIMIT_M / 8) ** 2:
             return 0.0
         levers_m = self._levers_m[:, :2]
-        shifts_m = np.linalg.norm(levers_m @ self._shifts_rad.T, axis=1)
-        spreads_m2 = np.einsum("aij,njk,aik->an", levers_m, self._covariances_rad2, levers_m)
-        beyond = (np.array([shifts_m, -shifts_m]) - HORIZONTAL_LIMIT_M) / np.sqrt(abs(spreads_m2))
-        return float(ndtr(beyond).sum(axis=0).max(axis=0) @ self._probability)
+        moves_m = levers_m @ self._shifts_rad.T
+        shifts_m = np.hypot(moves_m[:, 0], moves_m[:, 1])
+        squares_m2 = (levers_m.transpose(0, 2, 1) @ levers_m).reshape(-1, 9)
+        sigmas_m = np.sqrt(abs(squares_m2.dot(self._covariances_rad2.reshape(-1, 9).T)))
+        beyond = ndtr((shifts_m - HORIZONTAL_LIMIT_M) / sigmas_m)
+        beyond += ndtr((-HORIZONTAL_LIMIT_M - shifts_m) / sigmas_m)
+        return float(beyond.max(axis=0).dot(self._probability))
 
     def is_within(self, sigma_m: float) -> bool:
         """Tell whether every baseline's end is known to this sigma, in its worst direction."""
@@ -121,7 +125,8 @@ class Protection:
         while len(needed):  # Widen for the fit that sticks out most, which covers many others.
             excess, axes = np.linalg.eigh(needed - covariance)
             worst = excess[:, -1].argmax()
-            covariance = covariance + (axes[worst] * excess[worst].clip(0.0)) @ axes[worst].T
+            growth = axes[worst] * np.maximum(excess[worst], 0.0)
+            covariance = covariance + growth.dot(axes[worst].T)
             excess[worst] = 0.0
             needed = needed[excess[:, -1] > 0.02 * covariance.trace()]
         return np.asarray(covariance)
@@ -132,9 +137,9 @@ class Protection:
         Those are in every baseline, and make rows of one signal correlate by a half.
         """
         phases, fit = self._posterior.phases, self._posterior.fit
-        added_m2 = _PHASE_CENTRE_SIGMA_M**2 * np.eye(len(fit.points_m))
         if len(fit.points_m) == 3:
-            return added_m2
+            return _PHASE_CENTRE_SIGMA_M**2 * IDENTITY
+        added_m2 = _PHASE_CENTRE_SIGMA_M**2 * np.eye(len(fit.points_m))
         weight = fit.sound / (fit.scale * phases.errors.variance_m2)
         design = phases.geometry.less_clocks(weight, phases.geometry.design)
         gain = np.sqrt(weight)[:, None] * design @ fit.covariance_m2
@@ -160,8 +165,6 @@ def _with_tails(covariances_m2: Floats, posterior: Posterior) -> Floats:
     weight, log_evidence = _TAIL_WEIGHT, float(posterior.fit.log_evidence)
     if log_evidence < _SUPPORTED:
         weight += _UNSUPPORTED_WEIGHT * float(expit(posterior.log_chance - log_evidence))
-    size_m2 = _traces(covariances_m2)[:, None, None]
-    hidden_m2 = covariances_m2 + covariances_m2 @ covariances_m2 * (
-        len(posterior.shape.body_m) / size_m2
-    )
-    return np.asarray(covariances_m2 + posterior.phases.errors.usual_chance * weight * hidden_m2)
+    share = posterior.phases.errors.usual_chance * weight
+    weakest = (share * len(posterior.shape.body_m) / _traces(covariances_m2))[:, None, None]
+    return np.asarray((1 + share) * covariances_m2 + weakest * (covariances_m2 @ covariances_m2))

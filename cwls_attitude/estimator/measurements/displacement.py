@@ -15,7 +15,7 @@ from cwls_attitude.estimator.likelihood.priors import Gaussian
 from cwls_attitude.estimator.measurements.frontend import MIN_DOUBLES
 from cwls_attitude.estimator.measurements.phases import Phases
 from cwls_attitude.gnss.arrays import Floats
-from cwls_attitude.gnss.differences import SingleDifferences, find_keys
+from cwls_attitude.gnss.differences import SingleDifferences
 from cwls_attitude.solver.arrays import cross, dots
 from cwls_attitude.solver.rotations import turns
 
@@ -89,15 +89,17 @@ class Odometer:
     ) -> Mixture:
         """Return the likelihood of the phases' changes. A row that is new is a sure outlier."""
         rows = geometry.rows
-        now, then = find_keys(rows.key, before.key)
-        change_m, chance = np.zeros(len(rows)), np.ones(len(rows))
-        baselines_m = point_m.reshape(-1, 3).take(geometry.by.baseline.number[now], axis=0)
-        moved = rows.sight_enu.take(now, axis=0) - before.sight_enu.take(then, axis=0)
-        turning_sky_m = dots(moved, baselines_m)
-        cycles = rows.phase_cycles[now] - before.phase_cycles[then]
-        change_m[now] = cycles * rows.wavelength_m[now] + turning_sky_m
-        chance[now] = np.where(rows.lock_lost[now], 1.0, self._slip_chance)
-        span_m, links = np.full(len(rows), _SLIP_SPAN_M), np.full(len(rows), self._slip_chance)
+        then = np.minimum(before.key.searchsorted(rows.key), len(before) - 1)
+        is_old = before.key[then] == rows.key
+        baselines_m = point_m.reshape(-1, 3).take(geometry.by.baseline.number, axis=0)
+        turning_sky_m = dots(rows.sight_enu - before.sight_enu.take(then, axis=0), baselines_m)
+        cycles = rows.phase_cycles - before.phase_cycles[then]
+        change_m = cycles * rows.wavelength_m + turning_sky_m
+        change_m[~is_old] = 0.0
+        zeros = np.zeros(len(rows))
+        span_m, links = zeros + _SLIP_SPAN_M, zeros + self._slip_chance
+        chance = links.copy()
+        chance[rows.lock_lost | ~is_old] = 1.0
         # Two epochs' noise adds up and their multipath cancels, so the scale is left wide open.
         changes = Errors(errors.variance_m2, 3.0, span_m, chance, links, _SLIP_CHANCE)
         return Mixture(geometry, change_m, changes)
@@ -110,9 +112,8 @@ def _is_steady(mixture: Mixture, steady_m: Floats) -> bool:
     residual_m = mixture.values_m - geometry.design.dot(steady_m)
     residual_m = geometry.less_clocks(compared / errors.variance_m2, residual_m)
     allowed_m2 = np.maximum(_STEADY_M**2, _STEADY_SIGMAS**2 * errors.variance_m2)
-    doubles = np.maximum(compared.dot(geometry.clocks) - 1, 0)
-    doubles = np.bincount(geometry.by.baseline.number[geometry.clock_rows], doubles)
-    return min(doubles.tolist()) >= MIN_DOUBLES and not compared.dot(residual_m**2 > allowed_m2)
+    doubles = min(compared.dot(geometry.by.baseline.member).tolist()) - 1
+    return doubles >= MIN_DOUBLES and not np.count_nonzero(compared & (residual_m**2 > allowed_m2))
 
 
 def _fit(mixture: Mixture, steady_m: Floats, reach_m: float) -> tuple[Displacement, Floats]:
