@@ -17,8 +17,9 @@ MAY_IMPORT = {
     "sim": {"gnss", "fusion"},
     "formats": {"gnss", "estimator", "fusion"},
     "devices": {"gnss", "formats"},
-    "ros": CORE | {"devices", "msg"},
-    "cli": CORE | {"calibration", "devices", "ros"},
+    "live": {"gnss", "estimator", "fusion", "compass", "formats", "devices"},
+    "ros": CORE | {"devices", "live", "msg"},
+    "cli": CORE | {"calibration", "devices", "live", "ros"},
 }
 
 

@@ -21,10 +21,10 @@ from cwls_attitude.formats.reading import AntennaObservations
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.observations import Epoch
-from cwls_attitude.ros.health import Health, Situation
-from cwls_attitude.ros.orbit_supply import OrbitSupply
-from cwls_attitude.ros.pipeline import Pipeline
-from cwls_attitude.ros.traffic import TopicState
+from cwls_attitude.live.health import Health, Situation
+from cwls_attitude.live.orbit_supply import OrbitSupply
+from cwls_attitude.live.pipeline import Pipeline
+from cwls_attitude.live.traffic import TopicState
 
 _WAIT_S = 0.05
 _VIEW_GAP_S = 0.2

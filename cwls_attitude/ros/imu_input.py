@@ -12,9 +12,9 @@ from rclpy.subscription import Subscription
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.live.traffic import TopicState
 from cwls_attitude.ros import interfaces
 from cwls_attitude.ros.topic_follower import TopicFollower
-from cwls_attitude.ros.traffic import TopicState
 
 _CALLBACKS_GET_INFO = hasattr(Subscription, "CallbackType")  # Not in Humble.
 _MAX_WAITING = 40 * interfaces.OBSERVATIONS_DEPTH  # As long a time, at 400 Hz beside 10 Hz.

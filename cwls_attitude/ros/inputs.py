@@ -15,9 +15,9 @@ from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.orbits import is_plausible
 from cwls_attitude.gnss.signals import USED_SYSTEMS, satellite_name
+from cwls_attitude.live.traffic import TopicState
 from cwls_attitude.ros import interfaces
 from cwls_attitude.ros.topic_follower import TopicFollower
-from cwls_attitude.ros.traffic import TopicState
 
 
 class Sink(NamedTuple):

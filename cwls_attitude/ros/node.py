@@ -19,17 +19,17 @@ from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch, Observations
-from cwls_attitude.ros.health import Health, Situation
-from cwls_attitude.ros.imu_health import ImuHealth
+from cwls_attitude.live.health import Health, Situation
+from cwls_attitude.live.imu_health import ImuHealth
+from cwls_attitude.live.orbit_supply import OrbitSupply
+from cwls_attitude.live.pipeline import Pipeline
+from cwls_attitude.live.timeliness import age_s, sample_age_s
 from cwls_attitude.ros.imu_input import ImuInput
 from cwls_attitude.ros.inputs import Sink, open_inputs
 from cwls_attitude.ros.interfaces import OBSERVATIONS_DEPTH
 from cwls_attitude.ros.node_log import NodeLog
-from cwls_attitude.ros.orbit_supply import OrbitSupply
 from cwls_attitude.ros.outputs import Diagnostics, Outputs
 from cwls_attitude.ros.parameters import declare_config, follow_changes, origin_of
-from cwls_attitude.ros.pipeline import Pipeline
-from cwls_attitude.ros.timeliness import age_s, sample_age_s
 
 _SEARCH_GAP_S = 0.1  # Between looks for the publishers of antennas that have none.
 _READ_GAP_S = 0.02  # Between slices of a changed nav_file.

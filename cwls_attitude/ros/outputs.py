@@ -12,8 +12,8 @@ from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.formats.topics.result_topics import DIAGNOSTICS, FUSED, SOLUTION, ResultTopics
 from cwls_attitude.fusion.fused import Fused
+from cwls_attitude.live.report import Report
 from cwls_attitude.ros.interfaces import make, message_class, publisher_options
-from cwls_attitude.ros.report import Report
 
 _DEPTH = 100
 _FUSED_DEPTH = 2000  # Samples that have queued behind an epoch go out in a burst.

@@ -15,13 +15,13 @@ from cwls_attitude.formats.positions.message import NAV_SAT_FIX, make_fix
 from cwls_attitude.formats.reading import AntennaObservations
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.live.report import Report
 from cwls_attitude.ros import interfaces
 from cwls_attitude.ros.corrections import Corrections
 from cwls_attitude.ros.interfaces import make, message_class
 from cwls_attitude.ros.orbit_publisher import OrbitPublisher
 from cwls_attitude.ros.outputs import Diagnostics
 from cwls_attitude.ros.parameters import declare_receiver_settings
-from cwls_attitude.ros.report import Report
 
 _FIX_DEPTH = 100
 

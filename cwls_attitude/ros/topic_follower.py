@@ -7,8 +7,8 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.live.traffic import TopicState
 from cwls_attitude.ros import interfaces
-from cwls_attitude.ros.traffic import TopicState
 
 
 class TopicFollower(abc.ABC):

@@ -17,7 +17,7 @@ from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.ephemeris import GlonassEphemeris
 from cwls_attitude.gnss.orbits import Orbits
-from cwls_attitude.ros.orbit_supply import OrbitSupply
+from cwls_attitude.live.orbit_supply import OrbitSupply
 from cwls_attitude.sim import Scenario, Simulator
 
 pytest.importorskip("rclpy", reason="no ROS 2 here; tools/test provides one")

@@ -1,4 +1,4 @@
-"""From observations to solutions, as the node and `cwls-attitude live` share it. Needs no ROS."""
+"""From observations, as they arrive, to solutions."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from cwls_attitude.formats.nmea.output import NmeaOutput
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.formats.topics.stamps import Arrival, Stamper, arrivals_of
 from cwls_attitude.gnss.observations import Epoch, Observations
-from cwls_attitude.ros.health import Health
-from cwls_attitude.ros.timeliness import age_s
+from cwls_attitude.live.health import Health
+from cwls_attitude.live.timeliness import age_s
 
 _UNLOCATED = (Status.NO_EPHEMERIS, Status.NO_POSITION)
 

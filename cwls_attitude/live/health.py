@@ -1,6 +1,6 @@
-"""What the node has seen lately, put into words: the state, its cause and the remedy.
+"""What has been seen lately, put into words: the state, its cause and the remedy.
 
-Times in seconds are those of any steady clock, and are passed in. Nothing here needs ROS.
+Times in seconds are those of any steady clock, and are passed in.
 """
 
 from __future__ import annotations
@@ -17,8 +17,8 @@ from cwls_attitude.estimator.solution import Solution, Status
 from cwls_attitude.formats.settings.rig_notes import tilt_advice, tilt_warning
 from cwls_attitude.gnss.account import Account, in_words
 from cwls_attitude.gnss.observations import Epoch, Observations
-from cwls_attitude.ros.report import Report, solution_values
-from cwls_attitude.ros.traffic import AntennaState, Pulse, TopicState
+from cwls_attitude.live.report import Report, solution_values
+from cwls_attitude.live.traffic import AntennaState, Pulse, TopicState
 
 _PAIRING_COUNTS = ("paired", "unpaired", "duplicate", "late", "wild")
 _RTCM = "rtcm_msgs/msg/Message"

@@ -1,4 +1,4 @@
-"""An entry of the diagnostics, and a solution as the values of one. Needs no ROS."""
+"""An entry of the diagnostics, and a solution as the values of one."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The IMU's entry of the diagnostics. Times are as in `health`. Needs no ROS."""
+"""The IMU's entry of the diagnostics. Times are as in `health`."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from collections import Counter
 
 from cwls_attitude.devices.level import Level
 from cwls_attitude.fusion.fused import Fused, FusedStatus, ImuReport
-from cwls_attitude.ros.report import Report
-from cwls_attitude.ros.traffic import TopicState
+from cwls_attitude.live.report import Report
+from cwls_attitude.live.traffic import TopicState
 
 _SHOWN_S = 6.0  # A fault that has passed is shown for so long: the log takes a line every 5 s.
 _WELL = (FusedStatus.FUSED, FusedStatus.COASTING, FusedStatus.NO_FIX)

@@ -1,4 +1,4 @@
-"""Keeps the estimator's orbits supplied from topics, `nav_file` and the cache. Needs no ROS."""
+"""Keeps the estimator's orbits supplied from topics, `nav_file` and the cache."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Warnings of lag and of lost epochs, with injected clocks. Needs no ROS."""
+"""Warnings of lag and of lost epochs, with injected clocks."""
 
 import pytest
 
@@ -8,9 +8,9 @@ from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.formats.topics.stamps import Arrival
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.time import GpsTime
-from cwls_attitude.ros.health import Health, Situation
-from cwls_attitude.ros.timeliness import age_s
-from cwls_attitude.ros.traffic import TopicState
+from cwls_attitude.live.health import Health, Situation
+from cwls_attitude.live.timeliness import age_s
+from cwls_attitude.live.traffic import TopicState
 
 START = GpsTime(2300, 604_799.0)
 

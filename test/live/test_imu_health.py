@@ -1,4 +1,4 @@
-"""What the diagnostics say of an IMU and of a solution's warnings. Needs no ROS."""
+"""What the diagnostics say of an IMU and of a solution's warnings."""
 
 import numpy as np
 import pytest
@@ -9,9 +9,9 @@ from cwls_attitude.estimator.pairing import PairingCounts
 from cwls_attitude.estimator.settings import Antenna, Settings
 from cwls_attitude.estimator.solution import Solution, Status
 from cwls_attitude.fusion.fused import Fused, FusedStatus, ImuReport
-from cwls_attitude.ros.health import Health, Situation
-from cwls_attitude.ros.imu_health import ImuHealth
-from cwls_attitude.ros.traffic import TopicState
+from cwls_attitude.live.health import Health, Situation
+from cwls_attitude.live.imu_health import ImuHealth
+from cwls_attitude.live.traffic import TopicState
 from cwls_attitude.sim import Scenario, Simulator
 
 SLOPING = Settings((Antenna("rear", (0, 0, 0)), Antenna("front", (1, 0, 0.3))))

@@ -1,4 +1,4 @@
-"""How late an antenna's epochs come, and how many never do. Needs no ROS."""
+"""How late an antenna's epochs come, and how many never do."""
 
 from __future__ import annotations
 

@@ -9,7 +9,7 @@ from collections import Counter, deque
 from dataclasses import dataclass, field
 
 from cwls_attitude.gnss.observations import Observations
-from cwls_attitude.ros.timeliness import Timeliness
+from cwls_attitude.live.timeliness import Timeliness
 
 
 @dataclass

@@ -1,0 +1,1 @@
+"""What the node and `cwls-attitude live` share, with no ROS: the pipeline, and its health."""
