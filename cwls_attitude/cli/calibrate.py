@@ -28,10 +28,10 @@ from cwls_attitude.calibration.track import DriveLog
 from cwls_attitude.cli import options
 from cwls_attitude.cli.calibrate_drive import DriveOutcome
 from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, printable, say, warn
-from cwls_attitude.cli.imu_input import open_imu
-from cwls_attitude.cli.recording import Recording
 from cwls_attitude.cli.sources import open_recording, recording_from
-from cwls_attitude.cli.timeline import Timeline
+from cwls_attitude.cli.sources.imu import open_imu
+from cwls_attitude.cli.sources.recording import Recording
+from cwls_attitude.cli.sources.timeline import Timeline
 from cwls_attitude.estimator.settings import Antenna, Settings
 from cwls_attitude.formats.config import Config, format_config, load_config
 from cwls_attitude.formats.settings.node_settings import AntennaInput

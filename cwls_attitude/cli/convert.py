@@ -14,10 +14,10 @@ import argparse
 
 from cwls_attitude.cli import options
 from cwls_attitude.cli.console import Progress, interruption, say, warn
-from cwls_attitude.cli.imu_input import open_imu
-from cwls_attitude.cli.recording import Recording
 from cwls_attitude.cli.sources import recording_from
-from cwls_attitude.cli.timeline import Item, Timeline
+from cwls_attitude.cli.sources.imu import open_imu
+from cwls_attitude.cli.sources.recording import Recording
+from cwls_attitude.cli.sources.timeline import Item, Timeline
 from cwls_attitude.formats.bags.recorders import InputRecorder
 from cwls_attitude.formats.topics.imu_topic import imu_topic_of
 from cwls_attitude.fusion.imu import ImuSample

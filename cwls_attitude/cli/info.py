@@ -22,8 +22,8 @@ import numpy as np
 
 from cwls_attitude.cli import options
 from cwls_attitude.cli.console import Progress, warn
-from cwls_attitude.cli.imu_inventory import bag_facts, imu_lines, table_facts
-from cwls_attitude.cli.inventory import AntennaInventory, OrbitInventory, span_facts
+from cwls_attitude.cli.info_gnss import AntennaInventory, OrbitInventory, span_facts
+from cwls_attitude.cli.info_imu import bag_facts, imu_lines, table_facts
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.formats import imu_table
 from cwls_attitude.formats.bags import BagReading

@@ -12,10 +12,10 @@ import argparse
 from collections.abc import Iterator
 
 from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, say, warn
-from cwls_attitude.cli.imu_input import open_imu
 from cwls_attitude.cli.options import add_imu_argument, add_input_arguments, add_namespace_argument
 from cwls_attitude.cli.sources import recording_from
-from cwls_attitude.cli.timeline import Item, Timeline
+from cwls_attitude.cli.sources.imu import open_imu
+from cwls_attitude.cli.sources.timeline import Item, Timeline
 from cwls_attitude.formats.config import load_config
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.ephemeris import Ephemeris

@@ -20,7 +20,7 @@ import numpy as np
 
 from cwls_attitude.cli.console import Progress, interruption, say
 from cwls_attitude.cli.options import add_bag_arguments, add_rig_arguments, bag_from, config_from
-from cwls_attitude.cli.scenario_options import add_scenario_arguments, imu_from, scenario_from
+from cwls_attitude.cli.simulate_options import add_scenario_arguments, imu_from, scenario_from
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.formats.bags import storage_for
 from cwls_attitude.formats.bags.recorders import InputRecorder

@@ -20,11 +20,11 @@ from collections.abc import Iterator
 
 from cwls_attitude.cli import options
 from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, say, warn
-from cwls_attitude.cli.imu_input import open_imu
 from cwls_attitude.cli.solve_outputs import Outputs, output_names
 from cwls_attitude.cli.sources import recording_from
+from cwls_attitude.cli.sources.imu import open_imu
+from cwls_attitude.cli.sources.timeline import Timeline
 from cwls_attitude.cli.summary import Summary
-from cwls_attitude.cli.timeline import Timeline
 from cwls_attitude.compass.compass import Compass
 from cwls_attitude.compass.replay import replay
 from cwls_attitude.estimator.solution import Solution

@@ -9,7 +9,7 @@ import os
 from pathlib import Path
 
 from cwls_attitude.cli import options
-from cwls_attitude.cli.timeline import Timeline
+from cwls_attitude.cli.sources.timeline import Timeline
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.bags import storage_for
 from cwls_attitude.formats.bags.recorders import ResultRecorder

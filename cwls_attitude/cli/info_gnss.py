@@ -1,4 +1,4 @@
-"""What a stream of records holds, gathered in bounded memory."""
+"""What `info` says of observations and ephemerides, gathered in bounded memory."""
 
 from __future__ import annotations
 

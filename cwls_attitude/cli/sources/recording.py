@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from cwls_attitude.cli.coverage import Coverage
+from cwls_attitude.cli.sources.coverage import Coverage
 from cwls_attitude.estimator.pairing import Pairer
 from cwls_attitude.formats.bags import BagReading
 from cwls_attitude.formats.bags.files import folder_of, stored_bytes

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from cwls_attitude.cli.console import say
-from cwls_attitude.cli.recording import Recording
+from cwls_attitude.cli.sources.recording import Recording
 from cwls_attitude.formats.bags import BagReading
 from cwls_attitude.formats.config import Config
 from cwls_attitude.gnss.time import GpsTime

@@ -8,8 +8,8 @@ import operator
 from collections.abc import Iterator
 from pathlib import Path
 
-from cwls_attitude.cli.imu_input import ImuInput
-from cwls_attitude.cli.recording import Recording
+from cwls_attitude.cli.sources.imu import ImuInput
+from cwls_attitude.cli.sources.recording import Recording
 from cwls_attitude.formats.files.parts import files_of
 from cwls_attitude.formats.topics.stamp_clock import StampClock
 from cwls_attitude.formats.topics.stamps import Stamper, arrivals_of

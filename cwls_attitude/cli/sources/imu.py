@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from cwls_attitude.cli.console import say, warn
-from cwls_attitude.cli.recording import Recording
+from cwls_attitude.cli.sources.recording import Recording
 from cwls_attitude.formats.bags import BagReading
 from cwls_attitude.formats.bags.files import can_be_read_twice
 from cwls_attitude.formats.bags.topics import full_name, imu_topics
