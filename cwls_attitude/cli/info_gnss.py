@@ -6,6 +6,7 @@ import heapq
 from collections import Counter
 from typing import Any
 
+from cwls_attitude.cli.sources.coverage import Span, widened
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.signals import satellite_name, signal_name
@@ -23,7 +24,7 @@ class AntennaInventory:
     def __init__(self) -> None:
         self.epochs = 0
         self.samples: list[Observations] = []
-        self.span: tuple[GpsTime, GpsTime] | None = None
+        self.span: Span[GpsTime] | None = None
         self._stride = 1
         self._previous: GpsTime | None = None
         self._out_of_order = 0
@@ -87,7 +88,7 @@ class OrbitInventory:
 
     def __init__(self) -> None:
         self._seen: set[tuple[int, GpsTime]] = set()
-        self._span: tuple[GpsTime, GpsTime] | None = None
+        self._span: Span[GpsTime] | None = None
 
     def __len__(self) -> int:
         return len(self._seen)
@@ -103,12 +104,7 @@ class OrbitInventory:
         return {"count": len(self), **span_facts(self._span), "satellites": satellites}
 
 
-def widened(span: tuple[GpsTime, GpsTime] | None, time: GpsTime) -> tuple[GpsTime, GpsTime]:
-    """Return the span that also holds `time`."""
-    return (min(span[0], time), max(span[1], time)) if span else (time, time)
-
-
-def span_facts(span: tuple[GpsTime, GpsTime] | None) -> dict[str, Any]:
+def span_facts(span: Span[GpsTime] | None) -> dict[str, Any]:
     """Return a span as plain data."""
     if span is None:
         return {"first": None, "last": None, "duration_s": None}

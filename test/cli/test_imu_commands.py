@@ -140,6 +140,7 @@ def test_the_flag_turns_the_imu_and_the_summary_counts_the_samples(command):
     results = assert_follows_the_turn("out.csv")
     fused, coasting = results.status.count("fused"), results.status.count("coasting")
     assert f"of {SAMPLES} IMU samples" in said and f"{fused} fused, {coasting} coasting" in said
+    assert said.count("warning:") == 1
     assert "back.gz: skipped damaged rows: 1 (first at line 242" in said and "Clock offset" in said
     up_deg_s = float(said.partition(" deg/s")[0].rpartition(" ")[2])
     assert up_deg_s == pytest.approx(BIAS_DEG_S, abs=0.3)
@@ -229,6 +230,16 @@ def test_a_table_in_utc_is_named_with_both_spans(command):
     write_table("utc.csv", late_s=-18, count=20 * RATE_HZ)
     said = command(f"convert {RINEX} --imu utc.csv -o new")
     assert "warning: the IMU's samples begin and end 18 s before the epochs" in said
+
+
+@pytest.mark.parametrize(
+    ("late_s", "count", "cause"),
+    [(0, 80, "end 7 s before the last epoch"), (6, 120, "begin 6 s after the first epoch")],
+)
+def test_a_table_that_covers_a_part_of_the_epochs_is_named(command, late_s, count, cause):
+    write_table("part.csv", late_s, count=count)
+    said = command(f"solve {RINEX} --imu part.csv")
+    assert f"warning: the IMU's samples {cause}:\n  part.csv: 2025" in said
 
 
 def test_ctrl_c_replaces_neither_table(command, monkeypatch):
