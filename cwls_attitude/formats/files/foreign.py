@@ -27,7 +27,7 @@ _BY_CONTENT = (
     (rb"ANTEX VERSION / SYST", f"is an ANTEX file of antenna calibrations; {_NO_DATA}"),
     (rb"\A%=(SNX|BIA|TRO)", f"is a SINEX file; {_NO_DATA}"),
     (rb"\A% +(program|GPST|UTC)", "holds RTKLIB's positions; give the files they were made from"),
-    (rb"\A.{0,200}gx_rad_s", "is an IMU table; give it with --imu"),
+    (rb"(?i)gx_rad_s", "is an IMU table; give it with --imu"),
     (rb"\Agps_week\W", "is a result of solve; give the recording, or draw it with plot"),
     (rb"(?i)<!doctype html|<html", "is a web page; the download may have needed a login"),
     (rb"<gpx|<kml", f"is a GPX or KML track, which holds only positions; {_RAW}"),
