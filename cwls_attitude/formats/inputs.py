@@ -102,7 +102,7 @@ def _opened(reading: Reading, parts: Parts, orbits_only: bool) -> Iterator[Recor
     stored = iter(()) if is_many else stored_chunks(reading.path, reading)
     head, chunks = peek(unpacked(stored, reading), _HEAD_BYTES)
     if bags.recognises(reading.path, head):
-        reading.format_name = "ROS 2 bag"
+        reading.format_name = bags.FORMAT_NAME
         return bags.read(chunks, reading)
     if is_many:
         parts.add_files()

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from cwls_attitude.cli.sources.coverage import Coverage
 from cwls_attitude.estimator.pairing import Pairer
+from cwls_attitude.formats import bags
 from cwls_attitude.formats.bags import BagReading
 from cwls_attitude.formats.bags.files import folder_of, stored_bytes
 from cwls_attitude.formats.files.parts import files_of
@@ -49,7 +50,7 @@ class Recording:
         self._told: set[str] = set()
 
     def __iter__(self) -> Iterator[Ephemeris | Epoch]:
-        is_log = not self._inputs[0].format_name.startswith(("RINEX", "ROS 2 bag"))
+        is_log = not self._inputs[0].format_name.startswith(("RINEX", bags.FORMAT_NAME))
         for epoch in _read_ahead(self._epochs()) if is_log else self._epochs():
             yield from self._new_ephemerides()
             yield epoch
@@ -72,7 +73,7 @@ class Recording:
     @property
     def bags(self) -> list[BagReading]:
         """The inputs that are bags."""
-        return [reading for reading in self._inputs if reading.format_name == "ROS 2 bag"]
+        return [reading for reading in self._inputs if reading.format_name == bags.FORMAT_NAME]
 
     @property
     def share_read(self) -> float:
@@ -189,7 +190,7 @@ class Recording:
 
 
 def _paths_of(reading: Reading) -> list[Path]:
-    if reading.format_name == "ROS 2 bag":
+    if reading.format_name == bags.FORMAT_NAME:
         return [folder_of(reading.path) or reading.path]
     return files_of(reading.path)
 
@@ -220,6 +221,6 @@ def _checked_antenna_count(inputs: Sequence[Reading], expected: int | None) -> i
 def _antenna_names(inputs: Sequence[Reading], count: int) -> list[str]:
     if len(inputs) == count:
         return [str(reading.path) for reading in inputs]
-    if inputs[0].format_name == "ROS 2 bag" and len(set(inputs[0].topics)) == count:
+    if inputs[0].format_name == bags.FORMAT_NAME and len(set(inputs[0].topics)) == count:
         return [f"{inputs[0].path}, {topic}" for topic in inputs[0].topics]
     return [f"{inputs[0].path}, antenna {index + 1}" for index in range(count)]

@@ -13,6 +13,7 @@ from cwls_attitude.formats.reading import Reading, Record
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
 
+FORMAT_NAME = "ROS 2 bag"
 STORAGES = ("sqlite3", "mcap")  # The first is the default: Humble plays MCAP only with a plugin.
 
 _ROS1_MAGIC = b"#ROSBAG V"
