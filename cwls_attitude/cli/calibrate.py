@@ -65,7 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Write the settings file, and then the report. A refusal of what a flag asked for gives 1."""
+    """Write the settings file and the report. Return 1 if a part that was asked for is missing."""
     config, recording = _open(arguments)
     recording.require_ephemerides()
     imu = open_imu(arguments.imu, recording, config.node.imu_topic)
@@ -94,7 +94,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.output != "-" or not sys.stdout.isatty():  # Else it is on the screen already.
         say("\n".join(report))
     asked = shape, arguments.wheeled and mounting.yaw, arguments.imu and mounting.imu
-    if is_partial := any(isinstance(part, str) for part in asked):
+    if is_partial := any(isinstance(part, str) for part in asked):  # A text is a refusal.
         say("Not all that was asked for is measured. The rest is written.")
     return int(is_partial)
 
@@ -122,7 +122,11 @@ def _open(arguments: argparse.Namespace) -> tuple[Config, Recording]:
 def _calibrate(
     timeline: Timeline, calibrator: Calibrator, settings: Settings, needs_shape: bool
 ) -> tuple[Calibration | str, Mounting]:
-    """Unless it `needs_shape`, data too weak for one give the reason, and the given rig serves."""
+    """Return the rig's shape, and what the drive shows of the mounting.
+
+    If the data are too weak for a shape that is not needed, the reason takes its place, and the
+    mounting is found with the given rig.
+    """
     log = DriveLog(settings, calibrator.orbits)
     shape: Calibration | str
     with interruption() as stop:

@@ -45,6 +45,11 @@ class DriveOutcome:
             self.lines.append(f"imu_rpy_deg is not measured: {imu}.")
         elif imu is not None:
             self._set_imu(imu)
+            if isinstance(yaw, str):  # Swapped antennas put their half turn into imu_rpy_deg.
+                self.lines.append(
+                    "imu_rpy_deg holds for the antennas as given. If you swap or turn them, "
+                    "measure it again."
+                )
 
     def _turn_antennas(self, yaw: Yaw, has_frame: bool) -> None:
         settings = self.config.estimator
@@ -71,7 +76,8 @@ class DriveOutcome:
         self.lines += [
             f"imu_rpy_deg is {roll:.2f} {pitch:.2f} {yaw:.2f}, +/- {sigmas} deg about the body's "
             "x, y and z.",
-            f"The IMU's clock is about {imu.offset_s:+.2f} s off, which the filter finds itself.",
+            f"The IMU's clock is about {round(imu.offset_s, 2) + 0.0:+.2f} s off, which the filter "
+            "finds itself.",
         ]
         if imu.assumes_level:
             self.lines.append(

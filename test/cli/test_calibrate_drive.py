@@ -72,6 +72,13 @@ def test_both_are_written_in_the_frame_of_the_vehicle(calibrate):
     assert np.degrees((found * truth.inv()).magnitude()) < 1.5 and "level on average" in said
 
 
+def test_an_imu_measured_against_swapped_antennas_comes_with_a_caution(calibrate, tmp_path):
+    (tmp_path / "swapped.yaml").write_text(ROUGH.replace("[1, 0, 1]", "[-1, 0, 1]"))
+    _, _, config, said = calibrate(f"--config {tmp_path}/swapped.yaml --imu imu.csv")
+    assert config.fusion.imu_rpy_deg[2] == pytest.approx(IMU.rpy_deg[2] - 183, abs=2)
+    assert "may be swapped" in said and "measure it again" in said
+
+
 def test_a_refusal_of_one_part_does_not_lose_the_rest(calibrate, monkeypatch):
     def refuse(*_):
         raise CalibrationError("the phases do not settle the distance", STRONGER_DATA)
