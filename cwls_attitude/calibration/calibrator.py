@@ -34,6 +34,7 @@ from cwls_attitude.calibration.samples import (
     independent_count,
 )
 from cwls_attitude.calibration.surveys import survey_baseline
+from cwls_attitude.estimator.attitude import UPRIGHT_SINE
 from cwls_attitude.estimator.settings import MAX_SEPARATION_M, MIN_SEPARATION_M, Settings
 from cwls_attitude.gnss.account import Account
 from cwls_attitude.gnss.arrays import Floats
@@ -251,7 +252,7 @@ def _heading_deg(fitted: shape.Shape, body_from_shape: Floats) -> float | None:
     if not fitted.collinear:
         return math.degrees(math.atan2(enu_from_body[0, 0], enu_from_body[1, 0])) % 360
     line_body, line_enu = body_from_shape[:, 0], fitted.enu_from_shape[0][:, 0]
-    if abs(line_body[2]) > 0.95:
+    if abs(line_body[2]) > UPRIGHT_SINE:
         return None
     turn_rad = math.atan2(line_enu[0], line_enu[1]) + math.atan2(line_body[1], line_body[0])
     return math.degrees(turn_rad) % 360

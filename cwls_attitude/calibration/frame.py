@@ -11,6 +11,7 @@ import numpy as np
 
 from cwls_attitude.calibration.errors import CalibrationError
 from cwls_attitude.calibration.shape import Shape, centred, distances_m
+from cwls_attitude.estimator.attitude import UPRIGHT_SINE
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.arrays import IDENTITY
 from cwls_attitude.solver.rotations import best_rotations
@@ -49,7 +50,7 @@ def chosen_frame(shape: Shape, names: Sequence[str]) -> Frame:
 
 def _frame_of_line(shape: Shape, sign: float, toward: str) -> tuple[Floats, str]:
     line, rise = sign * IDENTITY[0], sign * float(shape.up[0])
-    if abs(rise) > 0.95:
+    if abs(rise) > UPRIGHT_SINE:
         turn = _aligning(line, np.sign(rise) * _UP, IDENTITY[1], IDENTITY[1])
         return turn, "and z runs up the antennas' line; such a rig shows no heading"
     slope = f"{math.degrees(math.asin(rise)):+.1f} deg"

@@ -97,8 +97,8 @@ class Sampler:
         try:
             measured = self._frontend.measure(epoch)
         except NoFix as no_fix:
-            self.signals.add(self._frontend.account())
-            return self._fail(no_fix.status, no_fix.explained(self._frontend.account, self._names))
+            self.signals.add(account := self._frontend.account())
+            return self._fail(no_fix.status, no_fix.explained(account, self._names))
         # Nothing is known of GLONASS's bias here, so it serves only where nothing else does.
         self.signals.add(self._frontend.account(self._channels.corrected(measured)[0].key))
         if len(measured.singles.antennas) < len(epoch) - 1:

@@ -12,7 +12,7 @@ import numpy as np
 
 from cwls_attitude.calibration.errors import CalibrationError
 from cwls_attitude.calibration.samples import BODY_SHARE, MULTIPATH_S, correlations
-from cwls_attitude.estimator.attitude import Attitude, Velocity
+from cwls_attitude.estimator.attitude import UPRIGHT_SINE, Attitude, Velocity
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.measurements.frontend import Frontend
 from cwls_attitude.estimator.settings import Settings
@@ -28,7 +28,6 @@ _MAX_EPOCHS = 1200  # Twenty minutes: five times as long as the errors last.
 _BLOCK_EPOCHS = 5  # Whether the rig moves is asked once for so many.
 _MOVING_M_S, _MOVING_SIGMAS = 0.15, 3.0
 _MIN_FIXES = 15
-_UPRIGHT = 0.95  # A line of antennas this steep shows no heading.
 
 
 class Track(NamedTuple):
@@ -135,7 +134,7 @@ def _track_of(fixes: list[_Fix]) -> Track:
     line_body = None
     if attitudes[0].line_enu is not None:
         line_body = attitudes[0].line_enu @ attitudes[0].enu_from_body
-        if abs(line_body[2]) > _UPRIGHT:
+        if abs(line_body[2]) > UPRIGHT_SINE:
             raise CalibrationError(
                 "the antennas stand above each other, and show no heading", "set them side by side"
             )

@@ -12,8 +12,9 @@ from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.caching import cached_property
 from cwls_attitude.solver.problem import UNKNOWN_ANGLE_VARIANCE_RAD2
 
-__all__ = ["UNKNOWN_ANGLE_VARIANCE_RAD2", "Attitude", "Turn", "Velocity"]
+__all__ = ["UNKNOWN_ANGLE_VARIANCE_RAD2", "UPRIGHT_SINE", "Attitude", "Turn", "Velocity"]
 
+UPRIGHT_SINE = 0.95  # Of its elevation: a line of antennas this steep shows no heading.
 _LEAST_VARIANCE_RAD2 = 1e-12  # Filters downstream cannot take a variance of zero.
 
 

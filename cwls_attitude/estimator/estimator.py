@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cwls_attitude.estimator.ambiguities.expectation import Expectation
-from cwls_attitude.estimator.ambiguities.integers import (
-    ambiguities_of,
-    exclusions_of,
-)
+from cwls_attitude.estimator.ambiguities.integers import ambiguities_of, exclusions_of
 from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.ambiguities.tracker import Tracker
 from cwls_attitude.estimator.ambiguities.work import Work
@@ -37,6 +36,15 @@ _ONE_MAKE = (
 )
 # What was learned depends on these settings.
 _LASTING = ("antennas", "position_sigma_m", "common_clock", "phase_sigma_m", "code_sigma_m")
+
+
+class _Step(NamedTuple):
+    """From the last epoch that had differences to this one. `weight` is in independent samples."""
+
+    interval_s: float
+    weight: float
+    turn: Turn | None
+    is_first: bool
 
 
 class Estimator:
@@ -92,19 +100,32 @@ class Estimator:
 
         Raises InputError if the epoch is empty or has the wrong number of antennas.
         """
-        time = self.time_of(epoch)
-        self.unaided = None
-        self._turn = turn = self._turn.then(turn) if self._turn and turn else None
+        time, self.unaided = self.time_of(epoch), None
+        settings, weighting, tracker, rig = self.settings, self._weighting, self._tracker, self._rig
+        self._turn = self._turn.then(turn) if self._turn and turn else None
         try:
             measured = self._frontend.measure(epoch)
-            interval_s = None if self._time is None else max(time - self._time, 0.0)
-            self._time, self._turn = time, _NO_TURN
-            posterior = self._resolve(measured, interval_s, predicted, turn)
+            antennas, step = measured.antennas, self._step_to(time)
+            if settings.single_epoch or rig.mismatch:
+                self.forget_integers()
+            shape = rig.shape(antennas)
+            phases = weighting.weigh(measured, shape.lengths_m.max(), step.weight, tracker.clocks)
+            samples = tracker.advance(phases, shape, antennas, step.interval_s, step.turn)
+            expected = Expectation(settings.tilt_sigma_deg, predicted)
+            work = Work(settings.work_limit, step.weight, tracker.is_cold)
+            posterior = tracker.update(phases, shape, expected, step.weight, settings, work)
+            posterior = self._with_doubt_of_makes(posterior, step)
+            self._tags.observe(measured, posterior, step.weight, work)
+            rig.observe(posterior, antennas, step.interval_s, samples, tracker.untested, work)
+            self._learn_noise(posterior, step)
         except NoFix as no_fix:
-            reason = no_fix.explained(self._frontend.account, self._names)
-            signals, warnings = self._frontend.account(), self._travel.warnings
-            return Solution(time, no_fix.status, reason, warnings=warnings, signals=signals)
-        return self._solution(time, measured, posterior, held)
+            return self._without_candidate(time, no_fix)
+        try:
+            check_integers(posterior, rig, self._tags, settings)
+            attitude = self._protected_attitude(posterior, held)
+        except NoFix as no_fix:
+            return self._with_candidate(time, measured, posterior, no_fix)
+        return self._with_candidate(time, measured, posterior, attitude)
 
     def forget_integers(self) -> None:
         """Drop what earlier epochs say about the attitude, as when a gyro has contradicted it."""
@@ -120,40 +141,6 @@ class Estimator:
         """Return the last epoch's velocities of up to `count` antennas, if it had a position."""
         return self._frontend.velocities(count)
 
-    def _resolve(
-        self,
-        measured: Measurements,
-        interval_s: float | None,
-        predicted: Attitude | None,
-        turn: Turn | None,
-    ) -> Posterior:
-        """One epoch, from single differences to the probability of each attitude."""
-        is_first, interval_s = interval_s is None, interval_s or 0.0
-        settings, antennas, weight = self._settings, measured.antennas, novelty(interval_s)
-        weighting, tracker, rig = self._weighting, self._tracker, self._rig
-        if settings.single_epoch or rig.mismatch:
-            self.forget_integers()
-
-        shape = rig.shape(antennas)
-        phases = weighting.weigh(measured, shape.lengths_m.max(), weight, tracker.clocks)
-        samples = tracker.advance(phases, shape, antennas, interval_s, turn)
-        expected = Expectation(settings.tilt_sigma_deg, predicted)
-        work = Work(settings.work_limit, weight, tracker.is_cold)
-        posterior = tracker.update(phases, shape, expected, weight, settings, work)
-        if weighting.assumes_one_make:
-            limits = settings.min_probability, settings.work_limit
-            doubt = self._makes.doubt(posterior, weight, tracker.has_new_leader, *limits)
-            posterior = posterior.doubted(doubt)
-        self._tags.observe(measured, posterior, weight, work)
-        rig.observe(posterior, antennas, interval_s, samples, tracker.untested, work)
-        if not (posterior.is_misfit or rig.mismatch or rig.doubt > 0.5):
-            sure = posterior.probability >= settings.min_probability
-            weighting.learn_channels(posterior.fits, posterior.probabilities, weight, sure)
-            # No time lies before the first epoch, yet it is new.
-            weight = STALE if sure and is_first else weight * posterior.probability
-            weighting.learn(posterior.phases, posterior.fits, posterior.probabilities, weight, sure)
-        return posterior
-
     def time_of(self, epoch: Epoch) -> GpsTime:
         """Return the time of an epoch's solution, or raise the InputError that `process` would."""
         count = len(self._settings.antennas)
@@ -164,25 +151,55 @@ class Estimator:
                 return observations.time
         raise InputError("epoch: expected the observations of at least one antenna, got none")
 
-    def _attitude(self, posterior: Posterior, held: Attitude | None) -> Attitude:
-        """Return the likeliest candidate if it may be published, or raise NoFix."""
+    def _step_to(self, time: GpsTime) -> _Step:
+        """Make this the last epoch, and return what lay between the one before and it."""
+        before, turn = self._time, self._turn
+        self._time, self._turn = time, _NO_TURN
+        interval_s = 0.0 if before is None else max(time - before, 0.0)
+        return _Step(interval_s, novelty(interval_s), turn, is_first=before is None)
+
+    def _with_doubt_of_makes(self, posterior: Posterior, step: _Step) -> Posterior:
+        """Allow for receivers of two makes, if GLONASS is used before its bias is known."""
+        if not self._weighting.assumes_one_make:
+            return posterior
+        is_new, settings = self._tracker.has_new_leader, self._settings
+        limits = settings.min_probability, settings.work_limit
+        return posterior.doubted(self._makes.doubt(posterior, step.weight, is_new, *limits))
+
+    def _learn_noise(self, posterior: Posterior, step: _Step) -> None:
+        """Learn GLONASS's bias, the noise and the outliers, unless the fit or rig is in doubt."""
+        if posterior.is_misfit or self._rig.mismatch or self._rig.doubt > 0.5:
+            return
+        fits, probabilities = posterior.fits, posterior.probabilities
+        sure = posterior.probability >= self._settings.min_probability
+        self._weighting.learn_channels(fits, probabilities, step.weight, sure)
+        # No time lies before the first epoch, yet it is new.
+        weight = STALE if sure and step.is_first else step.weight * posterior.probability
+        self._weighting.learn(posterior.phases, fits, probabilities, weight, sure)
+
+    def _protected_attitude(self, posterior: Posterior, held: Attitude | None) -> Attitude:
+        """Return the likeliest candidate with its covariance, or raise NoFix if it is imprecise."""
         settings = self._settings
-        check_integers(posterior, self._rig, self._tags, settings)
         own = Protection(posterior)
         self.unaided = own.attitude(settings.tilt_sigma_deg)
         chosen = precise_enough(own, posterior, held, settings)
         return self.unaided if chosen is own else chosen.attitude(settings.tilt_sigma_deg)
 
-    def _solution(
-        self, time: GpsTime, measured: Measurements, posterior: Posterior, held: Attitude | None
+    def _without_candidate(self, time: GpsTime, no_fix: NoFix) -> Solution:
+        signals = self._frontend.account()
+        reason, warnings = no_fix.explained(signals, self._names), self._travel.warnings
+        return Solution(time, no_fix.status, reason, warnings=warnings, signals=signals)
+
+    def _with_candidate(
+        self, time: GpsTime, measured: Measurements, posterior: Posterior, outcome: Attitude | NoFix
     ) -> Solution:
-        status, reason, attitude = Status.FIXED, "", None
+        """Return the solution of an epoch whose best candidate was accepted, or refused."""
         keys = posterior.phases.geometry.rows.key
         signals = self._frontend.account(keys, keys[posterior.fit.sound < 0.5])
-        try:
-            attitude = self._attitude(posterior, held)
-        except NoFix as no_fix:
-            status, reason = no_fix.status, no_fix.explained(lambda: signals, self._names)
+        if isinstance(outcome, NoFix):
+            status, reason, attitude = outcome.status, outcome.explained(signals, self._names), None
+        else:
+            status, reason, attitude = Status.FIXED, "", outcome
         self._travel.observe(time, attitude, self.velocities)
         warnings = measured.warnings + self._rig.warnings + self._travel.warnings
         ambiguities, satellites = ambiguities_of(posterior, measured.reference)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -41,7 +41,7 @@ class NoFix(Exception):
         super().__init__(reason)
         self.status, self.reason = status, reason
 
-    def explained(self, account: Callable[[], Account], names: Sequence[str]) -> str:
+    def explained(self, account: Account, names: Sequence[str]) -> str:
         """Return the reason with its remedy, given the epoch's account and the antennas' names."""
         return self.reason
 
@@ -54,9 +54,9 @@ class WeakSky(NoFix):
         super().__init__(status, cause)
         self._also = also
 
-    def explained(self, account: Callable[[], Account], names: Sequence[str]) -> str:
+    def explained(self, account: Account, names: Sequence[str]) -> str:
         """Return the cause with its remedies."""
-        return f"{self.reason}: " + "; ".join(filter(None, [self._also, account().remedy(names)]))
+        return f"{self.reason}: " + "; ".join(filter(None, [self._also, account.remedy(names)]))
 
 
 def _no_bytes() -> Bytes:

@@ -28,7 +28,9 @@ from cwls_attitude.gnss.arrays import Floats
 
 _SETTLED_DOUBT = 1e-4  # Below it, no other length is searched for until a fit is surprising.
 _NEAR_M = 0.3  # Lengths this close to the configured one are searched whatever the code says.
-_CLEAR = 0.999  # A rig that is further off than that hardly ever has so probable a candidate.
+# A candidate this probable is about to be published, so its survey is urgent. And a length that
+# is off by more than `_NEAR_M` hardly ever gives one, so that survey need look no further.
+_SURE_PROBABILITY = 0.999
 _MIN_INTERVAL_S = 0.99  # A free search is dear, and tells nothing new much sooner.
 _WARNING_M, _WARNING_SIGMAS = 0.015, 3.0  # An error beyond both is worth the user's attention.
 _REMEDY = "correct the positions, or let `cwls-attitude calibrate` measure them"
@@ -101,7 +103,7 @@ class RigCheck:
         wanted = (urgent or due) and self._unsurveyed_s >= _MIN_INTERVAL_S
         # Among fewer satellites any length fits with some integers, and no fix is given.
         wanted = wanted and has_a_satellite_to_spare(posterior.phases, posterior.shape)
-        postponed = wanted and not work.spend(posterior.probability > _CLEAR)
+        postponed = wanted and not work.spend(posterior.probability > _SURE_PROBABILITY)
         if wanted and not postponed:
             # From the rivals too: a length that suits the leader alone would do away with them.
             points_m = posterior.leading_points_m().reshape(-1, len(distances), 3).swapaxes(0, 1)
@@ -181,17 +183,17 @@ def _survey(
 ) -> Survey:
     """Measure from the candidates' baselines, and from any other that may still be the truth."""
     starts_m, surprised = [point_m], posterior.is_surprising
-    is_clear = posterior.probability > _CLEAR and not surprised
+    is_sure = posterior.probability > _SURE_PROBABILITY and not surprised
     if surprised or max(distance.doubt, distance.lasting_doubt) > _SETTLED_DOUBT:
         length_m, found_m = distance.configured_m, [np.zeros((3, 0))]
         with contextlib.suppress(NoFix):  # Other lengths keep the evidence that chance gives them.
             near_m = max(length_m - _NEAR_M, 0.0), length_m + _NEAR_M
             found_m.append(free_crossings(phases, near_m, work_limit).T)
-            if not is_clear and phases.code.doubts(length_m):
+            if not is_sure and phases.code.doubts(length_m):
                 found_m.append(crossings_near_code(phases, work_limit).T)
         starts_m.append(likeliest(phases, np.hstack(found_m).T, start_count(phases)))
     return Survey.of(
-        phases, np.concatenate(starts_m), float(posterior.fit.scale) if is_clear else 1.0
+        phases, np.concatenate(starts_m), float(posterior.fit.scale) if is_sure else 1.0
     )
 
 

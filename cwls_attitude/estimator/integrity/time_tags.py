@@ -23,7 +23,7 @@ from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import NoFix
 
 _STEP_S = 0.001
-_CLEAR = 10.0  # Log evidence that chance gives once in 20,000 epochs.
+_LOG_MARGIN = 10.0  # Chance gives so much more log evidence once in 20,000 epochs.
 _LENGTH_SIGMA_M = 0.01
 
 
@@ -47,7 +47,7 @@ class TagCheck:
         if self._weight < 1 or not lags_s or not work.spend(is_urgent=True):
             return
         self._weight, self.mismatch = 0.0, ""
-        log_least = max(posterior.log_evidence, 0.0) + _CLEAR
+        log_least = max(posterior.log_evidence, 0.0) + _LOG_MARGIN
         for phases, body_m in zip(
             posterior.phases.baselines(), posterior.shape.body_m, strict=True
         ):

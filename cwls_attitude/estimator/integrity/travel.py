@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cwls_attitude.estimator.attitude import Attitude, Velocity
+from cwls_attitude.estimator.attitude import UPRIGHT_SINE, Attitude, Velocity
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.gnss.time import GpsTime
 
@@ -16,7 +16,6 @@ _SPACING_S = 0.9  # One look a second, however the time tags jitter.
 _REST_EPOCHS = 10  # A velocity costs a twentieth of an epoch, so at rest it is taken seldom.
 _PAUSE_S = 10.0  # A shorter stop is no rest: the next leg of a shunt may be short as well.
 _MIN_SPEED_M_S, _MIN_SIGMAS = 0.15, 2.5
-_UPRIGHT = 0.95  # A line of antennas this steep shows no heading.
 # How far the body's origin may lie from the axis of a turn: half the width of a large vehicle,
 # which adds to the forward speed, and half its length, which adds to the sideways speed.
 _AXIS_ASIDE_M, _AXIS_AHEAD_M = 2.0, 5.0
@@ -83,7 +82,7 @@ class TravelCheck:
             return
         if self._last is not None and 0 <= time - self._last.time < _SPACING_S:
             return
-        if attitude.line_enu is None or abs(attitude.line_enu[2]) < _UPRIGHT:
+        if attitude.line_enu is None or abs(attitude.line_enu[2]) < UPRIGHT_SINE:
             east, north, _ = attitude.enu_from_body[:, 0].tolist()
             self._last = self._look(_Look(time, math.atan2(north, east)), velocities)
 

@@ -107,7 +107,7 @@ class Frontend:
         self._formed = sky, reference, [(baselines[i].rows.key, flaws[i] is None) for i in flaws]
         if not good:
             raise refusals[0]
-        warnings = tuple(flaw.explained(self.account, self._names) for flaw in refusals) + tuple(
+        warnings = tuple(map(self._explained, refusals)) + tuple(
             f"{self._names[index]}: {remark}"
             for index in present
             for remark in self._screens[index].wavelengths.remarks
@@ -125,13 +125,16 @@ class Frontend:
         """Return the last epoch's velocities of the first `count` antennas that have one."""
         found: list[Velocity] = []
         for index, now, before in self._located:
-            assert self._sky is not None
-            if len(found) < count and (
-                fit := fit_velocity(now, before, Geometry.of(now, self._sky))
-            ):
+            if len(found) >= count or self._sky is None:
+                break
+            if fit := fit_velocity(now, before, Geometry.of(now, self._sky)):
                 covariance, place_m = fit.cofactor * fit.variance_m2_s2, self._positions_body_m
                 found.append(Velocity(fit.enu_m_s, covariance, place_m[index], fit.age_s))
         return found
+
+    def _explained(self, flaw: NoFix) -> str:
+        needs_account = isinstance(flaw, WeakSky)  # Which takes time to make.
+        return flaw.explained(self.account(), self._names) if needs_account else flaw.reason
 
     def _locate(self, observations: Observations) -> Sky:
         try:
