@@ -20,4 +20,4 @@
     imu_rpy_deg: [0.0, 0.0, 0.0]
 
     # Without fixes, ~/fused stops when the heading's sigma passes this.
-    # max_coasting_sigma_deg: 5.0
+    # max_coasting_sigma_deg: 10.0

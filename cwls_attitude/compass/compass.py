@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from cwls_attitude.fusion.fusion import Fusion
 
 _SAME_TIME_NS = 2_000_000  # A stamp so near to an epoch's GNSS time was made from that.
+_DISAGREEMENTS = FusedStatus.WRONG_HOLD, FusedStatus.IMU_MOUNTING  # Wrong integers may cause both.
 
 
 class Compass:
@@ -44,7 +45,6 @@ class Compass:
             self._fusion = fusion.Fusion(settings, place_m)
         self._fault: FusedStatus | None = None  # As of the last epoch.
         self._origin_ns: int | None = None
-        self._last_fix: tuple[float, int] = 0.0, 0
 
     def reconfigure(self, settings: Settings, fusion: FusionSettings | None = None) -> None:
         """Change the settings. What was learned stays, unless it depends on a changed one."""
@@ -58,7 +58,7 @@ class Compass:
         fusion, estimator = self._fusion, self._estimator
         if fusion is None:
             return estimator.process(epoch)
-        utc_ns = estimator.time_of(epoch).to_unix_ns()
+        utc_ns = self.utc_ns(epoch)
         instant_ns = instant_ns or utc_ns
         fusion.trusts_epochs = abs(instant_ns - utc_ns) < _SAME_TIME_NS
         time_s = self._seconds(instant_ns)
@@ -67,22 +67,36 @@ class Compass:
         fix = None if fusion.lacks_heading and not solution.fixed else estimator.unaided
         if solution.attitude:
             solution = replace(solution, attitude=fusion.completed(solution.attitude))
-            self._last_fix = solution.probability, solution.satellites
+            fusion.last_fix = solution.probability, solution.satellites
         if fusion.trusts_epochs and (instant := estimator.instant):
             time_s = self._seconds(instant.to_unix_ns())
         velocities = estimator.velocities(2 if fix and fusion.lacks_heading else 1)
         fusion.observe(time_s, fix, velocities)
         fault, before = fusion.fault, self._fault
         self._fault = fault and fault.status
-        if self._fault is FusedStatus.WRONG_HOLD and before is not self._fault:
+        if self._fault in _DISAGREEMENTS and before is not self._fault:
             estimator.forget_integers()
         return replace(solution, warnings=(*solution.warnings, fault.reason)) if fault else solution
 
     def add(self, sample: ImuSample) -> Fused:
-        """Return the attitude at a sample's time. Raises InputError without `fusion`."""
-        if self._fusion is None:
-            raise InputError("an IMU sample needs a Compass with FusionSettings")
-        return self._fusion.add(self._seconds(sample.time_ns), sample, *self._last_fix)
+        """Take in a sample, and return the attitude at its time."""
+        self.take(sample)
+        return self.fused_at(sample.time_ns)
+
+    def take(self, sample: ImuSample) -> None:
+        """Take in a sample. Raises InputError without `fusion`."""
+        self._required().take(self._seconds(sample.time_ns), sample)
+
+    def fused_at(self, time_ns: int) -> Fused:
+        """Return the attitude at the time of one of the last half second's samples.
+
+        It is extrapolated until the samples have reached `sample_time_ns` of that time.
+        """
+        return self._required().result(self._seconds(time_ns), time_ns)
+
+    def utc_ns(self, epoch: Epoch) -> int:
+        """Return an epoch's GNSS time as UTC, which is its instant if it has no stamp."""
+        return self._estimator.time_of(epoch).to_unix_ns()
 
     def sample_time_ns(self, instant_ns: int) -> int:
         """Return the IMU's time for an epoch's instant, by the clocks' offset as found so far."""
@@ -91,6 +105,11 @@ class Compass:
     def report(self) -> ImuReport:
         """Return the filter's state as of the latest epoch or sample."""
         return self._fusion.report() if self._fusion else ImuReport(FusedStatus.IMU_SILENT)
+
+    def _required(self) -> Fusion:
+        if self._fusion is None:
+            raise InputError("an IMU sample needs a Compass with FusionSettings")
+        return self._fusion
 
     def _seconds(self, time_ns: int) -> float:
         """Return the seconds since the first time seen, which a float holds to a nanosecond."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 
 from cwls_attitude.compass.compass import Compass
@@ -10,27 +11,43 @@ from cwls_attitude.fusion.fused import Fused
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.observations import Epoch
 
+_MAX_STEP_NS = 200_000_000  # After a longer gap, a sample is of no use to those before it.
+
 
 def replay(
     compass: Compass, epochs: Iterable[tuple[Epoch, int]], samples: Iterable[ImuSample]
 ) -> Iterator[Solution | Fused]:
-    """Yield a result for each epoch and each sample, as if no epoch had arrived late.
+    """Yield a result for each epoch and each sample, as if nothing had arrived late.
 
     An epoch comes with its instant on the samples' clock, as `Compass.process` takes it. Its
-    solution is yielded before the next epoch is asked for. One sample is read ahead.
+    solution is yielded before the next epoch is asked for. If the IMU's stamps are late, each
+    sample's result waits for the sample that was taken at its time.
     """
+    waiting: deque[int] = deque()
+
+    def flush() -> Iterator[Fused]:
+        while waiting:
+            yield compass.fused_at(waiting.popleft())
+
+    def take(sample: ImuSample) -> Iterator[Fused]:
+        if waiting and not 0 < sample.time_ns - waiting[-1] < _MAX_STEP_NS:
+            yield from flush()
+        compass.take(sample)
+        waiting.append(sample.time_ns)
+        while waiting and compass.sample_time_ns(waiting[0]) <= sample.time_ns:
+            yield compass.fused_at(waiting.popleft())
+
     remaining = iter(samples)
     sample = next(remaining, None)
-    for epoch, instant_ns in epochs:
-        until_ns = compass.sample_time_ns(instant_ns or _utc_ns(epoch))
-        while sample is not None and sample.time_ns <= until_ns:
-            yield compass.add(sample)
+    for epoch, given_ns in epochs:
+        instant_ns = given_ns or compass.utc_ns(epoch)
+        while sample is not None and sample.time_ns <= compass.sample_time_ns(instant_ns):
+            yield from take(sample)
             sample = next(remaining, None)
+        if sample is None:
+            yield from flush()
         yield compass.process(epoch, instant_ns)
-    if sample is not None:
-        yield compass.add(sample)
-        yield from map(compass.add, remaining)
-
-
-def _utc_ns(epoch: Epoch) -> int:
-    return next(seen.time for seen in epoch if seen is not None).to_unix_ns()
+    while sample is not None:
+        yield from take(sample)
+        sample = next(remaining, None)
+    yield from flush()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,19 +15,23 @@ from cwls_attitude.fusion.measurements import (
     apart_rad,
     headed,
     of_attitude,
+    of_standstill,
     of_turning,
     of_velocity,
 )
 from cwls_attitude.fusion.rotations import rotation
-from cwls_attitude.fusion.state import ANGLE, OFFSET, VELOCITY, Measurement, State
+from cwls_attitude.fusion.state import ANGLE, OFFSET, VELOCITY, YAW, Measurement, State
 
 _OUTLIER = 4.0**2  # Past so many sigmas, either side may be worse than its covariance says.
 _CONTRADICTION = 6.0**2
 _SAME_ATTITUDE_RAD = math.radians(2.0)  # Wrong integers move a fix further, on all but long rigs.
-_UNKNOWN_RAD, _UNKNOWN_M_S = 1.0, 100.0
+_UNKNOWN_RAD, _UNKNOWN_M_S = 1.0, 50.0
 _LEARNING_S = 10.0  # The noise scale follows the residuals of this time.
 _OFFSET, _OFFSET_JUMP_S = slice(OFFSET, OFFSET + 1), 0.03
 _MAX_NOISE_SCALE, _MAX_CALIBRATION_SIGMAS = 100.0, 6.0
+_MAX_GRAVITY_SHIFT_RAD = math.radians(
+    8.0
+)  # About as many sigmas of bias and misalignment together.
 
 
 class Observation(NamedTuple):
@@ -46,10 +51,13 @@ def contradicts(fix: Attitude, state: State, motion: Motion) -> bool:
     return is_far and state.surprise(measurement) > limit
 
 
-def is_plausible(state: State) -> bool:
+def is_plausible(state: State, motion: Motion) -> bool:
     """Tell whether the errors that the state blames on the sensors can be those of any IMU."""
-    is_calibrated = state.worst_calibration_sigmas < _MAX_CALIBRATION_SIGMAS
-    return is_calibrated and state.noise_scale < _MAX_NOISE_SCALE
+    return (
+        state.worst_calibration_sigmas < _MAX_CALIBRATION_SIGMAS
+        and state.gravity_shift_rad(motion.row) < _MAX_GRAVITY_SHIFT_RAD
+        and state.noise_scale < _MAX_NOISE_SCALE
+    )
 
 
 def aligned(state: State, observation: Observation, motion: Motion) -> State:
@@ -60,7 +68,7 @@ def aligned(state: State, observation: Observation, motion: Motion) -> State:
     # Taking up the difference beforehand leaves the update nothing large to linearise.
     turn = rotation(apart_rad(state.enu_from_body, fix))
     state = replace(state.with_errors_turned(turn), enu_from_body=turn.dot(state.enu_from_body))
-    state = state.forgetting(slice(2, 3), _UNKNOWN_RAD).forgetting(VELOCITY, _UNKNOWN_M_S)
+    state = state.forgetting(YAW, _UNKNOWN_RAD).forgetting(VELOCITY, _UNKNOWN_M_S)
     first = of_attitude(state, fix, motion, is_linear=True)
     state = replace(state.corrected(first), has_heading=True)
     if len(velocities) > 1:
@@ -69,9 +77,13 @@ def aligned(state: State, observation: Observation, motion: Motion) -> State:
     return state.corrected(of_velocity(state, velocities[0], motion)) if velocities else state
 
 
-def with_velocity(state: State, velocity: Velocity, motion: Motion, interval_s: float) -> State:
-    """Return the state after a velocity, `interval_s` after the epoch before."""
-    return _robustly(state, of_velocity(state, velocity, motion), VELOCITY, interval_s)
+def with_velocity(
+    state: State, velocities: Sequence[Velocity], motion: Motion, interval_s: float
+) -> State:
+    """Return the state after an epoch's first velocity. With none, it is at least not huge."""
+    if not velocities:
+        return state.corrected(of_standstill(state, _UNKNOWN_M_S**2 / min(interval_s, 1.0)))
+    return _robustly(state, of_velocity(state, velocities[0], motion), VELOCITY, interval_s)
 
 
 def with_fix(state: State, fix: Attitude, motion: Motion, interval_s: float) -> State:

@@ -9,7 +9,8 @@ from cwls_attitude.fusion.fused import FusedStatus
 
 _PASSING_S = 2.0  # A fault that comes and goes, such as clipping, is then shown without a break.
 LASTING_S = 30.0  # A wrong setting may only show again in the next bend.
-_REPEAT_FACTOR, _MAX_PROBATION_S = 4.0, 1800.0
+_REPEAT_FACTOR, _MAX_REPEATS = 4.0, 3  # So the longest probation is half an hour.
+_MEMORY_S = 120.0
 
 
 class Fault(NamedTuple):
@@ -21,6 +22,7 @@ class Fault(NamedTuple):
 
 
 NO_FIX = Fault(FusedStatus.NO_FIX, "GNSS has not given a heading yet: see the epochs' status")
+TOO_STEEP = Fault(FusedStatus.NO_FIX, "the antennas' line is too steep to give a heading")
 
 
 def coasted_too_long(limit_deg: float) -> Fault:
@@ -32,9 +34,11 @@ def coasted_too_long(limit_deg: float) -> Fault:
     )
 
 
-def silent(gap_s: float | None = None) -> Fault:
-    """No sample has come for this long, or none at all."""
-    cause = "no sample has come" if gap_s is None else f"its last sample is {gap_s:.1f} s old"
+def silent(gap_s: float) -> Fault:
+    """No usable sample has come for this long, which is endless if there never was one."""
+    cause = (
+        "no sample has come" if math.isinf(gap_s) else f"it gave no sample for {abs(gap_s):.1f} s"
+    )
     return Fault(
         FusedStatus.IMU_SILENT, f"the IMU is silent, as {cause}: check it, its topic and its stamps"
     )
@@ -44,11 +48,6 @@ def interrupted(gap_s: float) -> Fault:
     """The samples have come back after a gap, which is negative if their stamps went back."""
     cause = f"was silent for {gap_s:.1f} s" if gap_s > 0 else f"went back by {-gap_s:.1f} s"
     return Fault(FusedStatus.IMU_SILENT, f"the IMU {cause}: the next fix starts it again")
-
-
-def unreadable() -> Fault:
-    """The samples hold no numbers."""
-    return Fault(FusedStatus.IMU_SILENT, "the IMU is silent, as its values are not numbers")
 
 
 def off_the_clock(ahead_s: float) -> Fault:
@@ -86,7 +85,10 @@ def force_is_not_gravity(force_m_s2: float) -> Fault:
 
 def badly_mounted(sign: str) -> Fault:
     """The IMU's axes are not where the settings put them, as this sign shows."""
-    remedy = "check imu_rpy_deg, which calibrate can measure, and that the IMU is fixed to the rig"
+    remedy = (
+        "check imu_rpy_deg, which calibrate can measure; also the antennas' order, and that the "
+        "IMU is fixed to the rig and stamped within 0.2 s"
+    )
     return Fault(FusedStatus.IMU_MOUNTING, f"{sign}: {remedy}", LASTING_S)
 
 
@@ -105,27 +107,23 @@ class Probation:
 
     def __init__(self) -> None:
         self._fault: Fault | None = None
-        self._until_s = -math.inf
-        self._length_s = 0.0
+        self._until_s, self._count = -math.inf, 0
 
     def fault_at(self, time_s: float) -> Fault | None:
         """Return the fault that is in force."""
         return self._fault if time_s < self._until_s else None
 
-    def is_repeat(self, status: FusedStatus, time_s: float) -> bool:
-        """Tell whether the last fault was of this kind, and not long ago."""
-        is_recent = time_s < self._until_s + _REPEAT_FACTOR * max(self._length_s, LASTING_S)
-        return self._fault is not None and self._fault.status is status and is_recent
+    def recent(self, status: FusedStatus, time_s: float) -> int:
+        """Return how many faults of this kind have lately followed each other."""
+        is_same = self._fault is not None and self._fault.status is status
+        return self._count if is_same and time_s < self._until_s + _MEMORY_S else 0
 
     def begin(self, fault: Fault, time_s: float) -> None:
-        """Put a fault in force. A lasting one keeps its name through its consequences."""
+        """Put a fault in force. A lasting one keeps its name, as others follow from it."""
         current = self.fault_at(time_s)
-        explains = fault.status is FusedStatus.IMU_UNITS and fault.probation_s >= LASTING_S
-        if current and current.probation_s >= LASTING_S and not explains:
-            fault = current
-        elif fault.probation_s >= LASTING_S and self.is_repeat(fault.status, time_s):
-            self._length_s *= 1.0 if current else _REPEAT_FACTOR
+        if current and current.probation_s >= LASTING_S:
+            fault = fault if fault == in_degrees() else current
         else:
-            self._length_s = fault.probation_s
-        self._length_s = min(self._length_s, _MAX_PROBATION_S)
-        self._fault, self._until_s = fault, time_s + self._length_s
+            self._count = self.recent(fault.status, time_s) + 1
+        repeats = min(self._count - 1, _MAX_REPEATS) * (fault.probation_s >= LASTING_S)
+        self._fault, self._until_s = fault, time_s + fault.probation_s * _REPEAT_FACTOR**repeats

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cwls_attitude.estimator.attitude import UNKNOWN_ANGLE_VARIANCE_RAD2, Attitude, Turn, Velocity
+from cwls_attitude.estimator.attitude import Attitude, Turn, Velocity
 from cwls_attitude.fusion import correction, faults
 from cwls_attitude.fusion.correction import Observation
 from cwls_attitude.fusion.faults import Fault, Probation
@@ -18,7 +18,7 @@ from cwls_attitude.fusion.fused import Fused, FusedStatus, ImuReport
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.fusion.measurements import Motion, apart_rad, window_s, with_unseen_angle
 from cwls_attitude.fusion.pace import Pace
-from cwls_attitude.fusion.sensor_check import SensorCheck
+from cwls_attitude.fusion.sensor_check import SensorCheck, is_out_of_range
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.fusion.state import GYRO_BIAS, MAX_OFFSET_S, OFFSET, State
 from cwls_attitude.fusion.track import MAX_DELAY_S, Track
@@ -42,11 +42,12 @@ class Fusion:
     """Times are seconds from any origin. `place_m` is about where the IMU is in the body frame.
 
     `trusts_epochs` says that the epochs' times are GNSS time, so that an offset is the IMU's fault.
-    Otherwise both clocks are of arrival, and the earlier one is the better.
+    Otherwise both clocks are of arrival, and the earlier one is the better. `last_fix` is the
+    probability and the count of satellites that the results carry.
     """
 
     def __init__(self, settings: FusionSettings, place_m: Floats) -> None:
-        self.trusts_epochs = False
+        self.trusts_epochs, self.last_fix = False, (0.0, 0)
         self._settings, self._place_m = settings, place_m
         self._body_from_imu = settings.body_from_imu
         self._check, self._pace, self._probation = SensorCheck(), Pace(), Probation()
@@ -54,11 +55,11 @@ class Fusion:
         self._waiting: deque[Observation] = deque(maxlen=_MAX_WAITING)
         self._doubt: Fault | None = None  # The last fix contradicted the state; the next decides.
         self._lapse = faults.NO_FIX  # Why there is no heading, while there is none.
-        self._last_fix: Observation | None = None
+        self._fix_before: Observation | None = None
         self._corrected_s = -math.inf  # When a fix was last taken in.
         self._before: tuple[float, Floats] | None = None  # The gyro's own turn at the last epoch.
         self._expected: State | None = None
-        self._was_upright = False
+        self._was_upright = self._was_wild = False
 
     def follows(self, settings: FusionSettings) -> bool:
         """Take a new limit on coasting. Tell whether these settings are then all in force."""
@@ -72,6 +73,11 @@ class Fusion:
         return self._track.head.offset_s if self._track else 0.0
 
     @property
+    def lead_s(self) -> float:
+        """How much later than a stamp the sample is stamped that was taken at its time."""
+        return self.offset_s if self.trusts_epochs else max(self.offset_s, 0.0)
+
+    @property
     def lacks_heading(self) -> bool:
         """Whether the next fix may have to start the filter."""
         return not (self._track and self._track.head.has_heading and not self._doubt)
@@ -81,19 +87,25 @@ class Fusion:
         """What is wrong with the IMU, or between it and the fixes."""
         return self._exclusion() or self._pace.fault
 
-    def add(self, time_s: float, sample: ImuSample, probability: float, satellites: int) -> Fused:
-        """Return the attitude at a sample. One that is not finite, or not later, is not used."""
-        rate, force = sample.rate_rad_s, sample.force_m_s2
-        is_new = not self._pace.sample_s - _MAX_GAP_S <= time_s <= self._pace.sample_s
-        if is_new and math.isfinite(rate.dot(rate) + force.dot(force)):
+    def take(self, time_s: float, sample: ImuSample) -> None:
+        """Take in a sample, unless it is no later than the last, has no numbers, or is a glitch."""
+        interval_s = time_s - self._pace.sample_s
+        is_wild = _MAX_GAP_S < abs(interval_s) < math.inf or is_out_of_range(sample)
+        was_wild, self._was_wild = self._was_wild, is_wild
+        is_finite = math.isfinite(sum(sample.rate_rad_s.tolist() + sample.force_m_s2.tolist()))
+        if is_finite and not -_MAX_GAP_S <= interval_s <= 0 and (was_wild or not is_wild):
             self._take(time_s, sample)
-        is_stale = abs(time_s - self._pace.sample_s) > _MAX_GAP_S
-        lapse = faults.unreadable() if is_stale else self._lapse_now()
-        if lapse or self._track is None:
+
+    def result(self, time_s: float, time_ns: int) -> Fused:
+        """Return the attitude for a stamp near that of the latest sample."""
+        track, lapse = self._track, self._lapse_now()
+        if abs(time_s - self._pace.sample_s) > _MAX_GAP_S:
+            lapse = faults.silent(time_s - self._pace.sample_s)
+        if lapse or track is None:
             status, reason, _ = lapse or self._lapse
-            return Fused(sample.time_ns, status, reason)
-        results = self._attitude(self._track), self._track.inertial()
-        return Fused(sample.time_ns, self._status(), "", *results, probability, satellites)
+            return Fused(time_ns, status, reason)
+        attitude = track.attitude(time_s + self.lead_s, self.trusts_epochs)
+        return Fused(time_ns, self._status(), "", attitude, track.inertial(), *self.last_fix)
 
     def aids(self, time_s: float) -> Aids:
         """Return what may help to solve the epoch at this time. Call it once for each epoch."""
@@ -106,9 +118,7 @@ class Fusion:
             return Aids()
         self._expected = state = track.state_at(time_s)
         self._before = time_s, track.history.turn_at(time_s)
-        covariance_rad2 = np.diag([0.0, 0.0, UNKNOWN_ANGLE_VARIANCE_RAD2])
-        covariance_rad2[:2, :2] = state.covariance[:2, :2]
-        tilt = Attitude(state.enu_from_body, covariance_rad2)
+        tilt = track.level.tilt_at(time_s)
         if not state.has_heading:
             return Aids(tilt)
         turn = None
@@ -143,7 +153,9 @@ class Fusion:
             -state.values[GYRO_BIAS],
             state.offset_s,
             math.sqrt(state.covariance[OFFSET, OFFSET]),
-            math.sqrt(self._attitude(track).covariance_enu_rad2[2, 2]),
+            math.sqrt(
+                track.attitude(self._pace.sample_s, self.trusts_epochs).covariance_enu_rad2[2, 2]
+            ),
             max(self._pace.sample_s - self._corrected_s, 0.0),
         )
 
@@ -182,45 +194,58 @@ class Fusion:
     def _correct(self, track: Track, state: State, observation: Observation) -> None:
         fix, motion = observation.fix, Motion.about(state, track.history)
         if observation.velocities:
-            track.see_velocity(observation.time_s, observation.velocities[0].enu_m_s)
-        before, self._last_fix = self._last_fix, observation if fix else self._last_fix
-        if fix and is_in_degrees(track.history, state.time_s, observation, before):
+            track.level.see_velocity(observation.time_s, observation.velocities[0].enu_m_s)
+        before, self._fix_before = self._fix_before, observation if fix else self._fix_before
+        is_far = bool(fix and state.has_heading and correction.contradicts(fix, state, motion))
+        if state.has_heading and not is_far and (fix or not self._doubt):
+            state = self._update(track, state, observation, motion)
+        is_off = not correction.is_plausible(state, motion)
+        is_in_doubt = is_far or is_off or not state.has_heading
+        if fix and is_in_doubt and is_in_degrees(track.history, state.time_s, observation, before):
             self._fail(faults.in_degrees())
-        elif not state.has_heading:
-            if fix:
-                self._start(track, state, observation, motion)
-        elif fix and correction.contradicts(fix, state, motion):
-            fault = self._diagnosis(float(np.linalg.norm(apart_rad(state.enu_from_body, fix))))
-            if self._doubt:
-                self._fail(fault)
-                self._start(track, track.fresh_state_at(state.time_s), observation, motion)
-            else:
-                self._doubt = fault
-        elif fix or not self._doubt:
-            self._update(track, state, observation, motion)
+        elif fix and not state.has_heading:
+            self._start(track, state, observation, motion)
+        elif fix and is_far:
+            self._contradicted(track, state, observation, motion)
+        elif is_off and state.has_heading:
+            self._fail(self._diagnosis())
 
-    def _update(self, track: Track, state: State, observation: Observation, motion: Motion) -> None:
+    def _update(
+        self, track: Track, state: State, observation: Observation, motion: Motion
+    ) -> State:
         interval_s = self._pace.interval_s
-        if observation.velocities:
-            state = correction.with_velocity(state, observation.velocities[0], motion, interval_s)
+        state = correction.with_velocity(state, observation.velocities, motion, interval_s)
         if observation.fix:
             state = correction.with_fix(state, observation.fix, motion, interval_s)
             self._corrected_s, self._doubt = state.time_s, None
         track.put(state)
-        if not correction.is_plausible(state):
-            self._fail(self._diagnosis())
+        return state
+
+    def _contradicted(
+        self, track: Track, state: State, observation: Observation, motion: Motion
+    ) -> None:
+        """One fix against the state leaves both in doubt. A second one overrules the state."""
+        assert observation.fix is not None
+        jump_rad = float(np.linalg.norm(apart_rad(state.enu_from_body, observation.fix)))
+        if self._doubt:
+            self._fail(self._diagnosis(jump_rad))
+            self._start(track, track.fresh_state_at(state.time_s), observation, motion)
+        else:
+            self._doubt = self._diagnosis(jump_rad)
 
     def _start(self, track: Track, state: State, observation: Observation, motion: Motion) -> None:
         """Give a state the heading of a fix, if gravity agrees with that."""
-        fix = observation.fix
-        assert fix is not None
-        for each in (state, track.fresh_state_at(state.time_s)):
-            if self._agrees(fix, each, motion):
-                track.put(correction.aligned(each, observation, motion))
-                self._track, self._corrected_s, self._was_upright = track, state.time_s, True
-                self._lapse = faults.coasted_too_long(self._settings.max_coasting_sigma_deg)
-                return
-        self._fail(faults.badly_mounted("gravity is not where the antennas have it"))
+        assert observation.fix is not None
+        states = state, track.fresh_state_at(state.time_s)
+        agreeing = [each for each in states if self._agrees(observation.fix, each, motion)]
+        if not agreeing:
+            self._fail(faults.badly_mounted("gravity is not where the antennas have it"))
+        elif (state := correction.aligned(agreeing[0], observation, motion)).has_lost_heading:
+            self._lapse = faults.TOO_STEEP
+        else:
+            track.put(state)
+            self._track, self._corrected_s, self._was_upright = track, state.time_s, True
+            self._lapse = faults.coasted_too_long(self._settings.max_coasting_sigma_deg)
 
     def _agrees(self, fix: Attitude, state: State, motion: Motion) -> bool:
         """An IMU that is upside down about the antennas' line shows only in their having a sky."""
@@ -238,10 +263,11 @@ class Fusion:
         """Name the likeliest cause of a jump of the fixes, or else of a lasting disagreement."""
         if fault := self._pace.fault:
             return fault._replace(probation_s=faults.LASTING_S)
-        if self._check.is_still:
-            return faults.frozen()
-        is_repeat = self._probation.is_repeat(FusedStatus.WRONG_HOLD, self._pace.sample_s)
-        if jump_rad is None or is_repeat:
+        if fault := self._check.suspicion:
+            return fault
+        # A stretch of wrong fixes has two jumps, so only a third speaks against the IMU.
+        jumps = self._probation.recent(FusedStatus.WRONG_HOLD, self._pace.sample_s)
+        if jump_rad is None or jumps >= 2:
             return faults.badly_mounted("the IMU does not move as the antennas do")
         return faults.wrong_hold(jump_rad)
 
@@ -262,6 +288,3 @@ class Fusion:
     def _status(self) -> FusedStatus:
         is_coasting = self._pace.is_overdue(self._corrected_s)
         return FusedStatus.COASTING if is_coasting else FusedStatus.FUSED
-
-    def _attitude(self, track: Track) -> Attitude:
-        return track.attitude(self.trusts_epochs or self.offset_s > 0, self.trusts_epochs)

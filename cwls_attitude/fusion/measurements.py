@@ -37,9 +37,10 @@ from cwls_attitude.gnss.arrays import Floats
 _NEW_SHARE, _LASTING_SHARE = 0.5, 0.7
 _STAMP_SIGMA_S = 0.002  # What the two clocks' offset varies by from one epoch to the next.
 _CURVING = 4.0  # The offset is one unknown for all epochs, so its effects are taken at two sigmas.
+_SURE_SIGMAS = 4.0
 _VELOCITY_SIGMA_M_S = 0.05  # Doppler's lasting errors.
 _DOPPLER_LAG_S = 0.03  # A receiver smooths its Doppler, so that does not tell the clocks' offset.
-_TURN_SIGMA_M_S = 0.01  # What is left of those between two antennas.
+_TURN_SIGMA_M_S = 0.02  # What is left of those between two antennas.
 _UNSTEADY_M_S2 = 0.5  # How the acceleration varies while a mean velocity is measured.
 _WINDOW_S = 0.02, 0.2  # Half of it: from two samples to the offset's first uncertainty.
 
@@ -87,21 +88,31 @@ def of_attitude(
     covariance_rad2 = seen.dot(fix.covariance_enu_rad2).dot(seen.T)
     variances_rad2, axes = np.linalg.eigh(_LASTING_SHARE * covariance_rad2)
     lasting_rad = (axes * np.sqrt(np.abs(variances_rad2))).dot(axes.T).dot(to_seen)
-    rate_rad_s = to_seen.dot(state.gyro.dot(motion.row[RATE]))
+    rate_rad_s, timing_rad2 = _timing(state, motion, to_seen)
 
     design = np.zeros((len(seen), SIZE))
     design[:, ANGLE], design[:, OFFSET], design[:, GNSS_ERROR] = seen, rate_rad_s, lasting_rad
     residual_rad = seen.dot(apart_rad(attitude, fix)) - lasting_rad.dot(state.values[GNSS_ERROR])
-    # The turn within the offset's error is not just the mean rate times that error.
-    timing_s2 = _CURVING * state.covariance[OFFSET, OFFSET] + _STAMP_SIGMA_S**2
-    timing_rad2 = timing_s2 * to_seen.dot(motion.rate_covariance).dot(to_seen.T)
-    timing_rad2 += _STAMP_SIGMA_S**2 * np.outer(rate_rad_s, rate_rad_s)
     # The design leaves out half the product of any two errors of angle.
     smaller_rad2, larger_rad2 = np.linalg.eigvalsh(state.covariance[ANGLE, ANGLE])[1:]
     bending_rad2 = (not is_linear) * smaller_rad2 * larger_rad2 / 4 * np.eye(len(seen))
     return Measurement(
         residual_rad, design, _NEW_SHARE * covariance_rad2 + timing_rad2 + bending_rad2
     )
+
+
+def _timing(state: State, motion: Motion, to_seen: Floats) -> tuple[Floats, Floats]:
+    """Return the rate by which the offset moves the angles, and the covariance of what that misses.
+
+    A rate that may be mere bias is left out, or the filter would learn the offset at rest.
+    """
+    rate_rad_s = to_seen.dot(state.gyro.dot(motion.row[RATE]))
+    bias_rad2_s2 = to_seen.dot(state.rate_covariance(motion.row)).dot(to_seen.T)
+    square = np.outer(rate_rad_s, rate_rad_s)
+    doubt = min(_SURE_SIGMAS**2 * bias_rad2_s2.trace() / (square.trace() + 1e-30), 1.0)
+    unsteady = to_seen.dot(motion.rate_covariance).dot(to_seen.T)
+    missed = state.covariance[OFFSET, OFFSET] * (_CURVING * unsteady + doubt**2 * square)
+    return (1 - doubt) * rate_rad_s, missed + _STAMP_SIGMA_S**2 * (unsteady + square)
 
 
 def of_velocity(state: State, velocity: Velocity, motion: Motion) -> Measurement:
@@ -143,7 +154,7 @@ def of_turning(state: State, one: Velocity, other: Velocity, motion: Motion) -> 
 
 
 def of_standstill(state: State, variance_m2_s2: float) -> Measurement:
-    """With no heading, take the velocity gained to be zero, give or take this."""
+    """Take the velocity to be zero, with this variance."""
     design = np.zeros((3, SIZE))
     design[:, VELOCITY] = np.eye(3)
     return Measurement(-state.values[VELOCITY], design, variance_m2_s2 * np.eye(3))

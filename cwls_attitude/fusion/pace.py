@@ -45,7 +45,7 @@ class Pace:
         """What is wrong with the samples' times, if anything."""
         behind_s = self._epoch_s - self.sample_s
         if behind_s > _MAX_LEAD_S and self._epoch_s - self._heard_s >= _MAX_LEAD_S / 2:
-            return faults.silent(behind_s if math.isfinite(behind_s) else None)
+            return faults.silent(behind_s)
         if _MAX_LEAD_S < behind_s < math.inf and self._was_behind:
             return faults.off_the_clock(-behind_s)
         return faults.off_the_clock(self._ahead_s) if self._ahead_s > MAX_DELAY_S else None

@@ -8,13 +8,19 @@ from cwls_attitude.fusion.faults import Fault, force_is_not_gravity, frozen, in_
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.fusion.state import GRAVITY_M_S2
 
-_MAX_RATE_RAD_S = math.radians(2300.0)  # No consumer gyro has a wider range.
+_MAX_RATE_RAD_S, _MAX_FORCE_M_S2 = math.radians(2300.0), 32 * GRAVITY_M_S2  # The widest ranges.
 _FROZEN_S = 0.2  # A driver that polls faster than its sensor repeats samples for less than this.
 _CLIPPED_RAD = math.radians(3.0)  # Turned at one extreme value: more than a peak's rounding gives.
 _LEAST_CHANCE, _UNLIKELY = 0.01, math.log(1e-9)  # Of one repeat, and of a run that is a fault.
 _BUNCH = 3
 _MEMORY_S = 2.0  # Of the running means.
 _FORCE_RANGE = 0.5, 2.0  # Of gravity, in such a mean.
+
+
+def is_out_of_range(sample: ImuSample) -> bool:
+    """Tell whether a value is larger than any consumer IMU can give."""
+    is_too_fast = max(map(abs, sample.rate_rad_s.tolist())) > _MAX_RATE_RAD_S
+    return is_too_fast or max(map(abs, sample.force_m_s2.tolist())) > _MAX_FORCE_M_S2
 
 
 class _Axis:
@@ -45,41 +51,45 @@ class _Axis:
 
 
 class SensorCheck:
-    """Takes every sample."""
+    """Takes every sample. `suspicion` is a fault that a coarse gyro could also have mimicked."""
 
     def __init__(self) -> None:
         self._axes = _Axis(), _Axis(), _Axis()
         self._force_m_s2 = self._seen_s = 0.0  # A running mean, and the time that it spans.
-
-    @property
-    def is_still(self) -> bool:
-        """Whether the gyro has repeated all its values for a while, rightly or not."""
-        return all(axis.held_s >= _FROZEN_S for axis in self._axes)
+        self.suspicion: Fault | None = None
+        self._unsuspected_s = 0.0
 
     def fault_of(self, sample: ImuSample, interval_s: float) -> Fault | None:
         """Return what is wrong with a sample, `interval_s` after the one before."""
         self._seen_s = min(self._seen_s + interval_s, _MEMORY_S)
         gain = interval_s / self._seen_s if self._seen_s else 1.0
-        self._force_m_s2 += gain * (math.hypot(*sample.force_m_s2.tolist()) - self._force_m_s2)
-        rate_rad_s = sample.rate_rad_s.tolist()
-        for axis, value in zip(self._axes, rate_rad_s, strict=True):
-            axis.take(value, interval_s)
-        fault = self._stuck(gain)
+        force_m_s2, rate_rad_s = math.hypot(*sample.force_m_s2.tolist()), sample.rate_rad_s.tolist()
         if max(map(abs, rate_rad_s)) > _MAX_RATE_RAD_S:
             return in_degrees()
+        if force_m_s2 > 2 * _MAX_FORCE_M_S2:
+            return force_is_not_gravity(force_m_s2)
+        self._force_m_s2 += gain * (force_m_s2 - self._force_m_s2)
+        for axis, value in zip(self._axes, rate_rad_s, strict=True):
+            axis.take(value, interval_s)
         is_gravity = _FORCE_RANGE[0] < self._force_m_s2 / GRAVITY_M_S2 < _FORCE_RANGE[1]
-        return fault if is_gravity else force_is_not_gravity(self._force_m_s2)
+        if not is_gravity and self._seen_s > _FROZEN_S:  # Vibration may rule the first samples.
+            return force_is_not_gravity(self._force_m_s2)
+        return self._stuck(gain, interval_s)
 
-    def _stuck(self, gain: float) -> Fault | None:
-        axes = self._axes
-        # A coarse gyro may read zero at rest.
-        is_frozen = self.is_still and sum(axis.log_chance for axis in axes) < _UNLIKELY
-        if is_frozen and any(axis.value for axis in axes):
-            return frozen()
-        fewest = min(axis.repeats for axis in axes)
-        for name, axis in zip("xyz", axes, strict=True):
-            if axis.repeats == fewest or not axis.is_at_limit:
-                axis.learn(gain)
-            elif abs(axis.value) * axis.held_s > _CLIPPED_RAD and axis.log_chance < _UNLIKELY:
-                return saturated(name, abs(axis.value))
+    def _stuck(self, gain: float, interval_s: float) -> Fault | None:
+        fewest = min(axis.repeats for axis in self._axes)
+        sign, log_chance = None, 0.0
+        if all(axis.held_s >= _FROZEN_S for axis in self._axes):
+            is_zero = not any(axis.value for axis in self._axes)  # As a coarse one is at rest.
+            sign, log_chance = frozen(), sum(axis.log_chance for axis in self._axes) * (not is_zero)
+        clipped = [axis for axis in self._axes if axis.repeats > fewest and axis.is_at_limit]
+        for name, axis in zip("xyz", self._axes, strict=True):
+            if axis in clipped and abs(axis.value) * axis.held_s > _CLIPPED_RAD:
+                sign, log_chance = saturated(name, abs(axis.value)), axis.log_chance
+        self._unsuspected_s = 0.0 if sign else self._unsuspected_s + interval_s
+        self.suspicion = sign or (self.suspicion if self._unsuspected_s < _MEMORY_S else None)
+        if log_chance < _UNLIKELY:
+            return sign
+        for axis in self._axes:
+            axis.learn(gain * (axis not in clipped))
         return None

@@ -23,7 +23,7 @@ class FusionSettings:
         (-360.0, 360.0),
     )
     max_coasting_sigma_deg: float = parameter(
-        5.0,
+        10.0,
         "Without fixes, the fused attitude stops when the heading's sigma passes this.",
         (0.1, MAX_HEADING_SIGMA_DEG),
         live=True,
@@ -34,7 +34,7 @@ class FusionSettings:
         (0.0001, 1.0),
     )
     gyro_drift_deg_s_sqrt_s: float = parameter(
-        0.002, "The random walk of the gyro's bias, in the same sense.", (1e-6, 0.1)
+        0.002, "The random walk of the gyro's bias, in the same sense.", (0.0002, 0.1)
     )
 
     def __post_init__(self) -> None:

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cwls_attitude.fusion.history import FORCE, RATE, Span
+from cwls_attitude.fusion.history import FORCE, RATE, History
 from cwls_attitude.fusion.rotations import UP, cross_matrix, rotation, shortest_turn_rad
-from cwls_attitude.fusion.settings import FusionSettings
+from cwls_attitude.fusion.settings import MAX_HEADING_SIGMA_DEG, FusionSettings
 from cwls_attitude.gnss.arrays import Floats
 
 # A sensor's calibration is a matrix (3, 4) by rows. Times its three values and a one, it gives the
@@ -21,6 +21,7 @@ ANGLE, GYRO, OFFSET = slice(0, 3), slice(3, 15), 15
 VELOCITY, ACCELEROMETER = slice(16, 19), slice(19, 31)
 PLACE, GNSS_ERROR = slice(31, 34), slice(34, 37)  # The IMU's in the body; in sigmas of each fix.
 SIZE = 37
+YAW = slice(2, 3)
 TURNING = slice(0, 16)  # All that an attitude depends on.
 GYRO_BIAS, _ACCELEROMETER_BIAS = slice(6, 15, 4), slice(22, 31, 4)
 
@@ -29,7 +30,8 @@ MAX_OFFSET_S = 0.25
 _PERFECT = np.eye(3, 4).ravel()
 
 # What is known beforehand of a consumer IMU, as sigmas.
-_SCALE = 0.02  # Also of the axes' directions, in radians.
+_SCALE = 0.015
+_MISALIGNMENT_RAD = 0.02  # Of the axes, among themselves and as mounted.
 _GYRO_BIAS_RAD_S = math.radians(3.0)
 _FORCE_BIAS_M_S2 = 0.15
 _OFFSET_S = 0.1
@@ -44,8 +46,9 @@ _OFFSET_DRIFT_S = 2e-4  # Lets the offset follow the stamps' own slow changes.
 _GNSS_ERROR_S, _GNSS_ERROR_RAD = 120.0, 1.0
 
 
-def _sensor(bias: float) -> list[float]:
-    return [_SCALE, _SCALE, _SCALE, bias] * 3
+def _sensor(bias: float) -> Floats:
+    axes = np.where(np.eye(3), _SCALE, _MISALIGNMENT_RAD)
+    return np.column_stack([axes, [bias] * 3]).ravel()
 
 
 PRIOR_SIGMAS = np.array(
@@ -101,6 +104,11 @@ class State:
         return float(self.values[OFFSET])
 
     @property
+    def has_lost_heading(self) -> bool:
+        """Whether the heading has become too uncertain to linearise about."""
+        return self.has_heading and self.covariance[2, 2] > math.radians(MAX_HEADING_SIGMA_DEG) ** 2
+
+    @property
     def worst_calibration_sigmas(self) -> float:
         """How far the least plausible term of the sensors' calibrations is from its prior."""
         return max(
@@ -108,8 +116,15 @@ class State:
             for part in (GYRO, ACCELEROMETER)
         )
 
-    def propagated(self, time_s: float, span: Span, settings: FusionSettings) -> State:
-        """Return the state at a later time, given the samples in between."""
+    def gravity_shift_rad(self, row: Floats) -> float:
+        """Return by how much the accelerometer's calibration turns a force like gravity."""
+        change_m_s2 = self.accelerometer.dot(row[FORCE]) - row[4:7]
+        across_m_s2 = self.enu_from_body[:2].dot(change_m_s2)
+        return math.hypot(*across_m_s2.tolist()) / GRAVITY_M_S2
+
+    def propagated(self, time_s: float, history: History, settings: FusionSettings) -> State:
+        """Return the state at a later time."""
+        span = history.span(self.time_s, time_s)
         durations_s, interval_s = span.durations_s, time_s - self.time_s
         increments = span.rows * durations_s[:, None]
         turns_rad = increments[:, RATE].dot(self.gyro.T)
@@ -190,6 +205,10 @@ class State:
         covariance = self.covariance.copy()
         covariance[part, part] += added
         return replace(self, covariance=covariance)
+
+    def without_heading(self) -> State:
+        """Return the state with its yaw taken as arbitrary, and its velocity as zero."""
+        return replace(self.forgetting(VELOCITY, 0.0).forgetting(YAW, 0.0), has_heading=False)
 
     def forgetting(self, part: slice, sigma: float, value: Floats | float = 0.0) -> State:
         """Return the state with a part set anew, independent of the rest."""

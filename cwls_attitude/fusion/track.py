@@ -4,22 +4,20 @@ from __future__ import annotations
 
 import bisect
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from cwls_attitude.estimator.attitude import Attitude, Turn
 from cwls_attitude.fusion.fused import Inertial
 from cwls_attitude.fusion.history import FORCE, RATE, History
-from cwls_attitude.fusion.measurements import of_standstill
-from cwls_attitude.fusion.settings import MAX_HEADING_SIGMA_DEG, FusionSettings
+from cwls_attitude.fusion.level import Level
+from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.fusion.state import (
     ACCELEROMETER,
     GYRO,
     MAX_OFFSET_S,
     OFFSET,
     TURNING,
-    VELOCITY,
     State,
     by_calibration,
 )
@@ -27,12 +25,6 @@ from cwls_attitude.gnss.arrays import Floats
 
 MAX_DELAY_S = 5.0  # Of an epoch behind the samples.
 _STEP_S = 0.1  # Of the covariance. The attitude follows every sample.
-_YAW = slice(2, 3)
-_MAX_HEADING_RAD2 = math.radians(MAX_HEADING_SIGMA_DEG) ** 2
-# Without a heading, acceleration is noise. Its density is its square times how long it lasts.
-_SHAKING_M2_S3, _MANOEUVRE_S = 0.2, 10.0
-_USUAL_ACCELERATION_M_S2 = 0.7  # Where GNSS does not tell.
-_ACCELERATION_S = 0.95  # Over a shorter time, the velocity's noise would pass for acceleration.
 _FORCE_SIGMA_M_S2 = 0.05  # Of one sample of a consumer accelerometer.
 
 
@@ -43,12 +35,11 @@ class Track:
         self, time_s: float, row: Floats, place_m: Floats, settings: FusionSettings
     ) -> None:
         self._settings = settings
-        self._velocity: tuple[float, Floats] | None = None  # With its time.
-        self._acceleration_m_s2 = _USUAL_ACCELERATION_M_S2
         self._place_m = place_m
         # An epoch may lie just before the first sample.
         self._states = [State.first(time_s - MAX_OFFSET_S, row[4:7], place_m)]
         self.history = History(time_s, row, self.head.gyro)
+        self.level = Level(self.head, self.history, settings)
         self._interval_s = _STEP_S
         self._catch_up()
 
@@ -69,19 +60,10 @@ class Track:
         if time_s >= self.head.time_s + _STEP_S:
             self._catch_up()
 
-    def see_velocity(self, time_s: float, velocity_m_s: Floats) -> None:
-        """Learn how hard the platform accelerates, which says how far the force is from gravity."""
-        before_s, before_m_s = self._velocity or (-math.inf, velocity_m_s)
-        if time_s - before_s < _ACCELERATION_S:
-            return
-        self._velocity, self._acceleration_m_s2 = (time_s, velocity_m_s), _USUAL_ACCELERATION_M_S2
-        if time_s - before_s < MAX_DELAY_S:
-            self._acceleration_m_s2 = math.dist(velocity_m_s, before_m_s) / (time_s - before_s)
-
     def state_at(self, time_s: float) -> State:
         """Return the state at a time from `start_s` on."""
         index = bisect.bisect_right([state.time_s for state in self._states], time_s) - 1
-        return self._propagated(self._states[index], time_s)
+        return self._states[index].propagated(time_s, self.history, self._settings)
 
     def fresh_state_at(self, time_s: float) -> State:
         """Return a state that knows nothing but the force of the last half second."""
@@ -93,13 +75,12 @@ class Track:
         self.history.recalibrate(state.gyro, state.time_s)
         self._catch_up()
 
-    def attitude(self, with_offset: bool, sees_offset: bool) -> Attitude:
-        """Return that of the latest sample; `with_offset`, of its stamp on the epochs' clock.
+    def attitude(self, time_s: float, sees_offset: bool) -> Attitude:
+        """Return that at a time near the latest sample's.
 
-        Unless it `sees_offset`, the covariance is that of the sample's own instant in either case.
+        If it `sees_offset`, the time was found by the clocks' offset, and has that one's error.
         """
         state, history = self.head, self.history
-        time_s = history.end_s + state.offset_s * with_offset
         enu_from_body = self._enu_from_fixed.dot(history.turn_at(time_s))
         interval_s, row = time_s - state.time_s, history.smooth[RATE]
         rate_rad_s = state.gyro.dot(row)
@@ -154,10 +135,14 @@ class Track:
     def _catch_up(self) -> None:
         states, history = self._states, self.history
         while history.end_s >= self.head.time_s + _STEP_S:
-            state = self._propagated(self.head, self.head.time_s + _STEP_S)
-            if state.has_heading and state.covariance[2, 2] > _MAX_HEADING_RAD2:
-                state = _without_heading(state)
-            states.append(state if state.has_heading else self._levelled(state))
+            state = self.head.propagated(self.head.time_s + _STEP_S, history, self._settings)
+            if state.has_lost_heading:
+                state = state.without_heading()
+            elif not state.has_heading:
+                state = self.level.levelled(state, _STEP_S)
+                history.recalibrate(state.gyro, state.time_s)
+            states.append(state)
+        self.level.catch_up()
         while len(states) > 1 and states[1].time_s < history.end_s - MAX_DELAY_S:
             del states[0]
         history.forget_before(history.end_s - MAX_DELAY_S - 1.0)
@@ -169,19 +154,3 @@ class Track:
         self._force_covariance = effect.dot(head.covariance[ACCELEROMETER, ACCELEROMETER]).dot(
             effect.T
         ) + _FORCE_SIGMA_M_S2**2 * np.eye(3)
-
-    def _propagated(self, state: State, time_s: float) -> State:
-        return state.propagated(time_s, self.history.span(state.time_s, time_s), self._settings)
-
-    def _levelled(self, state: State) -> State:
-        """Find the tilt without a heading, from the force being gravity on average."""
-        is_known = self._velocity and state.time_s - self._velocity[0] < MAX_DELAY_S
-        size_m_s2 = self._acceleration_m_s2 if is_known else _USUAL_ACCELERATION_M_S2
-        density_m2_s3 = _SHAKING_M2_S3 + size_m_s2**2 * _MANOEUVRE_S
-        state = _without_heading(state.corrected(of_standstill(state, density_m2_s3 * _STEP_S)))
-        self.history.recalibrate(state.gyro, state.time_s)
-        return state
-
-
-def _without_heading(state: State) -> State:
-    return replace(state.forgetting(VELOCITY, 0.0).forgetting(_YAW, 0.0), has_heading=False)

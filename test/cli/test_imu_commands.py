@@ -110,20 +110,23 @@ def assert_follows_the_turn(path):
 
 def test_replay_feeds_each_epoch_its_samples_and_reads_no_further():
     class Log(list):
-        def add(self, sample):
-            return sample.time_ns
+        def take(self, sample):
+            self.append(sample.time_ns)
+
+        def fused_at(self, time_ns):
+            return time_ns, self[-1]
 
         def process(self, epoch, instant_ns):
-            return epoch
+            return epoch, self[-1]
 
         def sample_time_ns(self, instant_ns):
             return instant_ns + 10
 
     samples = (ImuSample(time_ns, None, None) for time_ns in range(90, 150, 10))
     results = replay(Log(), [("a", 100), ("b", 115)], samples)
-    assert [next(results) for _ in range(4)] == [90, 100, 110, "a"]
+    assert [next(results) for _ in range(3)] == [(90, 100), (100, 110), ("a", 110)]
     assert next(samples).time_ns == 130
-    assert list(results) == [120, "b", 140]
+    assert list(results) == [(110, 120), ("b", 120), (120, 140), (140, 140)]
 
 
 def test_a_table_gives_a_row_a_sample_with_the_results_columns(command):
