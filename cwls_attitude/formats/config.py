@@ -162,7 +162,10 @@ class Config:
         )
 
     def for_demo(self) -> Config:
-        """Return the same rig and estimator, with inputs that simulated sensors can feed."""
+        """Return the same rig and estimator, with inputs that simulated sensors can feed.
+
+        No port is opened: a simulated heading must not reach an autopilot on `nmea_output`.
+        """
         topics = [source.topic for source in self.inputs]
         inputs = tuple(
             AntennaInput(source.name, source.topic if topics.count(source.topic) == 1 else "")
@@ -174,6 +177,7 @@ class Config:
             nav_file="",
             ephemeris_cache="",
             corrections_topic="",
+            nmea_output="",
         )
         return replace(self, inputs=inputs, node=node)
 

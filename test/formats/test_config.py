@@ -322,3 +322,9 @@ def test_the_demo_of_an_example_opens_no_device_and_feeds_each_antenna(name):
     assert not example.foreign and demo.estimator == example.estimator
     assert not (demo.receivers() or demo.node.ephemeris_cache)
     assert len({source.topic for source in demo.inputs}) == len(example.inputs)
+
+
+def test_the_demo_sends_no_heading_to_an_autopilot(load):
+    values = load(CLEAN).to_parameters() | {"nmea_output": "udp://127.0.0.1:10110"}
+    demo = Config.from_parameters(values).for_demo()
+    assert not demo.to_parameters()["nmea_output"] and not written(demo)["nmea_output"]
