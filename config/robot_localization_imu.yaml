@@ -1,8 +1,9 @@
 # robot_localization on a wheeled robot whose IMU aids cwls_attitude. localization.launch.py reads
 # it if the rig's settings have an imu_topic; docs/navigation.md explains the choices.
 #
-# cwls_attitude/fused holds the gyro and the GNSS headings already. So add neither the IMU's own
-# topic nor cwls_attitude/imu: a filter would count them twice.
+# Each sensor enters a filter once: the GNSS heading as the yaw of cwls_attitude/imu, and the gyro
+# as the yaw rate of cwls_attitude/fused. Add neither the IMU's own topic, nor the yaw of
+# cwls_attitude/fused, which is made of both.
 #
 # Each *_config selects from:  x, y, z,  roll, pitch, yaw,  vx, vy, vz,  their angular rates,
 # and ax, ay, az.
@@ -39,7 +40,7 @@
     world_frame: map
     base_link_frame: base_link
 
-    # A position arrives after its stamp, so the filter goes back to put it in its place.
+    # Headings and positions arrive after their stamps, so the filter goes back to fit them in.
     smooth_lagged_data: true
     history_length: 1.0
 
@@ -57,8 +58,8 @@
                    false, false, false,
                    false, false, false]
 
-    # Yaw, but not its rate: the yaw is that gyro's integral. Without two_d_mode, add roll and pitch.
-    imu0: cwls_attitude/fused
+    # The GNSS heading, which carries on if the IMU fails.
+    imu0: cwls_attitude/imu
     imu0_config: [false, false, false,
                   false, false, true,
                   false, false, false,
@@ -66,7 +67,16 @@
                   false, false, false]
     imu0_differential: false  # Either of these would throw true north away.
     imu0_relative: false
-    imu0_queue_size: 50
+    imu0_queue_size: 10
+
+    # The yaw rate, less the gyro's bias, which carries the heading between fixes and in outages.
+    imu1: cwls_attitude/fused
+    imu1_config: [false, false, false,
+                  false, false, false,
+                  false, false, false,
+                  false, false, true,
+                  false, false, false]
+    imu1_queue_size: 50
 
 # The receiver's position, from the launch file's fix_topic, as odometry/gps.
 /**/navsat_transform:

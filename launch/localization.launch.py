@@ -52,10 +52,8 @@ def _actions(context):
     holder = next((source for source in config.inputs if source.device), None)
     if holder and given["fix_topic"] in ("", holder.fix_topic):
         fix_topic, transforms = holder.fix_topic, [_antenna_transform(config, holder, common)]
-    # ~/fused holds the fixes of ~/imu already, so the filters get one or the other.
-    has_imu = bool(config.node.imu_topic)
-    example = "robot_localization_imu.yaml" if has_imu else "robot_localization.yaml"
-    inputs = {"imu": f"cwls_attitude/{'fused' if has_imu else 'imu'}", "gps/fix": fix_topic}
+    example = f"robot_localization{'_imu' if config.node.imu_topic else ''}.yaml"
+    inputs = {"imu": "cwls_attitude/imu", "gps/fix": fix_topic}
     parameters = [given["filters"] or str(EXAMPLES / example)]
     if given["use_sim_time"]:
         parameters.append({"use_sim_time": IfCondition(given["use_sim_time"]).evaluate(context)})

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
+import yaml
 
 from cwls_attitude.estimator.settings import Antenna, Settings
 from cwls_attitude.formats.config import load_config
@@ -81,6 +82,19 @@ def test_the_examples_load_and_show_what_they_are_for():
     assert rigs["imu"].node.imu_topic
     assert rigs["common_clock"].estimator.common_clock
     assert len(rigs["devices"].receivers()) == 2
+
+
+def test_the_filters_take_each_sensor_once_and_keep_a_heading_without_the_imu():
+    sections = yaml.safe_load((ROOT / "config" / "robot_localization_imu.yaml").read_text())
+    yaw, yaw_rate = 5, 11  # In robot_localization's state.
+
+    def taken(node):
+        values = sections[f"/**/{node}"]["ros__parameters"]
+        inputs = [key for key in values if re.fullmatch(r"imu\d", key)]
+        return [(values[k], n) for k in inputs for n, on in enumerate(values[f"{k}_config"]) if on]
+
+    assert taken("ekf_odom") == [("cwls_attitude/fused", yaw_rate)]
+    assert taken("ekf_map") == [("cwls_attitude/imu", yaw), *taken("ekf_odom")]
 
 
 if __name__ == "__main__":
