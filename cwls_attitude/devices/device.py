@@ -18,7 +18,8 @@ from cwls_attitude.devices.outbox import Outbox
 from cwls_attitude.formats.files.orbit_files import NavigationFile
 from cwls_attitude.formats.positions.fix import Fix
 from cwls_attitude.formats.reading import AntennaObservations, Record
-from cwls_attitude.formats.settings.node_settings import ReceiverSettings, tcp_address
+from cwls_attitude.formats.settings.addresses import network_address
+from cwls_attitude.formats.settings.node_settings import ReceiverSettings
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.formats.streams.receiver_stream import ReceiverStream
 from cwls_attitude.formats.topics.channels import ChannelKeeper
@@ -149,7 +150,7 @@ class Device:
         self._link = self._connect(device, baud_rate)
         self._heard_s = self._empty_s = self._epoch_s = now_s = self._clock.steady_s()
         self._stream = ReceiverStream(device, self._date)
-        self._line = Line(None if tcp_address(device) else baud_rate, now_s)
+        self._line = Line(None if network_address(device, "tcp") else baud_rate, now_s)
         self._counts["connections"] += 1
         self._outbox.clear()
         self._forget_rates()
@@ -223,9 +224,9 @@ class Device:
         values["protocol"] = self._stream.protocol
         values["used_baud"] = round(self._line.used_baud(now_s))
         for topic, flow in zip(self.settings.topics, self._flows, strict=True):
-            values[f"epochs on {topic}"] = flow.count
+            values[f"epochs on {topic}"] = flow.arrivals.count
             values[f"lost epochs on {topic}"] = flow.lost
-            values[f"rate_hz on {topic}"] = f"{flow.rate_hz(now_s):.2f}"
+            values[f"rate_hz on {topic}"] = flow.arrivals.rate_hz(now_s)
         if self._configurator:
             values |= self._configurator.values()
         if self.settings.corrections_topic:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 import statistics
 from collections import deque
 
+from cwls_attitude.devices.pulse import Pulse
 from cwls_attitude.gnss.time import GpsTime
 
 WINDOW_S = 10.0
@@ -27,11 +27,10 @@ class EpochFlow:
     """One antenna's epochs. Losses show in their time tags, whenever they arrive."""
 
     def __init__(self) -> None:
-        self.count = self.lost = 0
+        self.arrivals, self.lost = Pulse(), 0
         self._time: GpsTime | None = None
         self._steps_s: deque[float] = deque(maxlen=16)
         self._shortest_s = math.inf
-        self._arrivals_s: deque[float] = deque(maxlen=16)
         self._recent: deque[tuple[float, int]] = deque()  # Arrival, and how many were lost before.
 
     def add(self, time: GpsTime, now_s: float) -> None:
@@ -41,8 +40,8 @@ class EpochFlow:
             self._steps_s.append(step_s)
             self._shortest_s = min(self._shortest_s, step_s)
             lost = round(step_s / min(self._steps_s)) - 1
-        self._time, self.count, self.lost = time, self.count + 1, self.lost + lost
-        self._arrivals_s.append(now_s)
+        self._time, self.lost = time, self.lost + lost
+        self.arrivals.beat(now_s)
         self._recent.append((now_s, lost))
         while self._recent[0][0] < now_s - WINDOW_S:
             self._recent.popleft()
@@ -69,19 +68,7 @@ class EpochFlow:
 
     def is_silent(self, now_s: float) -> bool:
         """Tell whether the next epoch is long overdue."""
-        limit_s = max(_SILENCE_S, 3 * self._interval_s())
-        return not self._arrivals_s or now_s - self._arrivals_s[-1] > limit_s
-
-    def rate_hz(self, now_s: float) -> float:
-        """Return the recent rate of arrivals. It falls during a silence."""
-        if len(arrivals_s := self._arrivals_s) < 2:
-            return 0.0
-        span_s = max(arrivals_s[-1], now_s - self._interval_s()) - arrivals_s[0]
-        return (len(arrivals_s) - 1) / max(span_s, 1e-6)
-
-    def _interval_s(self) -> float:
-        steps_s = [after - before for before, after in itertools.pairwise(self._arrivals_s)]
-        return statistics.median_low(steps_s) if steps_s else 0.0
+        return self.arrivals.age_s(now_s) > max(_SILENCE_S, 3 * self.arrivals.interval_s())
 
 
 class Line:

@@ -8,7 +8,7 @@ import select
 import socket
 from typing import Any, Protocol
 
-from cwls_attitude.formats.settings.node_settings import tcp_address
+from cwls_attitude.formats.settings.addresses import network_address
 from cwls_attitude.gnss.errors import InputError
 
 _CONNECT_S = 2.0
@@ -31,7 +31,7 @@ class Link(Protocol):
 
 def open_link(device: str, baud_rate: int) -> Link:
     """Open a serial port or `tcp://HOST:PORT`. OSError: try again later. InputError: do not."""
-    if address := tcp_address(device):
+    if address := network_address(device, "tcp"):
         return _Descriptor(_connect(address), "the receiver closed the connection")
     return _Descriptor(_open_port(device, baud_rate), "the port is gone")
 

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from cwls_attitude.devices.level import Level
+from cwls_attitude.devices.pulse import Pulse
 from cwls_attitude.estimator.pairing import PairingCounts
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import Solution, Status
@@ -18,7 +19,7 @@ from cwls_attitude.formats.settings.rig_notes import tilt_advice, tilt_warning
 from cwls_attitude.gnss.account import Account, in_words
 from cwls_attitude.gnss.observations import Epoch, Observations
 from cwls_attitude.live.report import Report, solution_values
-from cwls_attitude.live.traffic import AntennaState, Pulse, TopicState
+from cwls_attitude.live.traffic import AntennaState, TopicState
 
 _PAIRING_COUNTS = ("paired", "unpaired", "duplicate", "late", "wild")
 _RTCM = "rtcm_msgs/msg/Message"

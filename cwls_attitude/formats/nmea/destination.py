@@ -6,9 +6,9 @@ import os
 import re
 from dataclasses import dataclass
 
+from cwls_attitude.formats.settings.addresses import network_address
 from cwls_attitude.gnss.errors import InputError
 
-_NETWORK = re.compile(r"(udp|tcp)://(?:\[([0-9a-f:.]+)\]|([\w.-]+)):(\d{1,5})/?", re.I | re.ASCII)
 _SERIAL = re.compile(r"([^@\0]+)(?:@(\d{1,8}))?", re.ASCII)
 _STANDARD_BAUD_RATE = 4800  # IEC 61162-1.
 _BAUD_RATES = range(1200, 12_000_001)
@@ -27,12 +27,10 @@ class Destination:
 
 def parse_destination(text: str) -> Destination:
     """Read `udp://HOST:PORT`, `tcp://HOST:PORT` or `PATH[@BAUD]`. Nothing is opened."""
-    if found := _NETWORK.fullmatch(text):
-        host, port = found[2] or found[3], int(found[4])
-        labels = host.removesuffix(".").split(".")
-        if 0 < port < 1 << 16 and all(0 < len(label) < 64 for label in labels):
-            return Destination(found[1].lower(), host, port)
-    elif (found := _SERIAL.fullmatch(text)) and os.path.isabs(text):
+    for kind in ("udp", "tcp"):
+        if address := network_address(text, kind):
+            return Destination(kind, *address)
+    if (found := _SERIAL.fullmatch(text)) and os.path.isabs(text):
         baud_rate = int(found[2] or _STANDARD_BAUD_RATE)
         if baud_rate in _BAUD_RATES and not re.search(r"[:, ]\d{4,}$", found[1]):
             return Destination("serial", path=found[1], baud_rate=baud_rate)

@@ -7,12 +7,12 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from cwls_attitude.formats.settings.addresses import network_address
 from cwls_attitude.formats.topics.messages import orbit_topics
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import check_parameters, parameter
 
 _TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
-_TCP = re.compile(r"tcp://(?:\[([0-9a-f:.]+)\]|([\w.-]+)):(\d{1,5})/?", re.I | re.ASCII)
 _MAX_DEVICE_ANTENNAS = 3  # The most that any protocol carries.
 
 OUTPUT_TOPICS = ("~/orientation", "~/imu", "~/solution", "~/fused", "/tf", "/diagnostics")
@@ -185,12 +185,6 @@ class ReceiverSettings:
                 taken.add(topic)
 
 
-def tcp_address(device: str) -> tuple[str, int] | None:
-    """Return the host and port of `tcp://HOST:PORT`; None for anything else."""
-    found = _TCP.fullmatch(device)
-    return (found[1] or found[2], int(found[3])) if found else None
-
-
 def _check_with_configure(settings: AntennaInput | ReceiverSettings, prefix: str = "") -> None:
     """Do `check_parameters` for settings whose `configure` may name a make, as in `u-blox`."""
     given = settings.configure
@@ -205,12 +199,8 @@ def _check_with_configure(settings: AntennaInput | ReceiverSettings, prefix: str
 
 
 def _check_device(key: str, device: str) -> None:
-    if address := tcp_address(device):
-        labels = address[0].removesuffix(".").split(".")
-        is_valid = 0 < address[1] < 1 << 16 and all(0 < len(label) < 64 for label in labels)
-    else:
-        is_valid = os.path.isabs(device) and "\0" not in device
-    if not is_valid:
+    is_path = os.path.isabs(device) and "\0" not in device
+    if not (is_path or network_address(device, "tcp")):
         raise InputError(
             f"{key}: expected a serial port's full path or tcp://HOST:PORT, got {device!r}"
         )
