@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import operator
+from collections import deque
 
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.fusion.fused import Fused, FusedStatus
@@ -14,6 +15,7 @@ from cwls_attitude.gnss.time import GpsTime
 _TALKER = "GP"  # What satellite compasses send; equipment older than GN knows it too.
 _MAX_STEP_S = 1.5  # Allows 1 Hz. Over a longer gap the mean rate says little of the present one.
 _EARLY_NS = 2_000_000  # A sample that jitter has made so early still counts as due.
+_MAX_RATES = 1000  # Between two sets of sentences. Only samples whose stamps have stuck are more.
 
 
 def sentences(
@@ -72,7 +74,7 @@ class FusedEncoder:
     def __init__(self, gap_s: float) -> None:
         self._gap_ns = round(gap_s * 1e9) - _EARLY_NS
         self._sent_ns = 0
-        self._rates_rad_s: list[float] = []
+        self._rates_rad_s: deque[float] = deque(maxlen=_MAX_RATES)
 
     def encode(self, fused: Fused) -> bytes:
         """Return the three sentences if they are due and there is an attitude; else nothing."""
@@ -84,7 +86,8 @@ class FusedEncoder:
         if abs(fused.time_ns - self._sent_ns) < self._gap_ns:
             return b""
         rate_deg_min = -60 * math.degrees(sum(rates_rad_s) / len(rates_rad_s))
-        self._sent_ns, self._rates_rad_s = fused.time_ns, []
+        self._sent_ns = fused.time_ns
+        rates_rad_s.clear()
         return sentences(
             attitude.heading_deg,
             rate_deg_min if math.isfinite(rate_deg_min) else None,
