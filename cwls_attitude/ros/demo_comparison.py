@@ -68,14 +68,16 @@ class Comparison:
 
     def wait_for_last(self, stop: threading.Event) -> None:
         """Take answers until the last one, or until none has come for long."""
-        end_s, waiting = math.inf, -1
+        end_s = time.monotonic() + _PATIENCE_S
         while self._last_sent in self._truths and not stop.is_set() and time.monotonic() < end_s:
-            if waiting != (waiting := len(self._truths)):
-                end_s = time.monotonic() + _PATIENCE_S
+            unanswered = len(self._truths)
             self._executor.spin_once(timeout_sec=0.1)
-        count = 0
-        while self._fused and count < (count := self._fused.score.count) and not stop.is_set():
-            for _ in range(2):
+            if len(self._truths) < unanswered:
+                end_s = time.monotonic() + _PATIENCE_S
+        counted = 0
+        while self._fused and self._fused.score.count > counted and not stop.is_set():
+            counted = self._fused.score.count
+            for _ in range(2):  # One turn may go to a solution.
                 self._executor.spin_once(timeout_sec=0.2)
 
     def conclude(self, cut_short: bool) -> bool:

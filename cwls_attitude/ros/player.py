@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rclpy.duration import Duration
 from rclpy.exceptions import InvalidNamespaceException
@@ -25,9 +24,6 @@ from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.ros import interfaces
 from cwls_attitude.ros.interfaces import make, message_class
 from cwls_attitude.ros.orbit_publisher import OrbitPublisher
-
-if TYPE_CHECKING:
-    from cwls_attitude.sim import Simulator
 
 _DISCOVERY_S = 2.0  # How long other topics get to find their subscribers, once one has.
 _SETTLE_S = 0.5  # A subscriber may learn of the match later than the publisher.
@@ -155,14 +151,3 @@ def standalone_node(name: str, namespace: str = "") -> Iterator[Any]:
             yield node
         finally:
             node.destroy_node()
-
-
-def publish_simulation(
-    config: Config, simulator: Simulator, speed: float = 1.0, namespace: str = ""
-) -> int:
-    """Wait for a subscriber, publish a simulation, and return its number of epochs."""
-    epochs = (epoch.observations for epoch in simulator.epochs())
-    with standalone_node("cwls_simulator", namespace) as node:
-        player = Player(node, config, speed)
-        player.wait_for_subscriber()
-        return player.play(itertools.chain(simulator.ephemerides, epochs))

@@ -10,6 +10,7 @@ from rclpy.node import Node
 
 from cwls_attitude.devices import device
 from cwls_attitude.devices.level import Level
+from cwls_attitude.formats.config import RECEIVER_NAME
 from cwls_attitude.formats.positions.fix import Fix
 from cwls_attitude.formats.positions.message import NAV_SAT_FIX, make_fix
 from cwls_attitude.formats.reading import AntennaObservations
@@ -29,15 +30,14 @@ _FIX_DEPTH = 100
 class ReceiverNode(Node):
     """Takes the options of `rclpy.node.Node`. Invalid settings raise InputError.
 
-    Call `pump` and an executor's `spin_once(timeout_sec=0)`, a few times, in turn
-    from one thread.
+    From one thread, alternate `pump` with a few calls of an executor's `spin_once(timeout_sec=0)`.
     """
 
     _device: device.Device | None = None  # rclpy also destroys a node whose construction failed.
 
     def __init__(self, **options: Any) -> None:
         super().__init__(
-            "cwls_receiver", automatically_declare_parameters_from_overrides=True, **options
+            RECEIVER_NAME, automatically_declare_parameters_from_overrides=True, **options
         )
         self._settings = settings = declare_receiver_settings(self)
         self._device = device.Device(settings, clock=device.Clock(stamp_ns=self._stamp_ns))

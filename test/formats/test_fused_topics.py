@@ -35,8 +35,9 @@ def topics_for(**settings):
 def test_the_fused_message_has_every_part_and_an_epoch_s_is_no_sample():
     assert FUSED not in topics_for().types
     topics = topics_for(imu_topic="imu", frame_id="hull")
-    assert topics.fused_message(Fused(5, FusedStatus.NO_FIX)) is None
-    message = topics.fused_message(Fused(5, FusedStatus.COASTING, "", LEVEL, INERTIAL))
+    assert not list(topics.messages_of_fused(Fused(5, FusedStatus.NO_FIX)))
+    coasting = Fused(5, FusedStatus.COASTING, "", LEVEL, INERTIAL)
+    message = dict(topics.messages_of_fused(coasting))[FUSED]
     time_ns, rate, force = messages.read_imu(message)
     assert (time_ns, message.header.frame_id, *rate, *force) == (5, "hull", 1, 2, 3, 5, 6, 7)
     assert message.orientation_covariance[8] == pytest.approx(3e-4)

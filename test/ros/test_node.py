@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 from transforms3d.quaternions import quat2mat
 
+from cwls_attitude.cli.main import main
 from cwls_attitude.formats.config import load_config
 from cwls_attitude.formats.drivers import ADAPTERS
 from cwls_attitude.formats.inputs import read_ephemerides
@@ -32,7 +33,7 @@ from std_msgs.msg import String
 
 from cwls_attitude.ros.interfaces import best_effort, latched, make, message_class
 from cwls_attitude.ros.node import AttitudeNode
-from cwls_attitude.ros.player import publish_simulation, standalone_node
+from cwls_attitude.ros.player import standalone_node
 
 TRIANGLE = {"rear": [0, 0, 0], "front": [0.9, 0.1, 0.05], "left": [0.3, 0.6, -0.1]}
 EXAMPLE = Path(__file__).parents[2] / "config" / "two_antennas.yaml"
@@ -165,8 +166,8 @@ def test_parameters(bench):
     assert not change("rear.position", [0.0, 1.0, 0.0]).successful
     assert change("systems", "e").successful and change("elevation_mask_deg", 12).successful
 
-    simulator = Simulator([[0, 0, 0], [1, 0, 0]], Scenario(duration_s=20))
-    assert publish_simulation(load_config(settings), simulator, 40, bench.namespace) == 20
+    publishing = ["--publish", "--duration=20", "--speed=40", "--namespace", bench.namespace]
+    assert main(["simulate", "--config", str(settings), *publishing]) == 0
     bench.until(lambda: len(bench.heard["solution"]) == 20)
     last = bench.heard["solution"][-1]
     assert last.status == "fixed" and set(last.ambiguities.system) == {ord("E")}

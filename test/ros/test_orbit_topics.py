@@ -194,6 +194,6 @@ def test_a_late_node_gets_the_glonass_orbits_of_a_rinex_file_on_a_remapped_topic
         bench.until_held(19)
         values = bench.reports("ephemerides")[-1][2]
         assert (values["messages"], values["type 2"]) == ("0", messages.GLONASS_EPHEMERIS)
-        assert not any(map(node._estimator.orbits.add, expected))  # Each is a repeat.
+        assert not any(map(node._compass.orbits.add, expected))  # Each is a repeat.
         channels = {each.prn: each.channel for each in expected}
         assert all(each._live.reading.glonass_channels == channels for each in node._inputs)

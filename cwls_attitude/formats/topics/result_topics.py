@@ -15,8 +15,8 @@ from cwls_attitude.fusion.fused import Fused
 ORIENTATION, IMU, SOLUTION, FUSED, TF, DIAGNOSTICS = OUTPUT_TOPICS
 
 _TF_GAP_NS = 19_000_000  # 50 Hz, less jitter. Every listener of /tf pays for each message.
-# An epoch's stamp within this range of the last fused transform's means that the IMU still leads.
-_FUSED_LEAD_NS = range(-250_000_000, 5_000_000_000)
+# Fused transforms are still coming if the last one is this near the stamp of a possibly late epoch.
+_MAX_FUSED_BEHIND_NS, _MAX_FUSED_AHEAD_NS = 250_000_000, 5_000_000_000
 
 
 class ResultTopics:
@@ -45,8 +45,7 @@ class ResultTopics:
         if solution.fixed and (attitude := solution.attitude):
             yield ORIENTATION, messages.make_orientation(make, header, attitude)
             yield IMU, messages.make_imu(make, header, attitude)
-            is_fused = self._fused_tf_ns and self._fused_tf_ns - stamp_ns in _FUSED_LEAD_NS
-            if settings.publish_tf and not is_fused:
+            if settings.publish_tf and not self._has_fused_tf(stamp_ns):
                 yield TF, self._tf_message(attitude, stamp_ns)
         if with_solution:
             yield SOLUTION, messages.make_solution(make, header, solution, self._names)
@@ -56,17 +55,15 @@ class ResultTopics:
         if fused.attitude is None:
             return
         if with_fused:
-            yield FUSED, self.fused_message(fused)
+            header = messages.make_header(self._make, fused.time_ns, self._settings.frame_id)
+            yield FUSED, messages.make_imu(self._make, header, fused.attitude, fused.inertial)
         if self._settings.publish_tf and abs(fused.time_ns - self._fused_tf_ns) >= _TF_GAP_NS:
             self._fused_tf_ns = fused.time_ns
             yield TF, self._tf_message(fused.attitude, fused.time_ns)
 
-    def fused_message(self, fused: Fused) -> Any | None:
-        """Return the message of `FUSED`, with its sample's stamp; None without an attitude."""
-        if fused.attitude is None:
-            return None
-        header = messages.make_header(self._make, fused.time_ns, self._settings.frame_id)
-        return messages.make_imu(self._make, header, fused.attitude, fused.inertial)
+    def _has_fused_tf(self, stamp_ns: int) -> bool:
+        ahead_ns = self._fused_tf_ns - stamp_ns
+        return bool(self._fused_tf_ns) and -_MAX_FUSED_BEHIND_NS <= ahead_ns < _MAX_FUSED_AHEAD_NS
 
     def _tf_message(self, attitude: Attitude, stamp_ns: int) -> Any:
         settings = self._settings
