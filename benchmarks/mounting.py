@@ -21,8 +21,7 @@ from benchmarks.integrity.hard_skies import PAIR_M, SKIES
 from benchmarks.integrity.scoring import DEFAULT_DATA, real_pair, rig_settings
 from benchmarks.manoeuvres import MANOEUVRES
 from benchmarks.output import exit_with, parser_for, positive, print_table
-from cwls_attitude.calibration.mounting import find_mounting
-from cwls_attitude.calibration.track import DriveLog
+from cwls_attitude.calibration.mounting import DriveLog, find_mounting
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.arrays import Floats

@@ -9,8 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cwls_attitude.calibration import frame, shape
-from cwls_attitude.calibration.baselines import (
+from cwls_attitude.calibration.correlation import BODY_SHARE, MULTIPATH_S, independent_count
+from cwls_attitude.calibration.errors import FASTEN, STRONGER_DATA, CalibrationError, not_one_rig
+from cwls_attitude.calibration.shape import frame, rigid
+from cwls_attitude.calibration.shape.baselines import (
     AGREEING_SIGMAS,
     PARTS,
     Fix,
@@ -18,22 +20,9 @@ from cwls_attitude.calibration.baselines import (
     fix_baseline,
     lasting_share,
 )
-from cwls_attitude.calibration.errors import (
-    FASTEN,
-    STRONGER_DATA,
-    CalibrationError,
-    not_one_rig,
-)
-from cwls_attitude.calibration.line_bias import line_bias_m
-from cwls_attitude.calibration.samples import (
-    BODY_SHARE,
-    MULTIPATH_S,
-    Sample,
-    Sampler,
-    elapsed_s,
-    independent_count,
-)
-from cwls_attitude.calibration.surveys import survey_baseline
+from cwls_attitude.calibration.shape.line_bias import line_bias_m
+from cwls_attitude.calibration.shape.samples import Sample, Sampler, elapsed_s
+from cwls_attitude.calibration.shape.surveys import survey_baseline
 from cwls_attitude.estimator.attitude import UPRIGHT_SINE
 from cwls_attitude.estimator.settings import MAX_SEPARATION_M, MIN_SEPARATION_M, Settings
 from cwls_attitude.gnss.account import Account
@@ -70,7 +59,7 @@ class Calibration:
     @property
     def distances_m(self) -> Floats:
         """The distances (A, A) between the antennas."""
-        return shape.distances_m(self.settings.positions_body_m)
+        return rigid.distances_m(self.settings.positions_body_m)
 
 
 class Calibrator:
@@ -109,7 +98,7 @@ class Calibrator:
         reference, times_s = samples[0].measured.reference, elapsed_s(samples)
         fixes = self._fixes(samples, progress)
         used, points_m, covariances_m2 = _agreeing_epochs(fixes, reference)
-        fitted = shape.fit_shape(points_m, covariances_m2)
+        fitted = rigid.fit_shape(points_m, covariances_m2)
         lasting = max(lasting_share([fix for fix in found if fix]) for found in fixes.values())
         covariance_m2 = _mean_covariance_m2(fitted, times_s[used], lasting)
         drift_m = _drift_m(points_m, covariances_m2)
@@ -152,10 +141,10 @@ class Calibrator:
         return fixes
 
     def _distance_sigmas_m(
-        self, fitted: shape.Shape, covariance_m2: Floats, drift_m: Floats
+        self, fitted: rigid.Shape, covariance_m2: Floats, drift_m: Floats
     ) -> Floats:
         """Return the model's sigmas, or more if the parts of the recording differ by more."""
-        lengths_m = shape.distances_m(fitted.positions_m)
+        lengths_m = rigid.distances_m(fitted.positions_m)
         apart_m = fitted.positions_m[:, None] - fitted.positions_m
         along = apart_m / np.maximum(lengths_m, 1e-9)[..., None]
         own_m2 = np.einsum("abi,aiaj,abj->ab", along, covariance_m2, along)
@@ -211,20 +200,20 @@ def _agreeing_epochs(fixes: _Fixes, reference: int) -> tuple[list[int], Floats, 
     covariances_m2 /= 2  # A baseline's error comes from both its ends.
     agrees = usable.copy()
     if usable.any():
-        agrees[usable] = shape.agreeing(points_m[usable], covariances_m2[usable])
+        agrees[usable] = rigid.agreeing(points_m[usable], covariances_m2[usable])
     check_agreement(agrees, usable, "shape of the rig")
     return np.flatnonzero(agrees).tolist(), points_m[agrees], covariances_m2[agrees]
 
 
 def _drift_m(points_m: Floats, covariances_m2: Floats) -> Floats:
     """Return how far each distance (A, A) differs between the parts of the recording."""
-    weights, distances_m = 1 / np.einsum("taii->t", covariances_m2), shape.distances_m(points_m)
+    weights, distances_m = 1 / np.einsum("taii->t", covariances_m2), rigid.distances_m(points_m)
     parts = np.array_split(np.arange(len(weights)), PARTS)
     means_m = [np.average(distances_m[part], 0, weights[part]) for part in parts]
     return np.asarray(np.ptp(means_m, axis=0))
 
 
-def _mean_covariance_m2(fitted: shape.Shape, times_s: Floats, lasting: float) -> Floats:
+def _mean_covariance_m2(fitted: rigid.Shape, times_s: Floats, lasting: float) -> Floats:
     """Return the shape's covariance from all epochs, if this share of their variance lasts.
 
     An error that lasts keeps its direction under the sky. Along an axis that turns, it cancels.
@@ -246,7 +235,7 @@ def _check_precision(sigma_m: float) -> None:
         )
 
 
-def _heading_deg(fitted: shape.Shape, body_from_shape: Floats) -> float | None:
+def _heading_deg(fitted: rigid.Shape, body_from_shape: Floats) -> float | None:
     """Return the first epoch's heading. A line is taken to be as level as it can be."""
     enu_from_body = fitted.enu_from_shape[0] @ body_from_shape.T
     if not fitted.collinear:

@@ -9,14 +9,24 @@ from dataclasses import dataclass
 import numpy as np
 from transforms3d.euler import euler2mat
 
+from cwls_attitude.calibration.drive.imu_mounting import ImuMounting, fit_imu
+from cwls_attitude.calibration.drive.track import DriveLog
+from cwls_attitude.calibration.drive.yaw import Yaw, fit_yaw
 from cwls_attitude.calibration.errors import CalibrationError
-from cwls_attitude.calibration.imu_mounting import ImuMounting, fit_imu
-from cwls_attitude.calibration.track import DriveLog
-from cwls_attitude.calibration.yaw import Yaw, fit_yaw
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
+
+__all__ = [
+    "DriveLog",
+    "ImuMounting",
+    "Mounting",
+    "Yaw",
+    "find_mounting",
+    "turned_imu",
+    "turned_positions_m",
+]
 
 _DRIVE_M = 20.0  # A rig that ends up no further away was only turned or shifted.
 

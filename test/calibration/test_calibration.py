@@ -11,9 +11,9 @@ from scipy.spatial.distance import pdist, squareform
 from scipy.spatial.transform import Rotation
 
 from cwls_attitude.calibration import CalibrationError, Calibrator
-from cwls_attitude.calibration.frame import rough_frame
-from cwls_attitude.calibration.samples import Sampler
-from cwls_attitude.calibration.shape import fit_shape
+from cwls_attitude.calibration.shape.frame import rough_frame
+from cwls_attitude.calibration.shape.rigid import fit_shape
+from cwls_attitude.calibration.shape.samples import Sampler
 from cwls_attitude.cli.sources import open_recording
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.settings import Antenna, Settings

@@ -9,9 +9,9 @@ from scipy.spatial.transform import Rotation
 from benchmarks.manoeuvres import Manoeuvre
 from benchmarks.mounting import about_z, measure_recorded
 from cwls_attitude.calibration import CalibrationError
-from cwls_attitude.calibration.imu_mounting import fit_imu
-from cwls_attitude.calibration.track import Track
-from cwls_attitude.calibration.yaw import fit_yaw
+from cwls_attitude.calibration.drive.imu_mounting import fit_imu
+from cwls_attitude.calibration.drive.track import Track
+from cwls_attitude.calibration.drive.yaw import fit_yaw
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.sim import MOTIONS, Pose
 from cwls_attitude.sim.imu import Imu, imu_samples
@@ -93,6 +93,8 @@ def test_any_mounting_of_the_imu_is_found(line, rpy_deg, offset_s):
     samples = samples_of(DRIVING, rpy_deg, offset_s)
     broken = samples[400]._replace(rate_rad_s=np.full(3, np.nan))
     samples = [*samples[:400], broken, *samples[401:700], *samples[760:]]
+    samples[100] = samples[100]._replace(rate_rad_s=np.full(3, 30.0))  # Glitches.
+    samples[900] = samples[900]._replace(force_m_s2=np.full(3, -9000.0))
     found = fit_imu(track_of(DRIVING, line=line), samples, lambda _: None)
     truth = Rotation.from_euler("xyz", rpy_deg, degrees=True)
     error_rad = (Rotation.from_matrix(found.body_from_imu) * truth.inv()).as_rotvec()

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from cwls_attitude.calibration.correlation import independent_count
 from cwls_attitude.calibration.errors import not_one_rig
-from cwls_attitude.calibration.length import LengthEvidence
-from cwls_attitude.calibration.samples import Sample, elapsed_s, independent_count
+from cwls_attitude.calibration.shape.length import LengthEvidence
+from cwls_attitude.calibration.shape.samples import Sample, elapsed_s
 from cwls_attitude.estimator.ambiguities.circles import free_crossings, likeliest
 from cwls_attitude.estimator.ambiguities.search import start_count
 from cwls_attitude.estimator.integrity.survey import STEP_M, UNLISTED, Survey

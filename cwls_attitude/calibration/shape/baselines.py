@@ -12,15 +12,16 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
+from cwls_attitude.calibration.correlation import independent_count
 from cwls_attitude.calibration.errors import FASTEN, STRONGER_DATA, CalibrationError
-from cwls_attitude.calibration.samples import independent_count
-from cwls_attitude.calibration.surveys import Surveys, log_odds_at
+from cwls_attitude.calibration.shape.surveys import Surveys, log_odds_at
 from cwls_attitude.estimator.integrity.survey import STEP_M, UNLISTED, Survey
 from cwls_attitude.estimator.likelihood.mixture import Fits
 from cwls_attitude.estimator.likelihood.noise import CORRELATION_S
 from cwls_attitude.estimator.likelihood.priors import Flat
 from cwls_attitude.estimator.measurements.phases import Phases
 from cwls_attitude.gnss.arrays import Bools, Floats
+from cwls_attitude.gnss.matrices import inverse
 
 PARTS = 3  # The recording's beginning, middle and end must agree.
 AGREEING_SIGMAS = 4.0  # Noise alone puts one epoch in 15,000 further off.
@@ -94,7 +95,7 @@ def lasting_share(fixes: Sequence[Fix]) -> float:
             phases.geometry.rows.satellite_id[first], shifts_m, strict=True
         ):
             pulls[satellite] += np.linalg.solve(fit.covariance_m2, shift_m)
-    information = np.linalg.inv([fix.fit.covariance_m2 for fix in fixes]).sum(axis=0)
+    information = inverse(np.array([fix.fit.covariance_m2 for fix in fixes])).sum(axis=0)
     squares = sum(pull @ np.linalg.solve(information, pull) for pull in pulls.values())
     return min(float(squares) / (3 * len(fixes)), 1.0)
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from cwls_attitude.calibration.baselines import Fix
 from cwls_attitude.calibration.errors import CalibrationError
+from cwls_attitude.calibration.shape.baselines import Fix
 from cwls_attitude.gnss.arrays import Floats
 
 _MIN_STEADINESS = 0.85  # The length of the phases' mean pointer; a scatter of 0.09 cycles.

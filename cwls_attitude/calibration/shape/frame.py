@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cwls_attitude.calibration.errors import CalibrationError
-from cwls_attitude.calibration.shape import Shape, centred, distances_m
+from cwls_attitude.calibration.shape.rigid import Shape, centred, distances_m
 from cwls_attitude.estimator.attitude import UPRIGHT_SINE
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.arrays import IDENTITY

@@ -22,8 +22,6 @@ from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.time import GpsTime
 
-MULTIPATH_S = 240.0  # No less time makes a new sample of the errors, whatever the residuals show.
-BODY_SHARE = 0.1  # Of the errors' variance turns with the rig, so that no turn averages it out.
 _MIN_SAMPLES, _MIN_SPAN_S = 10, 15.0  # Less would not show an antenna that moves.
 _MAX_SAMPLES = 160  # More add time and little else, as their errors are much the same.
 _FIRST_SPACING_S = 0.45  # Takes two epochs a second, however their time tags jitter.
@@ -117,16 +115,3 @@ class Sampler:
 def elapsed_s(samples: Sequence[Sample]) -> Floats:
     """Return each sample's time since the first."""
     return np.array([sample.time - samples[0].time for sample in samples])
-
-
-def correlations(times_s: Floats, sample_s: float, alike: Floats | float = 1.0) -> Floats:
-    """Return those (T, T) of the epochs' errors, if `sample_s` of data make a new sample of them.
-
-    The errors are taken as Gauss-Markov. `alike` (T, T) scales the correlation of each two.
-    """
-    return np.asarray(alike * np.exp(-2 * np.abs(times_s[:, None] - times_s) / sample_s))
-
-
-def independent_count(times_s: Floats, sample_s: float, alike: Floats | float = 1.0) -> float:
-    """Return how many independent epochs these are worth, with those `correlations`."""
-    return float(1 / np.mean(correlations(times_s, sample_s, alike)))

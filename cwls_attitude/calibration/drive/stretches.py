@@ -7,9 +7,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
 
+from cwls_attitude.calibration.drive.track import Track
 from cwls_attitude.calibration.errors import CalibrationError
-from cwls_attitude.calibration.track import Track
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.arrays import Bools, Floats, Ints
 
@@ -20,6 +21,8 @@ _MIN_FIXES, _MIN_STRETCHES = 4, 3
 _MAX_GAP_S = 0.16  # Two samples lost at 20 Hz.
 _CHUNK = 4096
 _WILD = 1e4  # No reading in any unit is larger.
+# In rad/s and m/s²: no vehicle takes one sample this far from both its neighbours.
+_GLITCH = np.repeat([2.0, 100.0], 3)
 
 
 class Stretches(NamedTuple):
@@ -53,6 +56,7 @@ def cut(track: Track, samples: Iterable[ImuSample]) -> Stretches:
     index = np.array([np.pad(group, (0, counts.max() - len(group)), "edge") for group in groups])
     starts_s = track.times_s[index[:, :1]] - lead_steps * STEP_S
     steps = lead_steps + round((_LENGTH_S + margin_s) / STEP_S)
+    readings = _without_glitches(readings)
     means = _means(times_s, readings, starts_s + STEP_S * np.arange(steps + 1))
     is_used = np.arange(counts.max()) < counts[:, None]
     own_s = track.times_s[index] - starts_s
@@ -96,6 +100,11 @@ def _groups(track: Track, times_s: Floats, margin_s: float) -> list[list[int]]:
             groups.append([])
         groups[-1].append(index)
     return [group for group in groups if len(group) >= _MIN_FIXES]
+
+
+def _without_glitches(readings: Floats) -> Floats:
+    medians = median_filter(readings, size=(3, 1), mode="mirror")
+    return np.where(np.abs(readings - medians) > _GLITCH, medians, readings)
 
 
 def _means(times_s: Floats, readings: Floats, edges_s: Floats) -> Floats:

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cwls_attitude.calibration.baselines import AGREEING_SIGMAS
+from cwls_attitude.calibration.shape.baselines import AGREEING_SIGMAS
 from cwls_attitude.gnss.arrays import Bools, Floats
+from cwls_attitude.gnss.matrices import inverse
 from cwls_attitude.solver.arrays import IDENTITY, skew
 from cwls_attitude.solver.rotations import best_rotations
 
@@ -92,7 +93,7 @@ def _step(
     epochs, count, _ = points_m.shape
     turns = best_rotations(shape_m, points_m)
     residual_m = (points_m @ turns - shape_m).reshape(epochs, -1)
-    blocks = np.swapaxes(turns, 1, 2)[:, None] @ np.linalg.inv(covariances_m2) @ turns[:, None]
+    blocks = np.swapaxes(turns, 1, 2)[:, None] @ inverse(covariances_m2) @ turns[:, None]
     weight = np.einsum("taij,ab->taibj", blocks, np.eye(count)).reshape(epochs, 3 * count, -1)
 
     turning = skew(shape_m).reshape(-1, 3)[:, 0 if free.all() else 1 :]

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from cwls_attitude.calibration.stretches import STEP_S, Stretches
-from cwls_attitude.calibration.track import Track
+from cwls_attitude.calibration.drive.stretches import STEP_S, Stretches
+from cwls_attitude.calibration.drive.track import Track
 from cwls_attitude.fusion.state import GRAVITY_M_S2
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.rotations import turns

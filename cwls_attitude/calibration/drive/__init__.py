@@ -1,0 +1,1 @@
+"""What a drive shows of the mounting: the steps that `mounting` takes."""

@@ -1,0 +1,1 @@
+"""The rig's shape: the steps that `calibrator` takes."""
