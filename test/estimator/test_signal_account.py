@@ -54,7 +54,11 @@ def test_the_account_adds_up_to_the_signals_given_and_to_those_differenced(
         found = solution.ambiguities
         pivots = set(zip(found.system, found.band, strict=True))
         assert used[0] == used[1] >= len(found) + len(pivots)
-        assert not solution.fixed or used[1] <= len(found) + len(pivots) + 3  # Lone pivots.
+        # Each carrier in use has one pivot, which is alone if it has no double difference.
+        in_use = {ord(system) for _, system, use in solution.signals.counts if use is Use.USED}
+        carriers = set(zip(epoch[0].system.tolist(), epoch[0].band.tolist(), strict=True))
+        most_pivots = sum(system in in_use for system, _ in carriers)
+        assert not solution.fixed or used[1] <= len(found) + most_pivots
 
 
 def test_a_faulty_an_unhealthy_and_a_hidden_satellite_each_have_their_word(data):
