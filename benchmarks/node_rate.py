@@ -72,8 +72,10 @@ class Wire(NamedTuple):
 def main() -> int:
     parser = parser_for("node_rate", __doc__)
     parser.add_argument("--seconds", type=positive, default=30, help="how long to measure")
-    parser.add_argument("--rate", type=positive, metavar="HZ", help="default: 50, or 10")
-    parser.add_argument("--antennas", type=int, choices=range(2, 5), help="default: 4, or 2")
+    parser.add_argument("--rate", type=positive, metavar="HZ", help="default: 50; 10 with --imu")
+    parser.add_argument(
+        "--antennas", type=int, choices=range(2, 5), help="default: 4; 2 with --imu"
+    )
     parser.add_argument("--imu", type=positive, nargs="?", const=200, default=0, metavar="HZ")
     parser.add_argument("--satellites", type=positive, default=40)
     options = parser.parse_args()

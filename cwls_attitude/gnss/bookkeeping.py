@@ -17,7 +17,7 @@ from cwls_attitude.gnss.time import GpsTime
 
 _PLACE = {use: place for place, use in enumerate(USES)}
 _USED, _LOW, _EXCLUDED = _PLACE[Use.USED], _PLACE[Use.LOW], _PLACE[Use.EXCLUDED]
-# As signals near the horizon are expected to be.
+# Flaws that are expected near the horizon. There they count as masked by elevation.
 _POOR = {_PLACE[use] for use in (Use.INCOMPLETE, Use.HALF_CYCLE, Use.WEAK)}
 _NONE = np.zeros(0, dtype=np.int64)
 

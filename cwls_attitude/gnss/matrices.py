@@ -12,7 +12,10 @@ _FEW = 8  # Up to so many 3 x 3 matrices, plain numbers are the quicker.
 
 
 def inverse(matrices: Floats) -> Floats:
-    """Return the inverses of symmetric positive definite matrices (..., D, D)."""
+    """Return the inverses of symmetric positive definite matrices (..., D, D).
+
+    A singular one gives NaN or raises LinAlgError, depending on the shape.
+    """
     if matrices.shape[-1] != 3 or matrices.size > 9 * _FEW:
         return np.asarray(np.linalg.inv(matrices), dtype=np.float64)
     entries: list[float] = []

@@ -39,9 +39,8 @@ class FusedScore:
         true_rad = mat2euler(truth)
         self.count += 1
         if abs(true_rad[1]) < _MAX_PITCH_RAD:
-            errors_rad = (
-                np.subtract(mat2euler(enu_from_body), true_rad) + np.pi
-            ) % math.tau - np.pi
+            apart_rad = np.subtract(mat2euler(enu_from_body), true_rad)
+            errors_rad = (apart_rad + math.pi) % math.tau - math.pi
             variances_rad2 = np.reshape(covariance_rad2, (3, 3)).diagonal()
             self.judged += 1
             self.beyond += not (errors_rad**2 <= MAX_SIGMAS**2 * variances_rad2).all()

@@ -125,9 +125,8 @@ class _Errors:
     def added_to(self, rates_rad_s: Floats, forces_m_s2: Floats) -> tuple[Floats, Floats]:
         """Return what the unit reads for its next samples (N, 3)."""
         imu, root_hz = self._imu, math.sqrt(self._imu.rate_hz)
-        walk, gyro, accelerometer = self._random.normal(size=(len(rates_rad_s), 3, 3)).swapaxes(
-            0, 1
-        )
+        draws = self._random.normal(size=(len(rates_rad_s), 3, 3))
+        walk, gyro, accelerometer = draws.swapaxes(0, 1)
         walked_deg_s = np.cumsum(walk, axis=0) * imu.gyro_drift_deg_s_sqrt_s / root_hz
         bias_deg_s = self._gyro_bias_deg_s + walked_deg_s
         self._gyro_bias_deg_s = bias_deg_s[-1]

@@ -57,11 +57,8 @@ def _driving(elapsed_s: float) -> Pose:
     turn_rad = math.tau * elapsed_s
     lap_rad = turn_rad / 120 + 0.05 * math.sin(turn_rad / 23)
     way_m = 150 * math.sin(lap_rad), 75 * math.sin(2 * lap_rad), 2 * math.sin(3 * lap_rad)
-    east, north, up = (
-        150 * math.cos(lap_rad),
-        150 * math.cos(2 * lap_rad),
-        6 * math.cos(3 * lap_rad),
-    )
+    east, north = 150 * math.cos(lap_rad), 150 * math.cos(2 * lap_rad)  # The way's derivatives.
+    up = 6 * math.cos(3 * lap_rad)
     roll = math.radians(3) * math.sin(turn_rad / 17)
     pitch = -math.atan2(up, math.hypot(east, north))
     return Pose(rotation_from_rpy(roll, pitch, math.atan2(north, east)), way_m)

@@ -117,7 +117,8 @@ class Geometry:
     ) -> NormalEquations:
         """Sum n sets of weights and residuals (n, rows).
 
-        The clock terms' prior has the information `clock_prior`, and they are so far from any mean.
+        The clock terms' prior has the information `clock_prior`. If it also has a mean, they are
+        `clock_offset_m` away from that.
         """
         count, size = self.clocks.shape[1], self.design.shape[1]
         linear, square = self._columns

@@ -186,7 +186,7 @@ class Mixture:
         )
 
     def _linearised_clocks(self, clocks_m: Floats) -> tuple[Floats, Floats | None]:
-        """Return the information of the clock terms' prior, and their offsets from any mean."""
+        """Return the information of the clock terms' prior, and the offsets from its mean."""
         if not self.clock_spread_m:
             return self._constants.clock_prior, None
         offset_m = clocks_m.dot(self.geometry.clock_spread)
