@@ -65,12 +65,12 @@ class Compass:
         solution = estimator.process(epoch, *fusion.aids(time_s))
         # An epoch too imprecise to publish cannot start the filter, but may keep it going.
         fix = None if fusion.lacks_heading and not solution.fixed else estimator.unaided
+        velocities = estimator.velocities(2 if fix and fusion.lacks_heading else 1)
         if solution.attitude:
-            solution = replace(solution, attitude=fusion.completed(solution.attitude))
+            solution = replace(solution, attitude=fusion.completed(solution.attitude, velocities))
             fusion.last_fix = solution.probability, solution.satellites
         if fusion.trusts_epochs and (instant := estimator.instant):
             time_s = self._seconds(instant.to_unix_ns())
-        velocities = estimator.velocities(2 if fix and fusion.lacks_heading else 1)
         fusion.observe(time_s, fix, velocities)
         fault, before = fusion.fault, self._fault
         self._fault = fault and fault.status

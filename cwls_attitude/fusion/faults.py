@@ -22,6 +22,9 @@ class Fault(NamedTuple):
 
 
 NO_FIX = Fault(FusedStatus.NO_FIX, "GNSS has not given a heading yet: see the epochs' status")
+STUCK = Fault(
+    FusedStatus.IMU_SILENT, "the IMU is as good as silent: its samples lack numbers or new stamps"
+)
 TOO_STEEP = Fault(FusedStatus.NO_FIX, "the antennas' line is too steep to give a heading")
 
 

@@ -26,6 +26,7 @@ from cwls_attitude.fusion.units import is_in_degrees
 from cwls_attitude.gnss.arrays import Floats
 
 _MAX_GAP_S = 0.5  # Between samples. What happened in a longer one cannot be guessed.
+_MAX_UNUSED = 25  # Samples in a row. A driver may give one stamp to a burst of fewer.
 _MAX_WAITING = 2000  # Epochs ahead of the samples, as they are in a fast replay.
 _MIN_UP = 0.5  # Antennas that are tilted by over 60° lose the sky.
 
@@ -95,12 +96,16 @@ class Fusion:
         is_finite = math.isfinite(sum(sample.rate_rad_s.tolist() + sample.force_m_s2.tolist()))
         if is_finite and not -_MAX_GAP_S <= interval_s <= 0 and (was_wild or not is_wild):
             self._take(time_s, sample)
+        else:
+            self._pace.unused += 1
 
     def result(self, time_s: float, time_ns: int) -> Fused:
         """Return the attitude for a stamp near that of the latest sample."""
         track, lapse = self._track, self._lapse_now()
         if abs(time_s - self._pace.sample_s) > _MAX_GAP_S:
             lapse = faults.silent(time_s - self._pace.sample_s)
+        elif self._pace.unused > _MAX_UNUSED:
+            lapse = faults.STUCK
         if lapse or track is None:
             status, reason, _ = lapse or self._lapse
             return Fused(time_ns, status, reason)
@@ -126,13 +131,17 @@ class Fusion:
             turn = track.turn(before[1], before[0], state, time_s - self._corrected_s)
         return Aids(tilt, turn, track.at_epoch(state))
 
-    def completed(self, fix: Attitude) -> Attitude:
+    def completed(self, fix: Attitude, velocities: Sequence[Velocity]) -> Attitude:
         """Return the fix of the last `aids` with the angle that its antennas cannot see."""
         state, track = self._expected, self._track
         if fix.line_enu is None or state is None or track is None:
             return fix
-        agrees = self._agrees(fix, state, Motion.about(state, track.history))
-        return with_unseen_angle(fix, state) if agrees else fix
+        motion = Motion.about(state, track.history)
+        if not self._agrees(fix, state, motion):
+            return fix
+        if state.has_heading:
+            state = correction.with_velocity(state, velocities, motion, self._pace.interval_s)
+        return with_unseen_angle(fix, state)
 
     def observe(self, time_s: float, fix: Attitude | None, velocities: Sequence[Velocity]) -> None:
         """Take in an epoch, now or once the samples have reached it."""

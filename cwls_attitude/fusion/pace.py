@@ -16,11 +16,14 @@ _LATENCY_S = 0.5  # An epoch that is overdue by this, and half an interval, is t
 
 
 class Pace:
-    """`sample_s` is the latest sample's time, and `interval_s` the usual one between epochs."""
+    """`sample_s` is the latest sample's time, and `interval_s` the usual one between epochs.
+
+    `unused` counts the samples that have come since, and were of no use.
+    """
 
     def __init__(self) -> None:
         self.sample_s = self._epoch_s = -math.inf
-        self.interval_s = 1.0
+        self.interval_s, self.unused = 1.0, 0
         self._intervals_s: deque[float] = deque(maxlen=5)
         self._heard_s = math.inf  # The first epoch since the latest sample.
         self._ahead_s = 0.0  # The samples of the latest epoch, when that came.
@@ -28,7 +31,7 @@ class Pace:
 
     def see_sample(self, time_s: float) -> None:
         """Take in a sample's time."""
-        self.sample_s, self._heard_s = time_s, math.inf
+        self.sample_s, self._heard_s, self.unused = time_s, math.inf, 0
 
     def see_epoch(self, time_s: float) -> bool:
         """Take in an epoch's time, and tell whether it is later than the one before."""

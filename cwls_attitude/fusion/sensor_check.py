@@ -19,8 +19,8 @@ _FORCE_RANGE = 0.5, 2.0  # Of gravity, in such a mean.
 
 def is_out_of_range(sample: ImuSample) -> bool:
     """Tell whether a value is larger than any consumer IMU can give."""
-    is_too_fast = max(map(abs, sample.rate_rad_s.tolist())) > _MAX_RATE_RAD_S
-    return is_too_fast or max(map(abs, sample.force_m_s2.tolist())) > _MAX_FORCE_M_S2
+    rate, force = (max(map(abs, values.tolist())) for values in sample[1:])
+    return bool(rate > _MAX_RATE_RAD_S or force > _MAX_FORCE_M_S2)
 
 
 class _Axis:

@@ -1,0 +1,240 @@
+"""The filter alone, given fixes and velocities that SciPy makes from a known motion."""
+
+import math
+import pickle
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from cwls_attitude.estimator.attitude import Attitude, Velocity
+from cwls_attitude.fusion.fusion import Fusion
+from cwls_attitude.fusion.imu import ImuSample
+from cwls_attitude.fusion.settings import FusionSettings
+from cwls_attitude.gnss.errors import InputError
+
+FORWARD, UP = np.eye(3)[[0, 2]]
+BIAS_RAD_S = np.radians([1.0, -2.0, 4.0])
+
+
+def weaving(times_s):
+    """Turning either way, rolled by 10 degrees."""
+    angles = np.array([0 * times_s + 10, 3 * np.sin(times_s), 30 * np.sin(times_s / 1.5)])
+    return Rotation.from_euler("xyz", angles.T, degrees=True)
+
+
+def resting(times_s):
+    return Rotation.from_euler("z", np.full((len(times_s), 1), 1.0))
+
+
+class Drive(NamedTuple):
+    fusion: Fusion
+    times_s: np.ndarray
+    results: list
+    aids: list
+    motion: object
+
+    def statuses(self, start_s=0.0, end_s=math.inf):
+        return {str(each.status) for each in self.between(start_s, end_s)}
+
+    def between(self, start_s, end_s=math.inf):
+        pairs = zip(self.times_s, self.results, strict=True)
+        return [each for time_s, each in pairs if start_s <= time_s < end_s]
+
+    def errors(self, start_s=0.0):
+        """Return the worst error about east, north or up: in degrees, and in its sigmas."""
+        given = [each for each in self.between(start_s) if each.attitude]
+        found = Rotation.from_matrix([each.attitude.enu_from_body for each in given])
+        truth = self.motion(np.array([each.time_ns for each in given]) / 1e9)
+        errors_rad = np.abs((found * truth.inv()).as_rotvec())
+        sigmas_rad = np.sqrt([each.attitude.covariance_enu_rad2.diagonal() for each in given])
+        return np.degrees(errors_rad.max()), (errors_rad / sigmas_rad).max()
+
+
+def samples_of(motion, times_s, random):
+    turns = (motion(times_s - 0.001).inv() * motion(times_s + 0.001)).as_rotvec() / 0.002
+    rates = 1.02 * turns + BIAS_RAD_S + random.normal(0, 0.001, turns.shape)
+    forces = motion(times_s).apply(9.81 * UP, inverse=True) + random.normal(0, 0.02, turns.shape)
+    return rates, forces
+
+
+def observation_of(motion, time_s, error_deg, line_body):
+    now, later = motion(np.array([time_s, time_s + 0.001])).as_matrix()
+    fix = Rotation.from_rotvec(np.radians(error_deg)).as_matrix() @ now
+    line, covariance = fix @ line_body, np.radians(0.1) ** 2 * np.eye(3)
+    unseen = Rotation.from_rotvec(0.4 * line).as_matrix()
+    velocities = [
+        Velocity((later - now) @ place / 0.001, 1e-4 * np.eye(3), place)
+        for place in (0 * line_body, line_body)
+    ]
+    return Attitude(unseen @ fix, covariance + 3 * np.outer(line, line), line), velocities
+
+
+def drive(
+    duration_s,
+    motion=weaving,
+    *,
+    rate_hz=25,
+    offset_s=0.0,
+    late_s=0.0,
+    edit=lambda *sample: sample,
+    error_deg=lambda time_s: (0, 0, 0),
+    line_body=FORWARD,
+    **settings,
+):
+    """Give an epoch each second, `late_s` late. It has no fix if `error_deg` gives None."""
+    random, fusion = np.random.default_rng(1), Fusion(FusionSettings(**settings), np.zeros(3))
+    fusion.trusts_epochs = True
+    times_s = np.arange(duration_s * rate_hz) / rate_hz
+    run, epoch_s = Drive(fusion, times_s, [], [], motion), 1.0
+    for time_s, *values in zip(times_s, *samples_of(motion, times_s, random), strict=True):
+        while epoch_s + late_s < time_s:
+            run.aids.append(fusion.aids(epoch_s))
+            if (error := error_deg(epoch_s)) is not None:
+                noise_deg = np.random.default_rng(round(epoch_s)).normal(0, 0.05, 3)
+                fusion.observe(
+                    epoch_s, *observation_of(motion, epoch_s, error + noise_deg, line_body)
+                )
+            epoch_s += 1.0
+        stamp_s, *values = edit(time_s + offset_s, *values)
+        fusion.take(stamp_s, ImuSample(0, *values))
+        run.results.append(fusion.result(stamp_s, round(stamp_s * 1e9)))
+    return run
+
+
+def outage(start_s, end_s=math.inf):
+    return lambda time_s: None if start_s <= time_s < end_s else (0, 0, 0)
+
+
+@pytest.mark.parametrize("rate_hz", [20, 400])
+def test_it_finds_the_bias_and_the_angle_that_a_pair_cannot_see(rate_hz):
+    run = drive(12, rate_hz=rate_hz)
+    assert run.statuses(0, 1) == {"no_fix"} and run.statuses(1.1) == {"fused"}
+    assert run.errors(8)[0] < 0.6 and run.errors()[1] < 4
+    assert np.degrees(run.fusion.report().gyro_bias_rad_s - BIAS_RAD_S) == pytest.approx(0, abs=0.3)
+    truth = (weaving(run.times_s[-2:-1]).inv() * weaving(run.times_s[-1:])).as_rotvec()[0] * rate_hz
+    assert run.results[-1].inertial.rate_rad_s == pytest.approx(truth, abs=0.01)
+
+
+def test_any_mounting_gives_the_same_attitude():
+    rpy_deg = (170.0, -50.0, 100.0)
+    imu_from_body = Rotation.from_euler("xyz", rpy_deg, degrees=True).inv().as_matrix()
+    square = drive(4)
+    turned = drive(
+        4, edit=lambda t, w, f: (t, imu_from_body @ w, imu_from_body @ f), imu_rpy_deg=rpy_deg
+    )
+    found = (run.results[-1].attitude.enu_from_body for run in (square, turned))
+    np.testing.assert_allclose(*found, atol=1e-9)
+
+
+def test_late_epochs_lead_to_the_same_attitude_as_prompt_ones():
+    prompt, late = (drive(10, late_s=each, error_deg=outage(8)) for each in (0.3, 2.0))
+    found = (run.results[-1].attitude.enu_from_body for run in (prompt, late))
+    np.testing.assert_allclose(*found, atol=1e-3)
+    assert late.statuses(0, 3) == {"no_fix"} and late.errors()[1] < 4
+
+
+@pytest.mark.parametrize("offset_s", [-0.2, 0.2])
+def test_it_finds_the_offset_between_the_clocks(offset_s):
+    run = drive(20, offset_s=offset_s)
+    assert run.fusion.report().clock_offset_s == pytest.approx(offset_s, abs=0.01)
+    assert run.statuses(2) == {"fused"} and run.errors(15)[1] < 4
+
+
+def test_it_learns_no_offset_at_rest():
+    assert drive(10, resting).fusion.report().clock_offset_sigma_s > 0.095
+
+
+def test_it_coasts_to_the_limit_and_starts_again_with_the_next_fix():
+    run = drive(34, error_deg=outage(10, 32), max_coasting_sigma_deg=1.5)
+    assert run.statuses(11.5, 13) == {"coasting"} and run.statuses(32.5) == {"fused"}
+    (stopped,) = run.between(31, 31.01)
+    assert stopped.attitude is None and "max_coasting_sigma_deg" in stopped.reason
+    assert run.errors()[1] < 4
+
+
+def test_its_memory_is_flat_through_an_outage():
+    sizes = [len(pickle.dumps(drive(each, error_deg=outage(3)).fusion)) for each in (10, 25)]
+    assert sizes[1] < 1.05 * sizes[0]
+
+
+def test_no_fix_enters_the_tilt_that_helps_the_search():
+    right, wrong = (drive(5, resting, error_deg=lambda _, e=each: (e, e, 5 * e)) for each in (0, 3))
+    np.testing.assert_allclose(
+        *(run.aids[-1].tilt.enu_from_body for run in (right, wrong)), atol=2e-3
+    )
+    assert not np.allclose(*(run.aids[-1].held.enu_from_body for run in (right, wrong)), atol=0.1)
+
+
+def _turned(rpy_deg):
+    turn = Rotation.from_euler("xyz", rpy_deg, degrees=True).as_matrix()
+    return lambda t, w, f: (t, turn @ w, turn @ f)
+
+
+@pytest.mark.parametrize(
+    ("edit", "status", "word"),
+    [
+        (lambda t, w, f: (t, np.degrees(w), f), "imu_units", "degrees"),
+        (lambda t, w, f: (t, w, f / 9.81), "imu_units", "m/s²"),
+        (lambda t, w, f: (t, w, 0 * f), "imu_units", "gravity"),
+        (_turned([180, 0, 0]), "imu_mounting", "imu_rpy_deg"),
+        (_turned([0, 0, 90]), "imu_mounting", "imu_rpy_deg"),
+        (_turned([0, 20, 0]), "imu_mounting", "imu_rpy_deg"),
+        (lambda t, w, f: (t, w.clip(-0.15, 0.15), f), "imu_saturated", "z axis is saturated"),
+        (lambda t, w, f: (t, w if t < 4 else BIAS_RAD_S, f), "imu_frozen", "frozen"),
+        (lambda t, w, f: (t, w if t < 4 else np.nan * w, f), "imu_silent", "silent"),
+        (lambda t, w, f: (min(t, 4), w, f), "imu_silent", "silent"),
+        (lambda t, w, f: (t + 18, w, f), "imu_clock", "ahead of"),
+        (lambda t, w, f: (t - 18, w, f), "imu_clock", "behind"),
+    ],
+)
+def test_a_faulty_imu_is_named_and_then_neither_published_nor_used(edit, status, word):
+    run = drive(10, edit=edit)
+    assert run.statuses(9) == {status} and run.fusion.report().status == status
+    assert word in run.fusion.fault.reason
+    assert not any(run.aids[-1]) and all(each.attitude is None for each in run.between(9))
+
+
+def test_a_perfect_or_a_coarse_gyro_is_not_frozen():
+    step = np.radians(0.57)
+    for edit in (lambda t, w, f: (t, BIAS_RAD_S, f), lambda t, w, f: (t, step * (w // step), f)):
+        assert drive(8, resting, edit=edit).statuses(1.1) == {"fused"}
+
+
+@pytest.mark.parametrize(
+    "glitch",
+    [
+        lambda t, w, f: (0.0, w, f),
+        lambda t, w, f: (t - 0.2, w, f),
+        lambda t, w, f: (t, w + 1e3, f),
+        lambda t, w, f: (t, w, f + 1e30),
+        lambda t, w, f: (t, w * np.nan, f),
+    ],
+)
+def test_one_bad_sample_does_not_end_the_coasting(glitch):
+    run = drive(8, error_deg=outage(5), edit=lambda *each: glitch(*each) if each[0] == 7 else each)
+    assert run.statuses(7.1) == {"coasting"} and run.errors()[1] < 4
+
+
+def test_one_wrong_fix_is_passed_over():
+    run = drive(9, error_deg=lambda time_s: (0, 0, 11 * (time_s == 6)))
+    assert run.statuses(6.3, 7) == {"wrong_hold"} and run.statuses(7.3) == {"fused"}
+    assert run.errors()[1] < 4
+
+
+def test_a_wrong_hold_is_named_and_given_up():
+    run = drive(12, error_deg=lambda time_s: (0, 0, 11 * (time_s < 6)))
+    assert run.statuses(6.3, 9) == {"wrong_hold"} and run.statuses(9.5) == {"fused"}
+    assert run.errors(6.3)[1] < 4
+
+
+def test_a_vertical_pair_gives_no_heading():
+    run = drive(4, resting, line_body=UP)
+    assert run.statuses() == {"no_fix"} and "steep" in run.results[-1].reason
+
+
+@pytest.mark.parametrize("given", [[0, 90], "0 0 90", [0, 0, "x"], [0, 0, math.nan], [0, 0, 400]])
+def test_a_bad_mounting_is_refused_by_name(given):
+    with pytest.raises(InputError, match="imu_rpy_deg: expected"):
+        FusionSettings(imu_rpy_deg=given)
