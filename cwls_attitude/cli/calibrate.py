@@ -23,8 +23,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cwls_attitude.calibration import Calibration, CalibrationError, Calibrator
-from cwls_attitude.calibration.mounting import Mounting, find_mounting
-from cwls_attitude.calibration.track import DriveLog
+from cwls_attitude.calibration.mounting import DriveLog, Mounting, find_mounting
 from cwls_attitude.cli import options
 from cwls_attitude.cli.calibrate_drive import DriveOutcome
 from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, printable, say, warn

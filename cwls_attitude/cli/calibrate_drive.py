@@ -8,9 +8,13 @@ from dataclasses import replace
 import numpy as np
 from transforms3d.euler import mat2euler
 
-from cwls_attitude.calibration.imu_mounting import ImuMounting
-from cwls_attitude.calibration.mounting import Mounting, turned_imu, turned_positions_m
-from cwls_attitude.calibration.yaw import Yaw
+from cwls_attitude.calibration.mounting import (
+    ImuMounting,
+    Mounting,
+    Yaw,
+    turned_imu,
+    turned_positions_m,
+)
 from cwls_attitude.formats.config import Config
 
 
