@@ -75,17 +75,22 @@ class Turn:
     """How the body has turned since the epoch before, as a gyro measures it.
 
     `enu_from_body` now is that of the epoch before times `before_from_now` (3, 3).
-    `covariance_rad2` is that of a small error rotation about the body's axes.
+    `covariance_rad2` is that of a small error rotation about the body's axes. Antennas in a line
+    are taken to have been level, unless `up_before` gives the vertical in the body frame of then.
     """
 
     before_from_now: Floats
     covariance_rad2: Floats
+    up_before: Floats | None = None
 
     def then(self, later: Turn) -> Turn:
         """Return this turn followed by a later one."""
         step = later.before_from_now
         covariance_rad2 = step.T @ self.covariance_rad2 @ step + later.covariance_rad2
-        return Turn(self.before_from_now @ step, covariance_rad2)
+        up_before = self.up_before
+        if up_before is None and later.up_before is not None:
+            up_before = self.before_from_now @ later.up_before
+        return Turn(self.before_from_now @ step, covariance_rad2, up_before)
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ from cwls_attitude.fusion.pace import Pace
 from cwls_attitude.fusion.sensor_check import SensorCheck, is_out_of_range
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.fusion.state import GYRO_BIAS, MAX_OFFSET_S, OFFSET, State
-from cwls_attitude.fusion.track import MAX_DELAY_S, Track
+from cwls_attitude.fusion.track import Mark, Track
 from cwls_attitude.fusion.units import is_in_degrees
 from cwls_attitude.gnss.arrays import Floats
 
@@ -58,8 +58,7 @@ class Fusion:
         self._lapse = faults.NO_FIX  # Why there is no heading, while there is none.
         self._fix_before: Observation | None = None
         self._corrected_s = -math.inf  # When a fix was last taken in.
-        self._before: tuple[float, Floats] | None = None  # The gyro's own turn at the last epoch.
-        self._expected: State | None = None
+        self._mark: Mark | None = None  # Of the last epoch, if the filter had a state for it.
         self._was_upright = self._was_wild = False
 
     def follows(self, settings: FusionSettings) -> bool:
@@ -116,26 +115,26 @@ class Fusion:
         """Return what may help to solve the epoch at this time. Call it once for each epoch."""
         if not self._pace.see_epoch(time_s):  # A replay has gone back.
             self._waiting.clear()
-        before, self._before, self._expected = self._before, None, None
+        before, self._mark = self._mark, None
         track, time_s = self._track, time_s + self.offset_s
         is_reached = track and track.start_s <= time_s <= self._pace.sample_s + MAX_OFFSET_S
         if not track or not is_reached or self._exclusion():
             return Aids()
-        self._expected = state = track.state_at(time_s)
-        self._before = time_s, track.history.turn_at(time_s)
+        state = track.state_at(time_s)
+        self._mark = track.mark(state)
         tilt = track.level.tilt_at(time_s)
         if not state.has_heading:
             return Aids(tilt)
         turn = None
-        if before and 0 < time_s - before[0] < MAX_DELAY_S:
-            turn = track.turn(before[1], before[0], state, time_s - self._corrected_s)
+        if before and before.state.time_s < time_s:
+            turn = track.turn(before, state, time_s - self._corrected_s)
         return Aids(tilt, turn, track.at_epoch(state))
 
     def completed(self, fix: Attitude, velocities: Sequence[Velocity]) -> Attitude:
         """Return the fix of the last `aids` with the angle that its antennas cannot see."""
-        state, track = self._expected, self._track
-        if fix.line_enu is None or state is None or track is None:
+        if fix.line_enu is None or self._mark is None or self._track is None:
             return fix
+        state, track = self._mark.state, self._track
         motion = Motion.about(state, track.history)
         if not self._agrees(fix, state, motion):
             return fix
@@ -184,7 +183,7 @@ class Fusion:
         row[4:7] = self._body_from_imu.dot(sample.force_m_s2)
         if self._track is None:
             self._track = Track(time_s, row, self._place_m, self._settings)
-            self._before = self._doubt = None
+            self._mark = self._doubt = None
         else:
             self._track.add(time_s, row)
         self._correct_due()
@@ -266,7 +265,7 @@ class Fusion:
     def _fail(self, fault: Fault) -> None:
         """Start anew, and keep the IMU out of use until it has behaved for a while."""
         self._probation.begin(fault, self._pace.sample_s)
-        self._lapse, self._track, self._before, self._doubt = fault, None, None, None
+        self._lapse, self._track, self._mark, self._doubt = fault, None, None, None
 
     def _diagnosis(self, jump_rad: float | None = None) -> Fault:
         """Name the likeliest cause of a jump of the fixes, or else of a lasting disagreement."""

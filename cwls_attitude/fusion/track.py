@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bisect
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from cwls_attitude.fusion.level import Level
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.fusion.state import (
     ACCELEROMETER,
+    ANGLE,
     GYRO,
     MAX_OFFSET_S,
     OFFSET,
@@ -26,6 +28,13 @@ from cwls_attitude.gnss.arrays import Floats
 MAX_DELAY_S = 5.0  # Of an epoch behind the samples.
 _STEP_S = 0.1  # Of the covariance. The attitude follows every sample.
 _FORCE_SIGMA_M_S2 = 0.05  # Of one sample of a consumer accelerometer.
+
+
+class Mark(NamedTuple):
+    """A state at an epoch, and the gyro's own rotation then."""
+
+    state: State
+    turn: Floats
 
 
 class Track:
@@ -113,8 +122,26 @@ class Track:
         rate, force = state.gyro.dot(row[RATE]), state.accelerometer.dot(row[FORCE])
         return Inertial(rate, self._rate_covariance, force, self._force_covariance)
 
-    def turn(self, before: Floats, before_s: float, now: State, coasted_s: float) -> Turn:
-        """Return the turn from `history.turn_at(before_s)` to a state, by the gyro alone.
+    def mark(self, state: State) -> Mark:
+        """Return what a later `turn` from this state needs."""
+        return Mark(state, self.history.turn_at(state.time_s))
+
+    def turn(self, before: Mark, now: State, coasted_s: float) -> Turn:
+        """Return the turn from a mark to a state, by the gyro alone."""
+        earlier = before.state
+        turn = before.turn.T.dot(self.history.turn_at(now.time_s))
+        if now.time_s - earlier.time_s < MAX_DELAY_S:
+            covariance_rad2 = self._gyro_error_rad2(earlier.time_s, now, coasted_s)
+        else:  # The samples are gone, but the attitude's covariance has gathered their errors.
+            covariance_rad2 = now.enu_from_body.T.dot(now.covariance[ANGLE, ANGLE])
+            covariance_rad2 = covariance_rad2.dot(now.enu_from_body)
+        # An error of the earlier tilt moves the body as far as the turn has moved its axes.
+        by_tilt = (turn.T - np.eye(3)).dot(earlier.enu_from_body[:2].T)
+        covariance_rad2 += by_tilt.dot(earlier.covariance[:2, :2]).dot(by_tilt.T)
+        return Turn(turn, covariance_rad2, earlier.enu_from_body[2])
+
+    def _gyro_error_rad2(self, before_s: float, now: State, coasted_s: float) -> Floats:
+        """Return the covariance of a turn that the samples still cover.
 
         The calibration's error is the same in all turns of the `coasted_s` since it was last
         corrected. Each gets a variance such that their sum has the right one.
@@ -123,14 +150,11 @@ class Track:
         durations_s, rows, variance_rad2 = self.history.span(before_s, now.time_s)
         rates = rows[:, RATE].dot(now.gyro.T)
         turned_rad = float(durations_s.dot(np.linalg.norm(rates, axis=1)))
-        variance_rad2 = variance_rad2 + now.turn_variance_rad2(
-            interval_s, turned_rad, self._settings
-        )
+        variance_rad2 += now.turn_variance_rad2(interval_s, turned_rad, self._settings)
         variance_rad2 += (rates[-1] - rates[0]) ** 2 * now.covariance[OFFSET, OFFSET]
-        calibration = now.rate_covariance(durations_s.dot(rows) / durations_s.sum())
+        calibration = now.rate_covariance(durations_s.dot(rows) / interval_s)
         calibration *= interval_s * (2 * max(coasted_s, interval_s) - interval_s)
-        before_from_now = before.T.dot(self.history.turn_at(now.time_s))
-        return Turn(before_from_now, calibration + np.diag(variance_rad2))
+        return np.asarray(calibration + np.diag(variance_rad2))
 
     def _catch_up(self) -> None:
         states, history = self._states, self.history

@@ -18,7 +18,7 @@ from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.time import GpsTime
-from cwls_attitude.sim import MOTIONS, Imu, Motion, Scenario, Simulator
+from cwls_attitude.sim import MOTIONS, Faults, Imu, Motion, Noise, Outage, Scenario, Simulator
 
 IMU = Imu(rate_hz=20)
 
@@ -128,3 +128,14 @@ def test_a_live_limit_keeps_the_heading_and_a_new_mounting_does_not():
 def test_a_compass_with_no_filter_refuses_a_sample():
     with pytest.raises(InputError, match="FusionSettings"):
         Compass(rig_settings(PAIR_M)).add(ImuSample(0, np.zeros(3), np.zeros(3)))
+
+
+def test_a_weak_sky_is_fixed_at_once_after_an_outage_in_a_banked_turn():
+    weak = {"systems": "G", "bands": ("L1",), "satellites": 7, "noise": Noise(0.003, 0.6)}
+    banked, faults = Motion((15, 0, 30), (0, 0, 5)), Faults(outages=(Outage(50, 70),))
+    simulator = Simulator(PAIR_M, Scenario(duration_s=71, motion=banked, faults=faults, **weak))
+    seen = [each for each in simulator.epochs() if each.observations[0] is not None]
+    alone = score_simulated(seen, Orbits(simulator.ephemerides), rig_settings(PAIR_M))
+    score = aided(simulator).score
+    assert [each.fixed for each in alone.solutions[-2:]] == [True, False]
+    assert score.solutions[-1].fixed and score.wrong == 0

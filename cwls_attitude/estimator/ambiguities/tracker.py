@@ -22,6 +22,8 @@ from cwls_attitude.estimator.measurements.displacement import SAME_CANDIDATE_M, 
 from cwls_attitude.estimator.measurements.phases import Phases
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.solver.arrays import IDENTITY, skew
+from cwls_attitude.solver.rotations import triads
 
 _MAX_GAP_S = 120.0  # By then the sky has turned enough to move a rival to another's place.
 _SKY_TURN_S = 600.0  # In this time it has moved any wrong candidate by a candidate's width.
@@ -136,7 +138,12 @@ def _with_turn(
     before_m: Floats, moved_m: Floats, risk: float, turn: Turn, phases: Phases, shape: Shape
 ) -> tuple[Floats, float]:
     """Return the points by the surer of the carriers and a turn, and the risk that is left."""
-    turned_m = shape.placed(shape.rotations(before_m) @ turn.before_from_now)
+    rotations = shape.rotations(before_m)
+    if shape.line is not None and turn.up_before is not None:  # Roll each about the line to it.
+        line, up = shape.line, turn.up_before
+        rotations = triads(rotations @ line, IDENTITY[[2] * len(rotations)])
+        rotations = rotations @ triads(line[None], up[None])[0].T
+    turned_m = shape.placed(rotations @ turn.before_from_now)
     lower, higher = sorted([risk, turn_risk := _risk_of(turn, shape)])
     points_m = turned_m if turn_risk < risk else moved_m
     if phases.geometry.separation_m(turned_m[:1], moved_m[:1])[0, 0] < SAME_CANDIDATE_M:
@@ -146,6 +153,8 @@ def _with_turn(
 
 def _risk_of(turn: Turn, shape: Shape) -> float:
     """Return the chance that a turn's error moves a baseline to another candidate."""
-    variance_m2 = np.linalg.eigvalsh(turn.covariance_rad2)[-1] * shape.lengths_m.max() ** 2
+    levers_m = skew(shape.body_m)
+    ends_m2 = levers_m @ turn.covariance_rad2 @ levers_m.transpose(0, 2, 1)
+    variance_m2 = np.linalg.eigvalsh(ends_m2).max()
     beyond = chdtrc(2, (2 * SAME_CANDIDATE_M) ** 2 / max(variance_m2, 1e-12))
     return min(float(beyond) + _TURN_FAILURE_CHANCE, 1.0)
