@@ -1,4 +1,4 @@
-"""Observations in, attitude out. The node and the command line both drive this."""
+"""Observations in, attitude out."""
 
 from __future__ import annotations
 

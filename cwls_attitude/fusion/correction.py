@@ -23,15 +23,15 @@ from cwls_attitude.fusion.rotations import rotation
 from cwls_attitude.fusion.state import ANGLE, OFFSET, VELOCITY, YAW, Measurement, State
 
 _OUTLIER = 4.0**2  # Past so many sigmas, either side may be worse than its covariance says.
-_CONTRADICTION = 6.0**2
+_CONTRADICTION = 6.0**2  # Beyond the five sigmas that a right fix keeps to.
 _SAME_ATTITUDE_RAD = math.radians(2.0)  # Wrong integers move a fix further, on all but long rigs.
-_UNKNOWN_RAD, _UNKNOWN_M_S = 1.0, 50.0
+_UNKNOWN_RAD, _UNKNOWN_M_S = 1.0, 50.0  # The sigmas of a heading and a velocity not yet measured.
 _LEARNING_S = 10.0  # The noise scale follows the residuals of this time.
-_OFFSET, _OFFSET_JUMP_S = slice(OFFSET, OFFSET + 1), 0.03
+_OFFSET = slice(OFFSET, OFFSET + 1)
+_OFFSET_JUMP_S = 0.03  # A surprising fix may mean that a driver's delay has changed by so much.
+# No IMU is ten times as noisy as the settings say, or so far from its priors.
 _MAX_NOISE_SCALE, _MAX_CALIBRATION_SIGMAS = 100.0, 6.0
-_MAX_GRAVITY_SHIFT_RAD = math.radians(
-    8.0
-)  # About as many sigmas of bias and misalignment together.
+_MAX_GRAVITY_SHIFT_RAD = math.radians(8.0)  # As many sigmas, of bias and misalignment together.
 
 
 class Observation(NamedTuple):

@@ -10,7 +10,7 @@ from cwls_attitude.fusion.fused import FusedStatus
 _PASSING_S = 2.0  # A fault that comes and goes, such as clipping, is then shown without a break.
 LASTING_S = 30.0  # A wrong setting may only show again in the next bend.
 _REPEAT_FACTOR, _MAX_REPEATS = 4.0, 3  # So the longest probation is half an hour.
-_MEMORY_S = 120.0
+_MEMORY_S = 120.0  # A fault that comes later than this after a probation is a new one.
 
 
 class Fault(NamedTuple):
@@ -39,12 +39,9 @@ def coasted_too_long(limit_deg: float) -> Fault:
 
 def silent(gap_s: float) -> Fault:
     """No usable sample has come for this long, which is endless if there never was one."""
-    cause = (
-        "no sample has come" if math.isinf(gap_s) else f"it gave no sample for {abs(gap_s):.1f} s"
-    )
-    return Fault(
-        FusedStatus.IMU_SILENT, f"the IMU is silent, as {cause}: check it, its topic and its stamps"
-    )
+    span = "so far" if math.isinf(gap_s) else f"for {abs(gap_s):.1f} s"
+    reason = f"the IMU has been silent {span}: check it, its topic and its stamps"
+    return Fault(FusedStatus.IMU_SILENT, reason)
 
 
 def interrupted(gap_s: float) -> Fault:

@@ -37,7 +37,7 @@ from cwls_attitude.gnss.arrays import Floats
 _NEW_SHARE, _LASTING_SHARE = 0.5, 0.7
 _STAMP_SIGMA_S = 0.002  # What the two clocks' offset varies by from one epoch to the next.
 _CURVING = 4.0  # The offset is one unknown for all epochs, so its effects are taken at two sigmas.
-_SURE_SIGMAS = 4.0
+_SURE_SIGMAS = 4.0  # A rate beyond so many sigmas of the bias is the platform's own.
 _VELOCITY_SIGMA_M_S = 0.05  # Doppler's lasting errors.
 _DOPPLER_LAG_S = 0.03  # A receiver smooths its Doppler, so that does not tell the clocks' offset.
 _TURN_SIGMA_M_S = 0.02  # What is left of those between two antennas.
@@ -146,7 +146,7 @@ def of_turning(state: State, one: Velocity, other: Velocity, motion: Motion) -> 
     design = np.zeros((3, SIZE))
     design[:, ANGLE] = -cross_matrix(expected_m_s)
     design[:, GYRO] = by_calibration(by_rate, motion.row[RATE])
-    # A second of a lively rate is not known from a tenth of it.
+    # Velocities from phases are means over an interval, and say little of the rate at its end.
     floor = _TURN_SIGMA_M_S**2 + max(one.age_s, other.age_s) ** 2 * _UNSTEADY_M_S2**2
     noise = one.covariance_m2_s2 + other.covariance_m2_s2 + floor * np.eye(3)
     noise += by_rate.dot(motion.rate_covariance).dot(by_rate.T)

@@ -12,7 +12,7 @@ _MAX_RATE_RAD_S, _MAX_FORCE_M_S2 = math.radians(2300.0), 32 * GRAVITY_M_S2  # Th
 _FROZEN_S = 0.2  # A driver that polls faster than its sensor repeats samples for less than this.
 _CLIPPED_RAD = math.radians(3.0)  # Turned at one extreme value: more than a peak's rounding gives.
 _LEAST_CHANCE, _UNLIKELY = 0.01, math.log(1e-9)  # Of one repeat, and of a run that is a fault.
-_BUNCH = 3
+_BUNCH = 3  # Where vibration dies down, a value changes so many times less often than on average.
 _MEMORY_S = 2.0  # Of the running means.
 _FORCE_RANGE = 0.5, 2.0  # Of gravity, in such a mean.
 
@@ -41,7 +41,7 @@ class _Axis:
 
     @property
     def log_chance(self) -> float:
-        """That of the present run of repeats, which come in bunches as vibration comes and goes."""
+        """That of the present run of repeats."""
         return self.repeats * math.log(max(1 - (1 - self._chance) ** _BUNCH, _LEAST_CHANCE))
 
     @property

@@ -35,7 +35,7 @@ _MISALIGNMENT_RAD = 0.02  # Of the axes, among themselves and as mounted.
 _GYRO_BIAS_RAD_S = math.radians(3.0)
 _FORCE_BIAS_M_S2 = 0.15
 _OFFSET_S = 0.1
-_PLACE_M = 1.0  # From the first antenna.
+_PLACE_M = 1.0  # From the antennas' centre.
 _FIRST_TILT_RAD = math.radians(10.0)  # What acceleration and vibration do to a first sample.
 
 # Random walks, each in a second.

@@ -49,7 +49,7 @@ class Track:
         self._states = [State.first(time_s - MAX_OFFSET_S, row[4:7], place_m)]
         self.history = History(time_s, row, self.head.gyro)
         self.level = Level(self.head, self.history, settings)
-        self._interval_s = _STEP_S
+        self._interval_s = _STEP_S  # The running mean of that between samples.
         self._catch_up()
 
     @property
@@ -170,11 +170,14 @@ class Track:
         while len(states) > 1 and states[1].time_s < history.end_s - MAX_DELAY_S:
             del states[0]
         history.forget_before(history.end_s - MAX_DELAY_S - 1.0)
-        head = self.head
+        self._prepare_outputs()
+
+    def _prepare_outputs(self) -> None:
+        """Work out what stays the same for the samples of a step."""
+        head, history = self.head, self.history
         self._enu_from_fixed = head.enu_from_body.dot(history.turn_at(head.time_s).T)
         white_rad2_s2 = math.radians(self._settings.gyro_noise_deg_sqrt_s) ** 2 / self._interval_s
         self._rate_covariance = head.rate_covariance(history.smooth) + white_rad2_s2 * np.eye(3)
         effect = by_calibration(np.eye(3), history.smooth[FORCE])
-        self._force_covariance = effect.dot(head.covariance[ACCELEROMETER, ACCELEROMETER]).dot(
-            effect.T
-        ) + _FORCE_SIGMA_M_S2**2 * np.eye(3)
+        calibration = effect.dot(head.covariance[ACCELEROMETER, ACCELEROMETER]).dot(effect.T)
+        self._force_covariance = calibration + _FORCE_SIGMA_M_S2**2 * np.eye(3)
