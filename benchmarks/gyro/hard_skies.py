@@ -25,7 +25,7 @@ from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.sim import MOTIONS, Imu
 
-FIRST_SEED = 1_300_000  # None from here on has served to choose a constant.
+FIRST_SEED = 1_400_000  # None from here on has served to choose a constant.
 _RATE_HZ = 50
 _FAULT_S = 120.0  # The length of a run with a faulty IMU.
 _Edit = Callable[[list[ImuSample]], list[ImuSample]]

@@ -11,6 +11,7 @@ import numpy as np
 
 from cwls_attitude.estimator.attitude import Attitude, Velocity
 from cwls_attitude.fusion.measurements import (
+    FAULT_S,
     Motion,
     apart_rad,
     headed,
@@ -18,6 +19,7 @@ from cwls_attitude.fusion.measurements import (
     of_standstill,
     of_turning,
     of_velocity,
+    with_best_fix,
 )
 from cwls_attitude.fusion.rotations import rotation
 from cwls_attitude.fusion.state import ANGLE, OFFSET, VELOCITY, YAW, Measurement, State
@@ -70,7 +72,7 @@ def aligned(state: State, observation: Observation, motion: Motion) -> State:
     state = replace(state.with_errors_turned(turn), enu_from_body=turn.dot(state.enu_from_body))
     state = state.forgetting(YAW, _UNKNOWN_RAD).forgetting(VELOCITY, _UNKNOWN_M_S)
     first = of_attitude(state, fix, motion, is_linear=True)
-    state = replace(state.corrected(first), has_heading=True)
+    state = replace(with_best_fix(state.corrected(first), fix), has_heading=True)
     if len(velocities) > 1:
         turning = of_turning(state, velocities[0], velocities[1], motion)
         state = state.corrected(turning) if state.surprise(turning) < _OUTLIER else state
@@ -88,11 +90,10 @@ def with_velocity(
 
 def with_fix(state: State, fix: Attitude, motion: Motion, interval_s: float) -> State:
     """Return the state after a fix that does not contradict it."""
-    measurement = of_attitude(state, fix, motion)
-    if state.surprise(measurement) > _OUTLIER:  # The offset may be another than was thought.
+    if state.surprise(of_attitude(state, fix, motion)) > _OUTLIER:
         state = state.widened(_OFFSET, _OFFSET_JUMP_S**2)
-        measurement = of_attitude(state, fix, motion)
-    after = _robustly(state, measurement, ANGLE, interval_s)
+    measurement = of_attitude(state, fix, motion, repeats=max(FAULT_S / interval_s, 1.0))
+    after = with_best_fix(_robustly(state, measurement, ANGLE, interval_s), fix)
     # The angle that the antennas do not see is about their line, wherever that now points.
     return after.with_errors_turned(after.enu_from_body.dot(state.enu_from_body.T))
 

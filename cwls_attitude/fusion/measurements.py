@@ -35,6 +35,8 @@ from cwls_attitude.gnss.arrays import Floats
 
 # Of a fix's variance: what is new in each epoch, and what lasts. Either may be most of it.
 _NEW_SHARE, _LASTING_SHARE = 0.5, 0.7
+FAULT_S = 30.0  # What makes a fix weaker than those before, such as a reflection, lasts so long.
+_WEAK = 2.0  # A fix's variance changes by this factor with the heading alone.
 _STAMP_SIGMA_S = 0.002  # What the two clocks' offset varies by from one epoch to the next.
 _CURVING = 4.0  # The offset is one unknown for all epochs, so its effects are taken at two sigmas.
 _SURE_SIGMAS = 4.0  # A rate beyond so many sigmas of the bias is the platform's own.
@@ -78,16 +80,19 @@ def apart_rad(enu_from_body: Floats, fix: Attitude) -> Floats:
 
 
 def of_attitude(
-    state: State, fix: Attitude, motion: Motion, is_linear: bool = False
+    state: State, fix: Attitude, motion: Motion, repeats: float = 1.0, is_linear: bool = False
 ) -> Measurement:
-    """Compare the angles that the antennas see. It `is_linear` if the state already has them."""
-    attitude, seen = state.enu_from_body, np.eye(3)
-    if fix.line_enu is not None:
-        seen = np.linalg.svd(fix.line_enu[None])[2][1:]
+    """Compare the angles that the antennas see. It `is_linear` if the state already has them.
+
+    The lasting error has the size of the best recent fixes. What a weak fix has beyond that lasts
+    too, but is another error, and so counts only once in so many `repeats`.
+    """
+    attitude, seen = state.enu_from_body, _seen_axes(fix)
     to_seen = seen.dot(attitude)
-    covariance_rad2 = seen.dot(fix.covariance_enu_rad2).dot(seen.T)
-    variances_rad2, axes = np.linalg.eigh(_LASTING_SHARE * covariance_rad2)
+    axes_rad, shares = _against_best(state, fix)
+    variances_rad2, axes = np.linalg.eigh((axes_rad * _LASTING_SHARE * shares).dot(axes_rad.T))
     lasting_rad = (axes * np.sqrt(np.abs(variances_rad2))).dot(axes.T).dot(to_seen)
+    new = 1 - (1 - _NEW_SHARE) * shares + (repeats - 1) * np.maximum(1 - _WEAK * shares, 0.0)
     rate_rad_s, timing_rad2 = _timing(state, motion, to_seen)
 
     design = np.zeros((len(seen), SIZE))
@@ -96,9 +101,32 @@ def of_attitude(
     # The design leaves out half the product of any two errors of angle.
     smaller_rad2, larger_rad2 = np.linalg.eigvalsh(state.covariance[ANGLE, ANGLE])[1:]
     bending_rad2 = (not is_linear) * smaller_rad2 * larger_rad2 / 4 * np.eye(len(seen))
-    return Measurement(
-        residual_rad, design, _NEW_SHARE * covariance_rad2 + timing_rad2 + bending_rad2
-    )
+    noise_rad2 = (axes_rad * new).dot(axes_rad.T) + timing_rad2 + bending_rad2
+    return Measurement(residual_rad, design, noise_rad2)
+
+
+def with_best_fix(state: State, fix: Attitude) -> State:
+    """Return the state with a fix counted among the recent ones."""
+    to_seen, (axes_rad, shares) = _seen_axes(fix).dot(fix.enu_from_body), _against_best(state, fix)
+    axes_rad, unseen = to_seen.T.dot(axes_rad), np.eye(3) - to_seen.T.dot(to_seen)
+    best_rad2 = (axes_rad * shares).dot(axes_rad.T) + unseen
+    return replace(state, best_fix_rad2=best_rad2, best_fix_s=state.time_s)
+
+
+def _seen_axes(fix: Attitude) -> Floats:
+    """Return the directions (2 or 3, 3) in east, north and up about which a fix sees a turn."""
+    return np.eye(3) if fix.line_enu is None else np.linalg.svd(fix.line_enu[None])[2][1:]
+
+
+def _against_best(state: State, fix: Attitude) -> tuple[Floats, Floats]:
+    """Return a fix's independent errors as columns, and the best fixes' share of each variance."""
+    seen = _seen_axes(fix)
+    to_seen = seen.dot(fix.enu_from_body)
+    root_rad = np.linalg.cholesky(seen.dot(fix.covariance_enu_rad2).dot(seen.T))
+    whitened = np.linalg.solve(root_rad, to_seen)
+    shares, axes = np.linalg.eigh(whitened.dot(state.best_fix_rad2).dot(whitened.T))
+    faded = math.exp(min((state.time_s - state.best_fix_s) / FAULT_S, 20.0))
+    return root_rad.dot(axes), (faded * shares).clip(0.0, 1.0)
 
 
 def _timing(state: State, motion: Motion, to_seen: Floats) -> tuple[Floats, Floats]:

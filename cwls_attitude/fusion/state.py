@@ -6,7 +6,7 @@ docs/imu.md gives the model. The true attitude is `rotation(error) @ enu_from_bo
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -69,7 +69,8 @@ class State:
     """The estimate at `time_s` on the IMU's clock. `values` has zeros for the angle.
 
     Until `has_heading`, the yaw is arbitrary and the velocity is not followed. `noise_scale`
-    multiplies the variance of the sensors' noise.
+    multiplies the variance of the sensors' noise. `best_fix_rad2` is the covariance of the best
+    recent fixes, in the body frame, as of `best_fix_s`.
     """
 
     time_s: float
@@ -78,6 +79,8 @@ class State:
     covariance: Floats
     has_heading: bool = False
     noise_scale: float = 1.0
+    best_fix_rad2: Floats = field(default_factory=lambda: np.eye(3))
+    best_fix_s: float = -math.inf
 
     @classmethod
     def first(cls, time_s: float, force_m_s2: Floats, place_m: Floats) -> State:
@@ -157,7 +160,9 @@ class State:
         noise[GNSS_ERROR] = 1 - kept**2
         covariance = transition.dot(self.covariance).dot(transition.T) + np.diag(noise)
         covariance[ANGLE, ANGLE] += (attitudes[-1] * span.variance_rad2).dot(attitudes[-1].T)
-        return State(time_s, attitudes[-1], values, covariance, self.has_heading, self.noise_scale)
+        return replace(
+            self, time_s=time_s, enu_from_body=attitudes[-1], values=values, covariance=covariance
+        )
 
     def turn_variance_rad2(
         self, interval_s: float, turned_rad: float, settings: FusionSettings

@@ -59,10 +59,10 @@ def samples_of(motion, times_s, random):
     return rates, forces
 
 
-def observation_of(motion, time_s, error_deg, line_body):
+def observation_of(motion, time_s, error_deg, sigma_deg, line_body):
     now, later = motion(np.array([time_s, time_s + 0.001])).as_matrix()
     fix = Rotation.from_rotvec(np.radians(error_deg)).as_matrix() @ now
-    line, covariance = fix @ line_body, np.radians(0.1) ** 2 * np.eye(3)
+    line, covariance = fix @ line_body, np.radians(sigma_deg) ** 2 * np.eye(3)
     unseen = Rotation.from_rotvec(0.4 * line).as_matrix()
     velocities = [
         Velocity((later - now) @ place / 0.001, 1e-4 * np.eye(3), place)
@@ -80,6 +80,7 @@ def drive(
     late_s=0.0,
     edit=lambda *sample: sample,
     error_deg=lambda time_s: (0, 0, 0),
+    sigma_deg=lambda time_s: 0.1,
     line_body=FORWARD,
     **settings,
 ):
@@ -94,7 +95,10 @@ def drive(
             if (error := error_deg(epoch_s)) is not None:
                 noise_deg = np.random.default_rng(round(epoch_s)).normal(0, 0.05, 3)
                 fusion.observe(
-                    epoch_s, *observation_of(motion, epoch_s, error + noise_deg, line_body)
+                    epoch_s,
+                    *observation_of(
+                        motion, epoch_s, error + noise_deg, sigma_deg(epoch_s), line_body
+                    ),
                 )
             epoch_s += 1.0
         stamp_s, *values = edit(time_s + offset_s, *values)
@@ -238,3 +242,16 @@ def test_a_vertical_pair_gives_no_heading():
 def test_a_bad_mounting_is_refused_by_name(given):
     with pytest.raises(InputError, match="imu_rpy_deg: expected"):
         FusionSettings(imu_rpy_deg=given)
+
+
+def test_a_lasting_error_of_weak_fixes_is_not_averaged_away():
+    """Every tenth fix is good. The others are 2° off all along, and have a sigma of 2°."""
+    run = drive(
+        40,
+        resting,
+        error_deg=lambda time_s: (0, 0, 2 * (time_s % 10 != 1)),
+        sigma_deg=lambda time_s: 2.0 if (time_s % 10 != 1) else 0.5,
+        rate_hz=20,
+    )
+    heading_deg = np.degrees(run.results[-1].attitude.roll_pitch_yaw_rad[2] - 1.0)
+    assert abs(heading_deg) < 0.3 and run.errors()[1] < 4
