@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.subscription import Subscription
 
 from cwls_attitude.formats.topics import messages
@@ -51,6 +53,29 @@ class ImuInput(TopicFollower):
         self._read_queued()
         while self._waiting and self._waiting[0].time_ns <= time_ns:
             self._on_sample(self._waiting.popleft())
+
+    def serve(self, duration_s: float) -> bool:
+        """Deliver samples as they come, for this long or until another topic has a message.
+
+        A turn of the executor costs as much as the filter and the publishing together, so this
+        waits as `rclpy.wait_for_message` does. It returns False at once if samples are queueing.
+        """
+        if self._waiting or self._is_held or not self._subscriptions:
+            return False
+        handles = [each.handle for each in self._node.subscriptions]
+        own = {each.handle.pointer for each in self._subscriptions}
+        wait_set = rclpy_implementation.WaitSet(len(handles), *[0] * 5, self._node.context.handle)
+        end_s = time.monotonic() + duration_s
+        while not self._waiting and (left_s := end_s - time.monotonic()) > 0:
+            wait_set.clear_entities()
+            for handle in handles:
+                wait_set.add_subscription(handle)
+            wait_set.wait(round(left_s * 1e9))
+            if not own.issuperset(wait_set.get_ready_entities("subscription")):
+                break
+            self._read_queued()
+            self._deliver_one()
+        return True
 
     def _subscribe(self, type_name: str) -> None:
         if type_name != messages.IMU:

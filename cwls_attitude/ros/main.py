@@ -53,9 +53,9 @@ def _spin_attitude_node(stop: threading.Event) -> int:
     from cwls_attitude.formats.config import NODE_NAME
     from cwls_attitude.ros.node import AttitudeNode
 
-    with _running(AttitudeNode, NODE_NAME) as (_, executor):
+    with _running(AttitudeNode, NODE_NAME) as (node, executor):
         while not stop.is_set():
-            executor.spin_once(timeout_sec=0.2)
+            executor.spin_once(timeout_sec=0 if node.serve_imu() else 0.2)
     return 0
 
 

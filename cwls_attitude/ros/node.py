@@ -35,6 +35,7 @@ _SEARCH_GAP_S = 0.1  # Between looks for the publishers of antennas that have no
 _READ_GAP_S = 0.02  # Between slices of a changed nav_file.
 _BURST_GAP_S = 0.02  # A burst of ephemerides has ended after this long without a new one.
 _MAX_HOLD_S = 3.0
+_SERVE_S = 0.04  # How long timers and services may wait for the IMU.
 
 
 class AttitudeNode(Node):
@@ -88,6 +89,13 @@ class AttitudeNode(Node):
             self._supply.save()
             self._log.file_problems(self._supply.problems)
         super().destroy_node()
+
+    def serve_imu(self) -> bool:
+        """Between an executor's turns, take the IMU's samples at less cost. Tell whether it did.
+
+        If so, the next turn must not wait. Without this call the executor takes them all.
+        """
+        return self._imu is not None and self._imu.serve(_SERVE_S)
 
     def _open_topics(self, config: Config, date: SharedDate) -> None:
         try:  # Outputs first, so that whoever sees the subscriptions can see the publishers.
