@@ -17,6 +17,7 @@ MAX_QUEUE = 2048  # Epochs of one antenna.
 SILENCE_S = 2.0  # On the clock of arrivals: an antenna so long quiet is not waited for.
 MAX_LEAD_S, MAX_LEAD_EPOCHS = 60.0, 32  # Nor is one that is behind by more than both of these.
 
+_BRIEF_S = 0.5  # The wait where it is likely in vain or costs a heading: a slow line's epoch.
 _SURELY_TOGETHER_S = 0.005  # Half a period at 100 Hz.
 _TIE_S = 0.0005  # Beyond half a period, so that instants just half a period apart pair steadily.
 _UNSEEN_JUMPS_S = 0.02  # How far a clock may have jumped since it was last compared.
@@ -32,7 +33,8 @@ class Pairer:
     the antennas that lack it; an observation with no partner is an epoch too. When all streams go
     back in time, pairing starts anew. A complete epoch waits for no earlier one, which is then
     given as it is. A `patient` pairer, for recordings, does wait for epochs that are out of order,
-    and for a silent antenna until its queue is full.
+    and for a silent antenna until its queue is full. While `is_live` is set, antennas that can be
+    solved wait only briefly for a further one, even if that is still being heard.
 
     Observations pair if they were sampled within `MAX_LAG_S`, or half the shortest period if that
     is less. A time tag is a reading of the receiver's own clock, so the tags are first corrected by
@@ -42,7 +44,7 @@ class Pairer:
 
     def __init__(self, antenna_count: int, patient: bool = False) -> None:
         self._queues = [AntennaQueue() for _ in range(antenna_count)]
-        self._patient = patient
+        self._patient, self.is_live = patient, False
         self._given_s = -math.inf  # The instant of the last epoch given out.
         self._compared_s: list[float] = []  # The tags at which the clocks were last compared.
         self._clock_s = 0.0
@@ -55,6 +57,11 @@ class Pairer:
             dataclasses.replace(queue.counts, offset_s=self._offset_s(queue))
             for queue in self._queues
         )
+
+    @property
+    def waiting(self) -> list[Observations]:
+        """Each antenna's oldest observations that have not been given out."""
+        return [queue.waiting[0].observations for queue in self._queues if queue.waiting]
 
     def add(
         self, antenna_index: int, observations: Observations, arrival_s: float | None = None
@@ -73,6 +80,13 @@ class Pairer:
         is_news = queue.add(entry, self._given_s + _SURELY_TOGETHER_S)
         if is_news and entry.tag_s - queue.clock_bias_s > self._given_s - MAX_LEAD_S / 2:
             queue.counts.silent = False
+        return self._settled()
+
+    def tick(self, now_s: float) -> list[Epoch]:
+        """Let time pass on the clock of arrivals, and return the epochs that have waited enough."""
+        if not self.waiting:
+            return []
+        self._tick(now_s)
         return self._settled()
 
     def flush(self) -> list[Epoch]:
@@ -100,6 +114,7 @@ class Pairer:
         if arrival_s is not None and self._last_arrival_s is not None:
             # A pause of all streams is nobody's silence.
             self._clock_s += min(max(arrival_s - self._last_arrival_s, 0.0), SILENCE_S / 2)
+            arrival_s = max(arrival_s, self._last_arrival_s)
         self._last_arrival_s = arrival_s
 
     def _settled(self) -> list[Epoch]:
@@ -171,9 +186,12 @@ class Pairer:
         if self._patient:
             return False
         waiting = group[0].waiting
-        if self._clock_s - max(queue.heard_s, waiting[0].arrival_s) > SILENCE_S:
+        waited_s, is_solvable = self._clock_s - waiting[0].arrival_s, len(group) > 1
+        if waited_s > _BRIEF_S and (queue.counts.silent or (self.is_live and is_solvable)):
             return True
-        if len(group) == 1 and self._last_arrival_s is not None:
+        if min(waited_s, self._clock_s - queue.heard_s) > SILENCE_S:
+            return True
+        if not is_solvable and self._last_arrival_s is not None:
             return False
         return len(waiting) > MAX_LEAD_EPOCHS and waiting[-2].tag_s - waiting[0].tag_s > MAX_LEAD_S
 
