@@ -12,6 +12,7 @@ Examples:
 from __future__ import annotations
 
 import argparse
+import contextlib
 import math
 import shlex
 import sys
@@ -59,22 +60,22 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.duration > 0:
         raise InputError(f"--duration: expected seconds above 0, got {arguments.duration:g}")
     config = options.config_from(arguments)
-    with LiveFiles() as files:
-        live = LiveRun(config, files)
+    screen = Screen(sys.stdout)
+    with LiveFiles() as files, contextlib.closing(LiveRun(config, files)) as live:
         _open_files(arguments, config, files)
         say(f"The rig, in metres forward, left and up: {rig_in_words(config.estimator)}")
         warn(*filter(None, [tilt_advice(config.estimator)]))
         if config.node.imu_topic:
             warn("live does not read imu_topic: the heading is from GNSS alone")
         with interruption() as stop:
-            _watch(live, stop, time.monotonic() + arguments.duration)
+            _watch(live, screen, stop, time.monotonic() + arguments.duration)
     say(str(live.summary))
     warn(*live.problems)
     is_readable = len(files.recordings) in (1, len(config.inputs))
     if is_readable and all(path.stat().st_size for path in files.recordings):
         words = [*map(str, files.recordings), "--config", str(arguments.config)]
         say(f"To measure the rig: cwls-attitude calibrate {shlex.join(words)} -o calibrated.yaml")
-    return 1 if files.problems else 0
+    return 1 if files.problems or screen.has_failed else 0
 
 
 def _open_files(arguments: argparse.Namespace, config: Config, files: LiveFiles) -> None:
@@ -88,9 +89,8 @@ def _open_files(arguments: argparse.Namespace, config: Config, files: LiveFiles)
         files.open_table(arguments.output, [*kept, *(each.device for each in config.inputs)])
 
 
-def _watch(live: LiveRun, stop: threading.Event, end_s: float) -> None:
+def _watch(live: LiveRun, screen: Screen, stop: threading.Event, end_s: float) -> None:
     """Show the run, which has a thread of its own, so that a stalled terminal delays nothing."""
-    screen = Screen(sys.stdout)
     with ThreadPoolExecutor(1) as pool:
         work = pool.submit(live.run, stop, end_s)
         try:

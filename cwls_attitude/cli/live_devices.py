@@ -10,15 +10,18 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from cwls_attitude.devices.device import Arrival, Clock, Device, State
+from cwls_attitude.devices.device import Arrival, Device, State
 from cwls_attitude.devices.link import Link, open_link
 from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.live.clock.model import Receipt
+from cwls_attitude.live.clock.system import steady_ns
 
 _STATE_GAP_S = 0.2
-_STOP_S = 0.5  # A thread that takes longer is still connecting, and holds nothing.
-_STEADY = Clock(stamp_ns=time.monotonic_ns)  # The stamps only tell an epoch's age.
+_STOP_S = 2.5  # More than an attempt to connect. A thread that takes longer holds nothing.
+
+Taken = tuple[int, Arrival, Receipt]  # A device's number, its record, and how that came.
 
 
 def antennas_by_device(config: Config) -> list[list[int]]:
@@ -46,11 +49,11 @@ class Devices:
         self, config: Config, date: SharedDate, record: Callable[[int, bytes], None]
     ) -> None:
         devices = [
-            Device(settings, date, _STEADY, partial(_Recorded, partial(record, number)))
+            Device(settings, date, connect=partial(_Recorded, partial(record, number)))
             for number, settings in enumerate(config.receivers())
         ]
         self.states: list[State] = [device.state() for device in devices]
-        self._arrivals: queue.SimpleQueue[tuple[int, Arrival] | Exception] = queue.SimpleQueue()
+        self._arrivals: queue.SimpleQueue[Taken | Exception] = queue.SimpleQueue()
         self._stop = threading.Event()
         self._threads = [
             threading.Thread(target=self._read, args=each, daemon=True)
@@ -64,11 +67,12 @@ class Devices:
 
     def __exit__(self, *_: object) -> None:
         self._stop.set()
+        end_s = time.monotonic() + _STOP_S
         for thread in self._threads:
-            thread.join(_STOP_S)
+            thread.join(max(end_s - time.monotonic(), 0.0))
 
-    def take(self, wait_s: float) -> Iterator[tuple[int, Arrival]]:
-        """Yield what has come, with its device's number. Wait up to `wait_s` for the first."""
+    def take(self, wait_s: float) -> Iterator[Taken]:
+        """Yield what has come. Wait up to `wait_s` for the first."""
         with contextlib.suppress(queue.Empty):
             for _ in range(max(self._arrivals.qsize(), 1)):
                 item = self._arrivals.get(timeout=wait_s)
@@ -82,7 +86,8 @@ class Devices:
             with contextlib.closing(device):
                 while not self._stop.is_set():
                     for arrival in device.poll():
-                        self._arrivals.put((number, arrival))
+                        receipt = Receipt(arrival.stamp_ns, time.time_ns(), steady_ns())
+                        self._arrivals.put((number, arrival, receipt))
                     if time.monotonic() - looked_s > _STATE_GAP_S:
                         with contextlib.suppress(InputError):  # The orbits' own reader says it.
                             device.follow_nav_file()

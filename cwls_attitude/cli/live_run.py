@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
 import threading
 import time
-from collections import deque
 
 from cwls_attitude.cli.live_devices import Devices, antennas_by_device
 from cwls_attitude.cli.live_files import LiveFiles
 from cwls_attitude.cli.screen import View
 from cwls_attitude.cli.summary import Summary
 from cwls_attitude.compass.compass import Compass
-from cwls_attitude.devices.device import Arrival
 from cwls_attitude.devices.level import Level
 from cwls_attitude.estimator.solution import Solution, Status
 from cwls_attitude.formats.config import Config
@@ -20,15 +17,17 @@ from cwls_attitude.formats.nmea.output import NmeaOutput
 from cwls_attitude.formats.reading import AntennaObservations
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.gnss.ephemeris import Ephemeris
-from cwls_attitude.gnss.observations import Epoch
+from cwls_attitude.live.clock.system import SystemClock
+from cwls_attitude.live.gate import Gate
 from cwls_attitude.live.health import Health, Situation
+from cwls_attitude.live.notices import Notices
 from cwls_attitude.live.orbit_supply import OrbitSupply
-from cwls_attitude.live.pipeline import Pipeline
+from cwls_attitude.live.pipeline import Pipeline, Sink
 from cwls_attitude.live.traffic import TopicState
 
 _WAIT_S = 0.05
 _VIEW_GAP_S = 0.2
-_MAX_BACKLOG_S = 10.0  # Beyond this the waiting epochs are given up, to return to the present.
+_FINISH_S = 1.0  # For the epochs that wait at the end. The rest of them is counted as skipped.
 _ROUGH_SIGMA_M = 0.03  # With it the check of the rig bears errors of up to 17 cm.
 _ROUGH = f"for a heading from rough positions, set position_sigma_m: {_ROUGH_SIGMA_M}"
 _NO_ORBITS = (
@@ -37,8 +36,8 @@ _NO_ORBITS = (
 )
 
 
-class LiveRun:
-    """Call `run` in a thread. Any other may read `view`; `summary` is for afterwards."""
+class LiveRun(Sink):
+    """Call `run` in a thread, then `close`. Any thread may read `view`; `summary` is for later."""
 
     def __init__(self, config: Config, files: LiveFiles) -> None:
         self._config, self._files = config, files
@@ -54,71 +53,81 @@ class LiveRun:
         self._orbit_source = TopicState("the devices", is_for_orbits=True)
         sources = [*self._sources, self._orbit_source]
         self._health = Health(self._names, sources, config.node.silence_s)
+        self._system, self._nmea = SystemClock(), NmeaOutput(config.node.nmea_output)
+        self._gate = Gate(0.0, self._nmea, Notices(self._system.now_s))
         self._pipeline = Pipeline(
-            config, self._compass, self._health, date, time.monotonic_ns, self._on_failure
+            config, self._compass, self._health, date, self._system, self._gate, self
         )
-        self._waiting: deque[tuple[float, Epoch]] = deque()
         self._latest: dict[object, Solution] = {}  # By status.
-        self._given_up, self._failure = 0, ""
+        self._failure = ""
         self.summary = Summary(self._names)
-        self.view = self._look("")
+        self.view = self._look()
 
     def run(self, stop: threading.Event, end_s: float) -> None:
-        """Work until `stop` is set or the steady clock reads `end_s`. Then release the ports."""
-        with contextlib.closing(NmeaOutput(self._config.node.nmea_output)) as nmea, self._devices:
-            viewed_s = tended_s = 0.0
-            while not stop.is_set() and time.monotonic() < end_s:
-                is_busy = self._supply.read_on() or self._waiting
-                for number, arrival in self._devices.take(0.0 if is_busy else _WAIT_S):
-                    self._accept(number, arrival)
-                if self._waiting:
-                    self._process(self._next_epoch(), nmea)
-                now_s = time.monotonic()
-                if now_s - tended_s >= 1.0:
-                    self._tend(now_s)
-                    tended_s = now_s
-                if now_s - viewed_s >= _VIEW_GAP_S:
-                    self.view, viewed_s = self._look(nmea.problem), now_s
-            self.view = self._look(nmea.problem)
+        """Work until `stop` is set or `time.monotonic` reads `end_s`. Then release the ports."""
+        with self._devices:
+            self._work(stop, end_s)
+        self._finish()
         self._supply.save()
+
+    def close(self) -> None:
+        """Tell NMEA's listeners that the heading has ended."""
+        self._nmea.close()
 
     @property
     def problems(self) -> list[str]:
         """What went wrong beside the epochs, and is still worth saying at the end."""
-        slow = f"this computer was too slow for {self._given_up} epochs: lower the rate"
-        lost = [slow if self._given_up else "", self._failure]
-        return [*filter(None, lost), *self._files.problems]
+        return [*filter(None, [self._failure]), *self._files.problems]
 
-    def _accept(self, device: int, arrival: Arrival) -> None:
-        record, now_s = arrival.record, time.monotonic()
-        if isinstance(record, Ephemeris):
-            self._supply.add(record)
-        elif isinstance(record, AntennaObservations):
-            antenna = self._antennas[device][record.antenna]
-            epochs = self._pipeline.pair(antenna, record.observations, arrival.stamp_ns)
-            self._waiting.extend((now_s, epoch) for epoch in epochs)
+    def on_solution(self, solution: Solution, stamp_ns: int, with_tf: bool) -> None:
+        """Keep an epoch's result."""
+        self._files.write(solution)
+        self.summary.add(solution)
+        self._latest[solution.status.value] = solution
 
-    def _next_epoch(self) -> Epoch:
-        if time.monotonic() - self._waiting[0][0] > _MAX_BACKLOG_S:
-            self._given_up += len(self._waiting) - 1
-            self._waiting = deque([self._waiting[-1]])
-        return self._waiting.popleft()[1]
-
-    def _process(self, epoch: Epoch, nmea: NmeaOutput) -> None:
-        if solution := self._pipeline.solve(self._pipeline.stamp(epoch), nmea):
-            self._files.write(solution)
-            self.summary.add(solution)
-            self._latest[solution.status.value] = solution
-
-    def _on_failure(self, error: Exception) -> None:
+    def on_epoch_failure(self, error: Exception) -> None:
+        """Keep an internal error."""
         self._failure = f"an epoch was lost to an internal error: {error!r}"
+
+    def _work(self, stop: threading.Event, end_s: float) -> None:
+        viewed_s, tended_s, is_busy = 0.0, 0.0, False
+        while not stop.is_set() and time.monotonic() < end_s:
+            self._take(0.0 if self._supply.read_on() or is_busy else _WAIT_S)
+            is_busy = self._pipeline.step(self._system.now_ns())
+            now_s = self._system.now_s()
+            if now_s - tended_s >= 1.0:
+                self._tend(now_s)
+                tended_s = now_s
+            if now_s - viewed_s >= _VIEW_GAP_S:
+                self.view, viewed_s = self._look(), now_s
+        self.view = self._look()
+
+    def _finish(self) -> None:
+        """Solve or count every epoch that was read."""
+        self._take(0.0)
+        self._pipeline.flush()
+        end_s = time.monotonic() + _FINISH_S
+        while time.monotonic() < end_s and self._pipeline.step(self._system.now_ns()):
+            pass
+        self._pipeline.abandon()
+        self.summary.add_skipped(self._gate.skipped["epochs"])
+
+    def _take(self, wait_s: float) -> None:
+        taken = list(self._devices.take(wait_s))
+        self._system.look()
+        for device, (record, _), receipt in taken:
+            if isinstance(record, Ephemeris):
+                self._supply.add(record)
+            elif isinstance(record, AntennaObservations):
+                antenna = self._antennas[device][record.antenna]
+                self._pipeline.add_observations(antenna, record.observations, receipt)
 
     def _tend(self, now_s: float) -> None:
         if self._health.all_silent(now_s):
-            self._waiting.extend((now_s, epoch) for epoch in self._pipeline.pairer.flush())
+            self._pipeline.flush()
         self._supply.tend()
 
-    def _look(self, nmea_problem: str) -> View:
+    def _look(self) -> View:
         held, antennas = len(self._compass.orbits), dict.fromkeys(self._names, "")
         for source, state in zip(self._sources, self._devices.states, strict=True):
             source.problem = "" if state.level is Level.OK else state.message
@@ -127,10 +136,10 @@ class LiveRun:
         self._orbit_source.problem = "" if held else _NO_ORBITS
         settings = self._config.estimator
         situation = Situation(settings, self._pipeline.pairer.counts, held, self._supply.problems)
-        report = self._health.report(time.monotonic(), situation)[0]
+        report = self._health.report(self._system.now_s(), situation)[0]
         status, _, remedy = report.message.partition(": ")
         is_strict = status == Status.RIG_MISMATCH and settings.position_sigma_m < _ROUGH_SIGMA_M
-        remedies = [remedy, _ROUGH if is_strict else "", nmea_problem, *self.problems]
+        remedies = [remedy, _ROUGH if is_strict else "", *self._gate.problems(), *self.problems]
         values = report.values
         facts = {
             "Epochs": f"{values.get('epochs_fixed', 0)} of {values['epochs']} fixed, "

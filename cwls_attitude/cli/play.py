@@ -40,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Play the recording to its end, or until Ctrl-C."""
     try:
+        from cwls_attitude.ros.interfaces import PLAYER
         from cwls_attitude.ros.player import Player, standalone_node
     except ImportError as error:
         raise InputError(
@@ -51,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
     recording = recording_from(arguments, config)
     imu = open_imu(arguments.imu, recording, config.node.imu_topic, seek=True)
     timeline = Timeline(recording, imu, config.node.stamp)
-    with interruption() as stop, standalone_node("cwls_player", arguments.namespace) as node:
+    with interruption() as stop, standalone_node(PLAYER, arguments.namespace) as node:
         player = Player(node, config, arguments.speed, stop, with_imu=imu is not None)
         say(f"Waiting for a subscriber to {', '.join(player.topics)}")
         player.wait_for_subscriber()

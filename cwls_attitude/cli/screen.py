@@ -9,7 +9,7 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, TextIO
 
-from cwls_attitude.cli.console import printable
+from cwls_attitude.cli.console import discard_output, printable, warn
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.gnss.account import Use, in_words
 
@@ -31,19 +31,25 @@ class View(NamedTuple):
 
 
 class Screen:
-    """Call `show` every `gap_s`."""
+    """Call `show` every `gap_s`. If the stream fails, that is said once, and it shows no more."""
 
     def __init__(self, stream: TextIO | None) -> None:
         self._stream = stream
         self._redraws = stream is not None and stream.isatty() and os.environ.get("TERM") != "dumb"
         self.gap_s = _TERMINAL_GAP_S if self._redraws else _PLAIN_GAP_S
-        self._drawn = 0
+        self._drawn, self.has_failed = 0, False
 
     def show(self, view: View) -> None:
         """Replace the last picture, or add a line."""
         text = self._picture(view) if self._redraws else printable(_line(view)) + "\n"
-        if self._stream is not None:
+        if self._stream is None or self.has_failed:
+            return
+        try:
             print(text, end="", file=self._stream, flush=True)
+        except OSError as error:
+            self.has_failed = True
+            discard_output(self._stream)
+            warn(f"standard output ends early: {error.strerror or error}; the run goes on")
 
     def _picture(self, view: View) -> str:
         columns, rows = shutil.get_terminal_size()

@@ -87,6 +87,7 @@ def _publish(
     if not 0 < arguments.speed < math.inf:
         raise InputError(f"--speed: expected a factor above 0, got {arguments.speed:g}")
     try:
+        from cwls_attitude.ros.interfaces import SIMULATOR
         from cwls_attitude.ros.player import Player, standalone_node
     except ImportError as error:
         raise InputError(f"--publish needs ROS 2 and the built package: {error}") from None
@@ -95,7 +96,7 @@ def _publish(
         item if isinstance(item, ImuSample) else item.observations
         for item in simulator.measurements(imu)
     )
-    with standalone_node("cwls_simulator", arguments.namespace) as node:
+    with standalone_node(SIMULATOR, arguments.namespace) as node:
         player = Player(node, config, arguments.speed)
         player.wait_for_subscriber()
         count = player.play(itertools.chain(simulator.ephemerides, inputs))

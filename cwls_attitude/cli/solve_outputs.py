@@ -6,6 +6,7 @@ import argparse
 import contextlib
 import dataclasses
 import os
+import time
 from pathlib import Path
 
 from cwls_attitude.cli import options
@@ -14,11 +15,14 @@ from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.bags import storage_for
 from cwls_attitude.formats.bags.recorders import ResultRecorder
 from cwls_attitude.formats.config import Config
+from cwls_attitude.formats.nmea.output import NmeaOutput
 from cwls_attitude.formats.results import ResultWriter
 from cwls_attitude.formats.topics.imu_topic import imu_topic_of
 from cwls_attitude.fusion.fused import Fused
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.live.gate import Age, Gate
+from cwls_attitude.live.notices import Notices
 
 
 def output_names(arguments: argparse.Namespace) -> list[str]:
@@ -46,6 +50,7 @@ class Outputs:
         timeline: Timeline,
     ) -> None:
         self._timeline = timeline
+        self._gate = Gate(config.node.fused_rate_hz, NmeaOutput(""), Notices(time.monotonic))
         inputs = [*timeline.paths, arguments.config]
         self._bag: ResultRecorder | None = None
         with_bag = storage_for(arguments.output, arguments.storage) is not None
@@ -64,18 +69,19 @@ class Outputs:
     def write(self, solution: Solution) -> None:
         """Write the result of the epoch that the timeline has just given."""
         if self._bag:
-            self._bag.write(solution, self._timeline.stamp_ns)
+            with_tf = self._gate.pass_epoch(solution, self._timeline.instant_ns, Age())
+            self._bag.write(solution, self._timeline.stamp_ns, with_tf)
         if self._epochs:
             self._epochs.write(solution)
 
     def write_fused(self, fused: Fused) -> None:
         """Write the result of the sample that the timeline has just given."""
-        if self._bag:
+        if self._bag and self._gate.results.passes(fused.time_ns):
             stamp_ns = self._timeline.to_stamp_ns(fused.time_ns)
-            self._bag.write_fused(dataclasses.replace(fused, time_ns=stamp_ns))
+            self._bag.write_fused(fused, stamp_ns, *self._gate.pass_fused(fused, Age()))
         if self._samples:
-            time = GpsTime.from_unix_ns(self._timeline.to_utc_ns(fused.time_ns))
-            self._samples.write_fused(fused, time)
+            utc_ns = self._timeline.to_utc_ns(fused.time_ns)
+            self._samples.write_fused(fused, GpsTime.from_unix_ns(utc_ns))
 
     def flush(self) -> None:
         """Let a full disk show while neither table has replaced a file."""

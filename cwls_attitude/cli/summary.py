@@ -23,11 +23,11 @@ class _Texts:
         self._counts: Counter[str] = Counter()
         self._latest: dict[str, str] = {}
 
-    def add(self, kind: str, text: str) -> None:
+    def add(self, kind: str, text: str, count: int = 1) -> None:
         kind = _FIGURE.sub("", kind)
         if kind not in self._counts and len(self._counts) >= _MAX_TEXTS:
             kind, text = "", "others"
-        self._counts[kind] += 1
+        self._counts[kind] += count
         self._latest[kind] = text
 
     def counted(self) -> list[tuple[int, str]]:
@@ -45,6 +45,11 @@ class _Outcomes:
         self.counts[result.status.value] += 1
         if not has_attitude:
             self._reasons[result.status.value].add(result.reason.partition(": ")[0], result.reason)
+
+    def add_unsolved(self, count: int, word: str, reason: str) -> None:
+        if count:
+            self.counts[word] += count
+            self._reasons[word].add(reason, reason, count)
 
     def share(self, count: int, of_what: str) -> str:
         total = self.counts.total()
@@ -75,6 +80,10 @@ class Summary:
         for text in solution.warnings:
             self._warnings.add(text, text)
         self._signals.add(solution.signals)
+
+    def add_skipped(self, count: int) -> None:
+        """Count epochs that came, and were never solved."""
+        self._epochs.add_unsolved(count, "skipped", "this computer did not keep up")
 
     def add_fused(self, fused: Fused) -> None:
         """Count one IMU sample."""

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from cwls_attitude.devices.level import Level
@@ -33,7 +33,8 @@ class Situation(NamedTuple):
     ephemerides: int
     file_problems: Sequence[str] = ()
     is_paused: bool = False  # Simulated time has run, and now stands still.
-    nmea_problem: str = ""
+    output_problems: Sequence[str] = ()
+    timing: Mapping[str, object] = {}  # Figures of the clock model and the gate.
     imu: Report | None = None
 
 
@@ -60,7 +61,7 @@ class Health:
         antenna.unpaired_since_s = min(antenna.unpaired_since_s, now_s)
 
     def saw_lag(self, index: int, lag_s: float) -> None:
-        """Note how long after its measurement an antenna's message was read."""
+        """Note how long after its measurement an antenna's message came."""
         self._antennas[index].timeliness.lags_s.append(lag_s)
 
     def saw_solution(self, epoch: Epoch, solution: Solution, now_s: float) -> None:
@@ -203,7 +204,7 @@ class Health:
             causes.append(f"an epoch was lost to an internal error: {self._failure}")
         attitude = solution.attitude if solution else None
         causes.append(tilt_warning(situation.settings, attitude, has_imu=bool(imu)))
-        message = "; ".join(filter(None, [*causes, situation.nmea_problem]))
+        message = "; ".join(filter(None, [*causes, *situation.output_problems]))
         if solution and solution.fixed:
             level = Level.WARN if message else Level.OK
         else:
@@ -214,6 +215,7 @@ class Health:
             "epoch_rate_hz": self._solutions.rate_hz(now_s),
             "fix_rate_hz": self._fixes.rate_hz(now_s),
             **{f"epochs_{word}": count for word, count in self._statuses.items()},
+            **situation.timing,
             **(solution_values(solution, [a.name for a in self._antennas]) if solution else {}),
         }
         if imu:

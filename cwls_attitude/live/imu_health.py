@@ -7,10 +7,10 @@ from collections import Counter
 
 from cwls_attitude.devices.level import Level
 from cwls_attitude.fusion.fused import Fused, FusedStatus, ImuReport
+from cwls_attitude.live.notices import SHOWN_S
 from cwls_attitude.live.report import Report
 from cwls_attitude.live.traffic import TopicState
 
-_SHOWN_S = 6.0  # A fault that has passed is shown for so long: the log takes a line every 5 s.
 _WELL = (FusedStatus.FUSED, FusedStatus.COASTING, FusedStatus.NO_FIX)
 
 
@@ -46,7 +46,7 @@ class ImuHealth:
             if state.status is not FusedStatus.IMU_SILENT:
                 state = ImuReport(FusedStatus.IMU_SILENT, causes[0])
         is_well = state.status in _WELL
-        if is_well and now_s - self._fault_s < _SHOWN_S:
+        if is_well and now_s - self._fault_s < SHOWN_S:
             causes.append(f"a moment ago, {self._fault}")
         level = Level.OK if is_well and not any(causes[1:]) else Level.WARN
         text = "; ".join(filter(None, causes))

@@ -6,36 +6,15 @@ import itertools
 import statistics
 from collections import deque
 
-from cwls_attitude.formats.topics.stamps import Arrival
 from cwls_attitude.gnss.time import GpsTime
 
 _MAX_LAG_S = 0.3  # Above the 0.2 s that an epoch of two bands takes at 115,200 baud.
 _LAG_EPOCHS, _LOSS_EPOCHS = 5, 32
 _MIN_GAPS = 3  # Fewer are a damaged frame, a reconnection or a seek.
-_MAX_AGE_S = 60.0  # A stamp older than this is not of the node's clock, as in a replay.
-
-
-def age_s(arrival: Arrival, instant_ns: int, now_ns: int) -> float:
-    """Return how long ago an epoch was measured. `now_ns` counts only if its stamp's clock is ours.
-
-    A stamp that is the GNSS time as UTC says nothing of our clock, which need not follow UTC.
-    """
-    if not arrival.stamp_ns:
-        return 0.0
-    is_gnss_time = abs(arrival.stamp_ns - arrival.time.to_unix_ns()) < 1000
-    is_ours = not is_gnss_time and 0 <= now_ns - arrival.stamp_ns < _MAX_AGE_S * 1e9
-    seconds = ((now_ns if is_ours else arrival.stamp_ns) - instant_ns) / 1e9
-    return seconds if 0 < seconds < 2 * _MAX_AGE_S else 0.0
-
-
-def sample_age_s(time_ns: int, now_ns: int) -> float:
-    """Return how long ago an IMU sample was measured; 0 if its stamp is not of our clock."""
-    seconds = (now_ns - time_ns) / 1e9
-    return seconds if 0 < seconds < _MAX_AGE_S else 0.0
 
 
 class Timeliness:
-    """One antenna's latest time tags, and the ages of its epochs when the node read them."""
+    """One antenna's latest time tags, and how long after their instants they came."""
 
     def __init__(self) -> None:
         self.tags: deque[GpsTime] = deque(maxlen=_LOSS_EPOCHS)

@@ -20,6 +20,7 @@ class TopicState:
     is_for_orbits: bool = False
     type_name: str = ""
     publishers: int = 0
+    is_played: bool = False  # Its publishers are known to play a recording or a simulation.
     problem: str = ""
     messages: int = 0
     skipped: Counter[str] = field(default_factory=Counter)  # By its adapter, and for what cause.

@@ -20,6 +20,7 @@ from transforms3d.euler import euler2mat
 from cwls_attitude.formats.config import Config, format_config, read_config
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.ros.demo_comparison import HEADER, Comparison
+from cwls_attitude.ros.interfaces import DEMO
 from cwls_attitude.ros.player import Player, standalone_node
 from cwls_attitude.sim import MOTIONS, Clocks, Faults, Imu, Outage, Pose, Scenario, Simulator
 
@@ -34,7 +35,7 @@ def run_demo(options: argparse.Namespace, stop: threading.Event) -> int:
     simulator = _simulator(config, options.duration)
     imu = Imu(rpy_deg=config.fusion.imu_rpy_deg) if config.node.imu_topic else None
     with ExitStack() as stack:
-        node = stack.enter_context(standalone_node("cwls_demo", options.namespace))
+        node = stack.enter_context(standalone_node(DEMO, options.namespace))
         player = Player(node, config, options.speed, stop)
         comparison = Comparison(node, simulator, imu)
         child = None

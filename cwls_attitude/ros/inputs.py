@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from cwls_attitude.formats.config import Config
@@ -15,31 +15,50 @@ from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.orbits import is_plausible
 from cwls_attitude.gnss.signals import USED_SYSTEMS, satellite_name
+from cwls_attitude.live.clock.model import Receipt
+from cwls_attitude.live.clock.system import SystemClock
 from cwls_attitude.live.traffic import TopicState
 from cwls_attitude.ros import interfaces
-from cwls_attitude.ros.topic_follower import TopicFollower
+from cwls_attitude.ros.inbox import Inbox
 
 
-class Sink(NamedTuple):
-    """Where all inputs deliver. `on_observations` takes the antenna, its epoch and the stamp."""
+class OrbitSink(NamedTuple):
+    """Where all inputs deliver their ephemerides, and the date that they share."""
 
-    on_observations: Callable[[int, Observations, int], None]
     on_ephemeris: Callable[[Ephemeris], None]
     date: SharedDate
 
 
-class Input(TopicFollower):
+class Input(Inbox):
     """One topic, with the antennas that it feeds. Any topic may also carry ephemerides.
 
     It listens for our own type from the start, and changes over when a publisher has another.
     """
 
-    def __init__(self, node: Any, topic: str, state: TopicState, sink: Sink) -> None:
-        super().__init__(node, topic, state, ADAPTERS)
+    def __init__(
+        self, node: Any, topic: str, state: TopicState, sink: OrbitSink, wake: Callable[[], object]
+    ) -> None:
+        super().__init__(node, topic, state, ADAPTERS, wake)
         self._sink = sink
         self._live = LiveReading(state.topic, sink.date)
         state.skipped = self._live.skipped
         self._subscribe(messages.OBSERVATIONS if state.antennas else state.type_name)
+
+    def observations(self, system: SystemClock) -> Iterator[tuple[int, Observations, Receipt]]:
+        """Yield the epochs in the messages that were taken, each after its antenna."""
+        for message, sent_ns, received_ns, arrival_ns in self.opened(system):
+            stamp_ns = messages.stamp_ns_of(message)
+            if not hasattr(message, "header"):
+                stamp_ns, sent_ns = self._ros_time_ns(received_ns), received_ns
+            for record in self._records(message):
+                if not isinstance(record, AntennaObservations):
+                    self._pass_ephemeris(record)
+                elif record.antenna < len(self.state.antennas):
+                    antenna, seen = self.state.antennas[record.antenna], record.observations
+                    receipt = Receipt(self._live.stamp_ns(seen.time, stamp_ns), sent_ns, arrival_ns)
+                    yield antenna, seen, receipt
+                elif self.state.antennas:
+                    self._live.reading.skip("epochs of further antennas")
 
     def _subscribe(self, type_name: str) -> None:
         adapter = adapter_for(type_name, self._live.reading)
@@ -47,23 +66,11 @@ class Input(TopicFollower):
             raise InputError(f"it has the type {type_name}; expected one of {', '.join(ADAPTERS)}")
         self._adapter = adapter
         depth = interfaces.OBSERVATIONS_DEPTH if self.state.antennas else interfaces.EPHEMERIS_DEPTH
-        self._listen(type_name, self._receive, depth)
+        self._listen(type_name, self._callback, depth)
         if type_name in messages.ORBIT_TYPES:
             # No one profile both matches every publisher and gets what was published before.
             quiet = interfaces.subscription_options(warn=False)["event_callbacks"]
-            self._add(type_name, self._receive, interfaces.latched(), event_callbacks=quiet)
-
-    def _receive(self, message: Any) -> None:
-        self.state.messages += 1
-        for record in self._records(message):
-            if not isinstance(record, AntennaObservations):
-                self._pass_ephemeris(record)
-            elif record.antenna < len(self.state.antennas):
-                antenna, observations = self.state.antennas[record.antenna], record.observations
-                stamp_ns = self._live.stamp_ns(observations.time, self._stamp_ns(message))
-                self._sink.on_observations(antenna, observations, stamp_ns)
-            elif self.state.antennas:
-                self._live.reading.skip("epochs of further antennas")
+            self._add(type_name, self._callback, interfaces.latched(), event_callbacks=quiet)
 
     def _records(self, message: Any) -> list[Record]:
         try:
@@ -73,12 +80,6 @@ class Input(TopicFollower):
         except (AttributeError, TypeError, ValueError, OverflowError) as error:
             self.state.count_malformed(f"unexpected fields, as of another release: {error}")
         return []
-
-    def _stamp_ns(self, message: Any) -> int:
-        """A message without a header gets what its driver would have given it: the ROS time."""
-        if hasattr(message, "header"):
-            return messages.stamp_ns_of(message)
-        return int(self._node.get_clock().now().nanoseconds)
 
     def _pass_ephemeris(self, ephemeris: Ephemeris) -> None:
         if is_plausible(ephemeris):
@@ -90,7 +91,9 @@ class Input(TopicFollower):
             self.state.count_malformed(f"the orbit of {name} is impossible")
 
 
-def open_inputs(node: Any, config: Config, sink: Sink) -> list[Input]:
+def open_inputs(
+    node: Any, config: Config, sink: OrbitSink, wake: Callable[[], object]
+) -> list[Input]:
     """Subscribe to each topic of the settings, and each GLONASS topic, once however it is spelt."""
     topics: dict[str, tuple[str, TopicState]] = {}
 
@@ -109,4 +112,4 @@ def open_inputs(node: Any, config: Config, sink: Sink) -> list[Input]:
         for_orbits(messages.orbit_topics(name)[kind], kind)
     for index, source in enumerate(config.inputs):
         state_of(source.topic).antennas.append(index)
-    return [Input(node, topic, state, sink) for topic, state in topics.values()]
+    return [Input(node, topic, state, sink, wake) for topic, state in topics.values()]

@@ -25,6 +25,10 @@ OBSERVATIONS_DEPTH = 1000
 IMU_DEPTH = 4096  # Fast DDS holds 5000 at most, and with more depth it drops the newest.
 EPHEMERIS_DEPTH = 4096  # Half a day of all systems' ephemerides.
 
+# The nodes of `play`, `simulate --publish`, the demo and `ros2 bag play`.
+PLAYER, SIMULATOR, DEMO = "cwls_player", "cwls_simulator", "cwls_demo"
+PLAYERS = PLAYER, SIMULATOR, DEMO, "rosbag2_player"
+
 _TYPE_CODES = {np.uint8: "B", np.int64: "q", np.float64: "d"}
 
 

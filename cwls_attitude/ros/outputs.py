@@ -12,35 +12,43 @@ from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.formats.topics.result_topics import DIAGNOSTICS, FUSED, SOLUTION, ResultTopics
 from cwls_attitude.fusion.fused import Fused
+from cwls_attitude.live.gate import Passage
+from cwls_attitude.live.notices import Notices
 from cwls_attitude.live.report import Report
 from cwls_attitude.ros.interfaces import make, message_class, publisher_options
 
 _DEPTH = 100
 _FUSED_DEPTH = 2000  # Samples that have queued behind an epoch go out in a burst.
+_ON_DEMAND = SOLUTION, FUSED  # The dearest to build, and the most frequent.
 
 
 class Outputs:
-    """Publishes results, reliable unless `qos_overrides` says otherwise."""
+    """Publishes results, reliable unless `qos_overrides` says otherwise.
 
-    def __init__(self, node: Any, config: Config) -> None:
-        self._topics = ResultTopics(make, config)
+    A topic that fails is named in `notices`, and stops no other.
+    """
+
+    def __init__(self, node: Any, config: Config, notices: Notices) -> None:
+        self._topics, self._notices = ResultTopics(make, config), notices
         self._publishers = {
             topic: _advertise(node, type_name, topic)
             for topic, type_name in self._topics.types.items()
         }
 
-    def publish(self, solution: Solution, stamp_ns: int) -> None:
+    def publish(self, solution: Solution, stamp_ns: int, with_tf: bool) -> None:
         """Publish an epoch's result."""
-        # That message is the dearest to build, and the least used.
-        with_solution = self._publishers[SOLUTION].get_subscription_count() > 0
-        for topic, message in self._topics.messages_of(solution, stamp_ns, with_solution):
-            self._publishers[topic].publish(message)
+        for topic in self._topics.topics_of(solution, with_tf):
+            self._notices.attempt(topic, self._publish, topic, solution, stamp_ns)
 
-    def publish_fused(self, fused: Fused) -> None:
-        """Publish an IMU sample's result, if it has an attitude."""
-        with_fused = self._publishers[FUSED].get_subscription_count() > 0
-        for topic, message in self._topics.messages_of_fused(fused, with_fused):
-            self._publishers[topic].publish(message)
+    def publish_fused(self, fused: Fused, passage: Passage) -> None:
+        """Publish an IMU sample's result."""
+        for topic in self._topics.topics_of_fused(*passage):
+            self._notices.attempt(topic, self._publish, topic, fused, fused.time_ns)
+
+    def _publish(self, topic: str, result: Solution | Fused, stamp_ns: int) -> None:
+        publisher = self._publishers[topic]
+        if topic not in _ON_DEMAND or publisher.get_subscription_count():
+            publisher.publish(self._topics.message(topic, result, stamp_ns))
 
 
 class Diagnostics:

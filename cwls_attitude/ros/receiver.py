@@ -15,7 +15,9 @@ from cwls_attitude.formats.positions.fix import Fix
 from cwls_attitude.formats.positions.message import NAV_SAT_FIX, make_fix
 from cwls_attitude.formats.reading import AntennaObservations
 from cwls_attitude.formats.topics import messages
+from cwls_attitude.formats.topics.result_topics import DIAGNOSTICS
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.live.notices import Notices
 from cwls_attitude.live.report import Report
 from cwls_attitude.ros import interfaces
 from cwls_attitude.ros.corrections import Corrections
@@ -41,7 +43,7 @@ class ReceiverNode(Node):
         )
         self._settings = settings = declare_receiver_settings(self)
         self._device = device.Device(settings, clock=device.Clock(stamp_ns=self._stamp_ns))
-        self._logged = ""
+        self._logged, self._notices = "", Notices(time.monotonic)
 
         kind, depth = message_class(messages.OBSERVATIONS), interfaces.OBSERVATIONS_DEPTH
         self._antennas = [self.create_publisher(kind, topic, depth) for topic in settings.topics]
@@ -62,8 +64,9 @@ class ReceiverNode(Node):
         end_s = time.monotonic() + duration_s
         while (left_s := end_s - time.monotonic()) > 0:
             for arrival in self._device.poll(left_s):
-                self._publish(arrival)
-        self._orbits.repeat(self._device.gnss_time, self._stamp_ns())
+                self._notices.attempt("a publisher", self._publish, arrival)
+        now = self._device.gnss_time, self._stamp_ns()
+        self._notices.attempt("a publisher", self._orbits.repeat, *now)
 
     def destroy_node(self) -> None:
         """Close the connection too."""
@@ -104,10 +107,11 @@ class ReceiverNode(Node):
         except InputError as error:
             self.get_logger().warning(str(error))
         level, message, values = self._device.state()
-        if self._corrections and (problem := self._corrections.follow_publishers()):
+        problems = [self._corrections.follow_publishers()] if self._corrections else []
+        for problem in filter(None, [*problems, *self._notices.current()]):
             level, message = max(level, Level.WARN), f"{message}; {problem}"
         report = Report("receiver", level, message, values)
-        self._diagnostics.publish([report])
+        self._notices.attempt(DIAGNOSTICS, self._diagnostics.publish, [report])
         if report.message != self._logged:
             self._logged = report.message
             self._diagnostics.log(report)

@@ -24,6 +24,8 @@ class TopicFollower(abc.ABC):
         publishers = self._node.get_publishers_info_by_topic(self._topic)
         offered = sorted({publisher.topic_type for publisher in publishers})
         self.state.publishers = len(publishers)
+        if publishers:  # A player may end long before its messages are worked off.
+            self.state.is_played = all(each.node_name in interfaces.PLAYERS for each in publishers)
         logged, self.state.problem = self.state.problem, ""
         if not offered or self.state.type_name in offered:
             return

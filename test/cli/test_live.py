@@ -23,13 +23,14 @@ from support.nmea import UdpListener, parse, until
 
 from cwls_attitude.cli.live_files import LiveFiles
 from cwls_attitude.cli.main import main
+from cwls_attitude.formats.files import spool
 from cwls_attitude.formats.results import read_results
 
 # A busy test machine must not make a heading too old to be sent.
 PROGRAM = """
 from cwls_attitude.cli.main import main
-from cwls_attitude.formats.nmea import output
-output.MAX_AGE_S = 60.0
+from cwls_attitude.live import gate
+gate.MAX_AGE_S = 60.0
 raise SystemExit(main())
 """
 
@@ -196,3 +197,15 @@ def test_a_full_disk_ends_only_the_recording(tmp_path):
             files.record(device, b"data")
     assert files.problems == [f"{tmp_path}/rear.raw ends early: No space left on device"]
     assert (tmp_path / "front.raw").read_bytes() == b"datadata"
+
+
+def test_a_file_that_stalls_delays_nothing_and_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(spool, "_MAX_WAITING_BYTES", 1 << 20)
+    os.mkfifo(tmp_path / "rear.raw")
+    reader = os.open(tmp_path / "rear.raw", os.O_RDONLY | os.O_NONBLOCK)
+    with LiveFiles() as files:
+        files.open_recordings(tmp_path, [["rear"]])
+        for _ in range(40):
+            files.record(0, bytes(1 << 16))
+        assert "rear.raw ends early: it does not take the data" in files.problems[0]
+        os.close(reader)

@@ -20,7 +20,6 @@ typesys = pytest.importorskip("rosbags.typesys")
 
 LEVEL = Attitude(np.eye(3), np.diag([1e-4, 2e-4, 3e-4]))
 INERTIAL = Inertial(np.array([1.0, 2, 3]), 4 * np.eye(3), np.array([5.0, 6, 7]), 8 * np.eye(3))
-MS = 1_000_000
 
 
 def make(type_name, **fields):
@@ -35,9 +34,9 @@ def topics_for(**settings):
 def test_the_fused_message_has_every_part_and_an_epoch_s_is_no_sample():
     assert FUSED not in topics_for().types
     topics = topics_for(imu_topic="imu", frame_id="hull")
-    assert not list(topics.messages_of_fused(Fused(5, FusedStatus.NO_FIX)))
+    assert topics.topics_of_fused(with_topic=True, with_tf=True) == [FUSED]
     coasting = Fused(5, FusedStatus.COASTING, "", LEVEL, INERTIAL)
-    message = dict(topics.messages_of_fused(coasting))[FUSED]
+    message = topics.message(FUSED, coasting, 5)
     time_ns, rate, force = messages.read_imu(message)
     assert (time_ns, message.header.frame_id, *rate, *force) == (5, "hull", 1, 2, 3, 5, 6, 7)
     assert message.orientation_covariance[8] == pytest.approx(3e-4)
@@ -47,15 +46,11 @@ def test_the_fused_message_has_every_part_and_an_epoch_s_is_no_sample():
         messages.read_imu(messages.make_imu(make, message.header, LEVEL))
 
 
-def test_tf_follows_the_samples_while_they_last_and_never_goes_back():
-    topics, sent = topics_for(imu_topic="imu", publish_tf=True), []
+def test_tf_needs_a_fix_the_setting_and_the_gate_s_leave():
+    topics = topics_for(publish_tf=True, tf_child_frame_id="rig")
     fix = Solution(GpsTime(2300, 0.0), Status.FIXED, attitude=LEVEL)
-    for now_ms in range(1000, 4000, 5):
-        if 2000 <= now_ms < 3000:
-            sent += topics.messages_of_fused(
-                Fused(now_ms * MS, FusedStatus.FUSED, "", LEVEL, INERTIAL)
-            )
-        if now_ms % 500 == 100:  # Epochs come 100 ms late.
-            sent += topics.messages_of(fix, (now_ms - 100) * MS, with_solution=False)
-    stamps_ms = [messages.stamp_ns_of(m.transforms[0]) // MS for topic, m in sent if topic == TF]
-    assert stamps_ms == [1000, 1500, *range(2000, 3000, 20), 3500]
+    assert TF in topics.topics_of(fix, with_tf=True)
+    assert TF not in topics.topics_of(fix, with_tf=False) + topics_for().topics_of(fix, True)
+    assert topics.topics_of(Solution(fix.time, Status.AMBIGUOUS), True) == ["~/solution"]
+    [found] = topics.message(TF, fix, 5).transforms
+    assert (messages.stamp_ns_of(found), found.child_frame_id) == (5, "rig")

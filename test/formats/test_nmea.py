@@ -27,6 +27,7 @@ from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
 
 START = GpsTime(2300, 604_799.0)
+VALID_S = 60.0
 
 
 def fix(heading_deg, elapsed_s=0.0):
@@ -59,7 +60,6 @@ def opened(monkeypatch):
     monkeypatch.setattr(output, "_RETRY_S", 0.01)
     monkeypatch.setattr(output, "_CLOSE_S", 10.0)
     monkeypatch.setattr(output, "SILENCE_S", 60.0)
-    monkeypatch.setattr(output, "MAX_AGE_S", 60.0)
     made = []
     yield lambda target: made.append(NmeaOutput(target)) or made[-1]
     for each in made:
@@ -124,7 +124,7 @@ def test_nothing_is_opened_without_the_setting(opened, monkeypatch):
     calls = []
     monkeypatch.setattr(output, "open_channel", lambda *given: calls.append(given))
     silent = opened("")
-    silent.send(fix(1))
+    silent.send(fix(1), VALID_S)
     silent.close()
     assert not calls and not silent.problem
 
@@ -134,7 +134,7 @@ def test_udp_gets_every_epoch_and_an_invalid_one_at_the_end(opened, host):
     with UdpListener(host) as listener:
         nmea = opened(listener.target)
         for step in range(5):
-            nmea.send(fix(10 + step, step))
+            nmea.send(fix(10 + step, step), VALID_S)
         nmea.close()
         assert headings(listener.read()) == [10, 11, 12, 13, 14, None]
 
@@ -158,33 +158,13 @@ def test_fused_samples_are_thinned_and_give_the_heading_s_own_rate(status, mode)
     assert [float(rot.rate_of_turn) for rot in found[2::3]] == pytest.approx([-120] * 21, abs=1)
 
 
-def test_epochs_are_sent_only_while_there_is_no_fresh_fused_heading(opened, monkeypatch):
-    monkeypatch.setattr(output, "_FUSED_SILENCE_S", 60.0)
-    east = np.eye(3)
-    with UdpListener() as listener:
-        nmea = opened(listener.target)
-        nmea.send(fix(10))
-        nmea.send_fused(fused(1, east))
-        nmea.send(fix(11))
-        nmea.send_fused(Fused(2, FusedStatus.IMU_FROZEN))
-        nmea.send(fix(12))
-        nmea.send_fused(fused(3, east), age_s=61.0)
-        nmea.send(fix(13))
-        monkeypatch.setattr(output, "_FUSED_SILENCE_S", 0.0)  # The IMU falls silent.
-        nmea.send_fused(fused(4, east))
-        nmea.send(fix(14))
-        nmea.close()
-        assert headings(listener.read()) == [10, 90, 12, 13, 90, 14, None]
-
-
 def test_silence_and_late_epochs_are_sent_as_invalid(opened, monkeypatch):
     monkeypatch.setattr(output, "SILENCE_S", 0.02)
     with UdpListener() as listener:
         nmea = opened(listener.target)
-        nmea.send(fix(10))
+        nmea.send(fix(10), VALID_S)
         until(lambda: listener.read().partition(b"THS,10.")[2].count(b"THS,,V") >= 2)
-        nmea.send(fix(20, 1), age_s=61.0)
-        assert "old, so they are sent as invalid" in nmea.problem
+        nmea.send(fix(20, 1), -0.1)
         nmea.close()
         found = headings(listener.read())
     assert set(found) == {10, None}
@@ -197,9 +177,9 @@ def test_a_lookup_that_hangs_delays_nothing_and_nothing_old_follows_it(opened, m
     )
     with UdpListener() as listener:
         nmea = opened(listener.target)
-        nmea.send(fix(10), age_s=59.99)  # It returns, or the lookup would never be answered.
+        nmea.send(fix(10), 0.01)  # It returns, or the lookup would never be answered.
         time.sleep(0.02)
-        nmea.send(fix(20, 1))
+        nmea.send(fix(20, 1), VALID_S)
         assert not listener.read()
         answered.set()
         nmea.close()
@@ -212,11 +192,11 @@ def test_tcp_serves_clients_only_what_follows_their_arrival(opened, monkeypatch)
     write = channels._TcpServer.write
     monkeypatch.setattr(channels._TcpServer, "write", lambda *a: (write(*a), written.extend(a[1])))
     nmea = opened(f"tcp://127.0.0.1:{port}")
-    nmea.send(fix(10))
+    nmea.send(fix(10), VALID_S)
     until(lambda: 10 in headings(b"".join(written)))
     socket.create_connection(("127.0.0.1", port)).close()
     clients = [socket.create_connection(("127.0.0.1", port)) for _ in range(2)]
-    nmea.send(fix(20, 1))
+    nmea.send(fix(20, 1), VALID_S)
     nmea.close()
     assert [set(headings(read_to_the_end(each))) for each in clients] == [{20, None}] * 2
     assert not nmea.problem
@@ -248,7 +228,7 @@ def test_tcp_connects_to_a_server_and_leaves_it_its_port_when_it_restarts(opened
     until(lambda: "refused" in nmea.problem)
     with socket.create_server(address) as server:
         until(lambda: not nmea.problem)
-        nmea.send(fix(20))
+        nmea.send(fix(20), VALID_S)
         nmea.close()
         assert set(headings(read_to_the_end(server.accept()[0]))) == {20, None}
 
@@ -257,7 +237,7 @@ def test_a_serial_port_may_come_late_and_then_gets_the_newest_heading(opened, tm
     ours, port = os.openpty()
     nmea = opened(f"{tmp_path}/port@38400")
     for step in range(100):
-        nmea.send(fix(step, step))
+        nmea.send(fix(step, step), VALID_S)
     until(lambda: "No such file" in nmea.problem)
     (tmp_path / "port").symlink_to(os.ttyname(port))
     until(lambda: not nmea.problem)
@@ -276,7 +256,11 @@ def test_a_serial_port_that_takes_nothing_is_a_problem_and_no_delay(opened):
     termios.tcflow(port, termios.TCOOFF)
     nmea = opened(f"{os.ttyname(port)}@4000000")
     solution = fix(10)
-    until(lambda: [nmea.send(solution) for _ in range(50)] and "does not take" in nmea.problem)
+    until(
+        lambda: (
+            [nmea.send(solution, VALID_S) for _ in range(50)] and "does not take" in nmea.problem
+        )
+    )
     nmea.close()
     os.close(ours)
     os.close(port)

@@ -5,11 +5,9 @@ import pytest
 from cwls_attitude.devices.level import Level
 from cwls_attitude.estimator.pairing import PairingCounts
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.formats.topics.stamps import Arrival
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.live.health import Health, Situation
-from cwls_attitude.live.timeliness import age_s
 from cwls_attitude.live.traffic import TopicState
 
 START = GpsTime(2300, 604_799.0)
@@ -54,13 +52,3 @@ def test_no_loss_is_claimed(indices):
 def test_a_lasting_lag_is_told_but_not_one_late_epoch():
     assert "epochs lag 0.40 s" in report(range(5), lambda k: 0.4).message
     assert report(range(5), lambda k: 2.0 * (k == 4)).level is Level.OK
-
-
-def test_the_node_s_clock_counts_only_if_the_stamps_are_of_it():
-    stamp_ns, utc_ns = 10**12, START.to_unix_ns()
-    instant_ns = stamp_ns - 10**8
-    assert age_s(Arrival(0, START, stamp_ns), instant_ns, stamp_ns + 4 * 10**8) == 0.5
-    for now_ns in (0, 10**18):
-        assert age_s(Arrival(0, START, stamp_ns), instant_ns, now_ns) == 0.1
-    assert age_s(Arrival(0, START, utc_ns), utc_ns, utc_ns + 10**10) == 0
-    assert age_s(Arrival(0, START, 0), 0, 10**9) == 0

@@ -153,6 +153,22 @@ def test_bad_samples_are_counted_and_a_zero_stamp_is_the_arrival(bench, start, m
         assert result.successful is is_valid
 
 
+def test_a_publisher_that_fails_is_named_and_stops_no_other_output(bench, start, monkeypatch):
+    simulator = Simulator([[0, 0, 0], [1, 0, 0]], Scenario(duration_s=3, satellites=14))
+    write_ephemerides(bench.folder / "nav.rnx", simulator.ephemerides)
+    node = start(bench.settings("nav_file: nav.rnx"))
+    [failing] = [each for each in node.publishers if each.topic_name.endswith("/orientation")]
+    monkeypatch.setattr(failing, "publish", lambda _: 1 / 0)
+    topics = [f"gnss/{name}/observations" for name in ("rear", "front")]
+    antennas = [matched(bench, messages.OBSERVATIONS, topic) for topic in topics]
+    for epoch in simulator.epochs():
+        for publisher, seen in zip(antennas, epoch.observations, strict=True):
+            publisher.publish(messages.make_observations(make, messages.make_header(make, 1), seen))
+    assert bench.until_report("~/orientation fails: ZeroDivisionError")[0] == 1
+    bench.until(lambda: len(bench.heard["imu"]) == len(bench.heard["solution"]) == 3)
+    assert not bench.heard["orientation"]
+
+
 def test_an_imu_topic_that_is_remapped_to_an_output_is_refused(bench, start):
     with pytest.raises(InputError, match="imu_topic: gyro is an output of this node"):
         start(bench.settings("imu_topic: gyro"), "-r", "gyro:=cwls_attitude/fused")

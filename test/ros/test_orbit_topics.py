@@ -196,4 +196,4 @@ def test_a_late_node_gets_the_glonass_orbits_of_a_rinex_file_on_a_remapped_topic
         assert (values["messages"], values["type 2"]) == ("0", messages.GLONASS_EPHEMERIS)
         assert not any(map(node._compass.orbits.add, expected))  # Each is a repeat.
         channels = {each.prn: each.channel for each in expected}
-        assert all(each._live.reading.glonass_channels == channels for each in node._inputs)
+        assert all(each._live.reading.glonass_channels == channels for each in node._intake.inputs)

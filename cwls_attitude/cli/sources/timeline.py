@@ -12,12 +12,18 @@ from cwls_attitude.cli.sources.coverage import ImuCoverage
 from cwls_attitude.cli.sources.imu import ImuInput
 from cwls_attitude.cli.sources.recording import Recording
 from cwls_attitude.formats.files.parts import files_of
-from cwls_attitude.formats.topics.stamp_clock import StampClock
-from cwls_attitude.formats.topics.stamps import Stamper, arrivals_of
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch
+from cwls_attitude.live.clock.stamps import (
+    StampClock,
+    Stamped,
+    imu_instant_ns,
+    output_stamp_ns,
+    stamps_of,
+)
+from cwls_attitude.live.clock.utc_offset import UtcOffset
 
 Item = Ephemeris | Epoch | ImuSample
 
@@ -25,25 +31,33 @@ Item = Ephemeris | Epoch | ImuSample
 class Timeline:
     """Iterate once. A bag's messages come as they were received, a table's samples by their times.
 
-    `utc_ns`, `stamp_ns` and `instant_ns` are the time of the epoch just given or, while samples are
-    given, of the next one: its GNSS time as UTC, the stamp of its outputs, and its instant on the
-    IMU's clock. `received_ns` is when the sample just given came, on the clock of the stamps.
+    `stamp_ns` and `instant_ns` are of the epoch just given: the stamp of its outputs, and its
+    instant on the IMU's clock. `utc_ns` is its GNSS time as UTC or, while samples are given, the
+    next epoch's. `received_ns` is when the sample just given came, on the clock of the stamps.
+
+    If that clock was set, iterating takes the step out of the samples' times and of `instant_ns`.
     """
 
     def __init__(self, recording: Recording, imu: ImuInput | None, stamp: str) -> None:
         self.recording, self.imu = recording, imu
         self.has_table = imu is not None and not imu.topic
         self.utc_ns = self.stamp_ns = self.instant_ns = self.received_ns = 0
-        self._stamper, self._clock = Stamper(stamp), StampClock()
+        self._choice, self._clock, self._offset = stamp, StampClock(), UtcOffset()
+        self._next: list[Stamped] = []  # The stamps of the epoch that was read last.
+        self._steps_ns = 0  # Of the stamps' clock, up to what was just given.
         self._delay_ns = 0  # From the epoch's stamp to its reception.
         self._coverage = ImuCoverage(imu.name if imu else "", self.has_table)
         self._doubt = ""
 
     def __iter__(self) -> Iterator[Item]:
-        streams: list[Iterator[tuple[float, Item]]] = [self.samples(), self.records()]
+        streams: list[Iterator[tuple[float, Item]]] = [self.samples(), self._read()]
         for received_ns, item in heapq.merge(*streams, key=operator.itemgetter(0)):
             if isinstance(item, ImuSample):
                 self.received_ns = int(received_ns) - self._delay_ns
+                item = self._without_steps(item)
+            elif not isinstance(item, Ephemeris):
+                self._time_epoch()
+                self.instant_ns -= 0 if self.has_table else self._steps_ns
             yield item
 
     @property
@@ -54,8 +68,10 @@ class Timeline:
 
     def records(self) -> Iterator[tuple[float, Ephemeris | Epoch]]:
         """Yield the ephemerides and epochs alone, each after the time that orders it."""
-        for item in self.recording:
-            yield -math.inf if isinstance(item, Ephemeris) else self._read_clocks(item), item
+        for received_ns, item in self._read():
+            if not isinstance(item, Ephemeris):
+                self._time_epoch()
+            yield received_ns, item
 
     def samples(self) -> Iterator[tuple[int, ImuSample]]:
         """Yield the samples alone, each after the time that orders it."""
@@ -65,11 +81,12 @@ class Timeline:
 
     def to_utc_ns(self, sample_ns: int) -> int:
         """Return the GNSS time, as UTC, of the sample just given."""
-        return sample_ns if self.has_table else sample_ns - self._clock.offset_ns(sample_ns)
+        return sample_ns if self.has_table else sample_ns - self._offset.offset_ns(sample_ns)
 
     def to_stamp_ns(self, sample_ns: int) -> int:
         """Return the time of the sample just given, on the clock of the observations' stamps."""
-        return sample_ns + self._clock.offset_ns(sample_ns) if self.has_table else sample_ns
+        ahead_ns = self._offset.offset_ns(sample_ns) if self.has_table else 0
+        return sample_ns + ahead_ns + self._steps_ns
 
     def finish(self) -> None:
         """Call it after the last item. A table of another time than the epochs is an InputError."""
@@ -84,17 +101,37 @@ class Timeline:
             found += [text for text in self.imu.reading.warnings() if text not in found]
         return [*found, self._doubt] if self._doubt else found
 
-    def _read_clocks(self, epoch: Epoch) -> int:
-        """Set the times of this epoch, and return the one that orders it among the samples."""
-        arrivals = arrivals_of(epoch, self.recording.stamp_ns)
-        self.stamp_ns = self._stamper.stamp_ns(arrivals)
-        self.utc_ns = arrivals[0].time.to_unix_ns()
-        stamped_ns = self._stamper.imu_instant_ns or self.utc_ns
-        self._clock.observe(self.utc_ns, stamped_ns)
-        self.instant_ns = self.utc_ns if self.has_table else stamped_ns
-        self._coverage.add_epoch(self.instant_ns)
+    def _read(self) -> Iterator[tuple[float, Ephemeris | Epoch]]:
+        for item in self.recording:
+            yield -math.inf if isinstance(item, Ephemeris) else self._note_next(item), item
+
+    def _note_next(self, epoch: Epoch) -> int:
+        """Note an epoch that samples may still precede, and return the time that orders it."""
+        is_first, self._next = not self._next, stamps_of(epoch, self.recording.stamp_ns)
+        first = self._next[0]
+        self.utc_ns = first.time.to_unix_ns()
+        if is_first:
+            instant_ns = imu_instant_ns(self._choice, first, StampClock().instant_ns(self._next))
+            self._offset.observe(self.utc_ns, instant_ns)
         is_recorded = self.imu is not None and not self.has_table
         received_ns = self.recording.received_ns(epoch) if is_recorded else self.utc_ns
         if received_ns:
-            self._delay_ns = received_ns - (arrivals[0].stamp_ns or self.utc_ns)
+            self._delay_ns = received_ns - (first.stamp_ns or self.utc_ns)
         return received_ns
+
+    def _time_epoch(self) -> None:
+        first, instant_ns = self._next[0], self._clock.instant_ns(self._next)
+        self.stamp_ns = output_stamp_ns(self._choice, first, instant_ns)
+        stamped_ns = imu_instant_ns(self._choice, first, instant_ns)
+        self._steps_ns = 0 if self._choice == "gnss" else self._clock.steps_ns
+        self._offset.observe(self.utc_ns, stamped_ns - self._steps_ns)
+        self.instant_ns = self.utc_ns if self.has_table else stamped_ns
+        self._coverage.add_epoch(self.instant_ns)
+
+    def _without_steps(self, sample: ImuSample) -> ImuSample:
+        """The next epoch is known already, so a step is found at the sample that first shows it."""
+        if self.has_table or self._choice == "gnss":
+            return sample
+        if self._clock.add_sample(sample.time_ns):
+            self._steps_ns = self._clock.steps_ns + self._clock.coming_step_ns(self._next)
+        return sample._replace(time_ns=sample.time_ns - self._steps_ns)

@@ -126,14 +126,14 @@ class ResultRecorder:
         for topic, type_name in self._topics.types.items():
             bag.advertise(topic, type_name)
 
-    def write(self, solution: Solution, stamp_ns: int) -> None:
+    def write(self, solution: Solution, stamp_ns: int, with_tf: bool) -> None:
         """Write an epoch's result. One that came late follows the samples that overtook it."""
         received_ns, self._fused_ns = max(stamp_ns, self._fused_ns), 0
-        for topic, message in self._topics.messages_of(solution, stamp_ns):
-            self._bag.write(topic, received_ns, message)
+        for topic in self._topics.topics_of(solution, with_tf):
+            self._bag.write(topic, received_ns, self._topics.message(topic, solution, stamp_ns))
 
-    def write_fused(self, fused: Fused) -> None:
-        """Write a sample's result, if it has an attitude. The settings must name an `imu_topic`."""
-        for topic, message in self._topics.messages_of_fused(fused):
-            self._fused_ns = fused.time_ns
-            self._bag.write(topic, fused.time_ns, message)
+    def write_fused(self, fused: Fused, stamp_ns: int, with_topic: bool, with_tf: bool) -> None:
+        """Write a sample's result that has an attitude. The settings must name an `imu_topic`."""
+        for topic in self._topics.topics_of_fused(with_topic, with_tf):
+            self._fused_ns = stamp_ns
+            self._bag.write(topic, stamp_ns, self._topics.message(topic, fused, stamp_ns))

@@ -12,35 +12,30 @@ from cwls_attitude.formats.nmea.destination import parse_destination
 from cwls_attitude.formats.nmea.sentences import Encoder, FusedEncoder, sentences
 from cwls_attitude.fusion.fused import Fused
 
-MAX_AGE_S = 1.0  # An older heading is sent as invalid.
 SILENCE_S = 1.5  # With no epoch for so long, and as often after that, the heading is invalid.
 _RETRY_S = 1.0
 _CLOSE_S = 0.5  # Enough for the last sentences at 4800 baud.
-_LATE_SHOWN_S = 5.0  # Long enough for diagnostics, and people, to see it.
 _MAX_WAITING_EPOCHS = 32
 _FUSED_GAP_S = 0.1  # The usual rate of a compass for autopilots and radar overlays.
 _SLOW_FUSED_GAP_S, _SLOW_BELOW_BAUD = 0.2, 9600  # The sentences take 0.14 s at 4800 baud.
-_FUSED_SILENCE_S = 0.5  # With no fused heading for so long, the epochs' headings are sent again.
 
 
 class NmeaOutput:
-    """Call `send` with every solution, `send_fused` with every sample, and `close` at the end.
+    """Sends what `send` and `send_fused` are given, and never waits. Call `close` at the end.
 
-    Neither waits or fails. The epochs' headings are sent only while there is no fused one.
+    A heading whose `valid_s` has run out when its turn comes is sent as invalid.
 
     `target` is the setting `nmea_output`. If it is empty, nothing is opened and nothing sent. If
     it is malformed, InputError is raised. Whatever fails later is tried again, and is in `problem`.
     """
 
     def __init__(self, target: str) -> None:
-        self._target = target
+        self._target, self.is_wanted = target, bool(target)
         self._encoder = Encoder()
         self._waiting: deque[tuple[float, bytes]] = deque(maxlen=_MAX_WAITING_EPOCHS)
         self._changed = threading.Condition()
         self._closing = threading.Event()
         self._fault = ""
-        self._late_until_s = 0.0
-        self._fused_until_s = 0.0
         self._may_serve = True
         self._thread = threading.Thread(target=self._run, name="nmea_output", daemon=True)
         if target:
@@ -52,32 +47,17 @@ class NmeaOutput:
     @property
     def problem(self) -> str:
         """Why headings do not get out, in words; empty if they do."""
-        cause = self._fault
-        if not cause and time.monotonic() < self._late_until_s:
-            cause = f"headings are over {MAX_AGE_S:g} s old, so they are sent as invalid"
-        return cause and f"nmea_output {self._target}: {cause}"
+        return self._fault and f"nmea_output {self._target}: {self._fault}"
 
-    def send(self, solution: Solution, age_s: float = 0.0) -> None:
-        """Pass on one epoch. `age_s` is how long ago it was measured, if that is known."""
-        if not self._target or self._closing.is_set():
-            return
-        now_s, data = time.monotonic(), self._encoder.encode(solution)
-        if now_s < self._fused_until_s:
-            return
-        if solution.fixed and age_s > MAX_AGE_S:
-            self._late_until_s = now_s + _LATE_SHOWN_S
-        self._put(data, now_s + MAX_AGE_S - age_s)
+    def send(self, solution: Solution, valid_s: float) -> None:
+        """Pass on an epoch's result."""
+        if self.is_wanted:
+            self._put(self._encoder.encode(solution), valid_s)
 
-    def send_fused(self, fused: Fused, age_s: float = 0.0) -> None:
-        """Pass on one IMU sample's result, with `age_s` as in `send`."""
-        if not self._target or self._closing.is_set():
-            return
-        now_s, data = time.monotonic(), self._fused_encoder.encode(fused)
-        if fused.attitude is None or age_s > MAX_AGE_S:
-            self._fused_until_s = 0.0
-        elif data:
-            self._fused_until_s = now_s + _FUSED_SILENCE_S
-            self._put(data, now_s + MAX_AGE_S - age_s)
+    def send_fused(self, fused: Fused, valid_s: float) -> None:
+        """Pass on an IMU sample's result, if it has an attitude and sentences are due."""
+        if self.is_wanted and (data := self._fused_encoder.encode(fused)):
+            self._put(data, valid_s)
 
     def close(self) -> None:
         """Tell the listeners that the heading is invalid, and release the port."""
@@ -87,10 +67,12 @@ class NmeaOutput:
         if self._thread.is_alive():
             self._thread.join(_CLOSE_S)
 
-    def _put(self, data: bytes, expiry_s: float) -> None:
+    def _put(self, data: bytes, valid_s: float) -> None:
+        expiry_s = time.monotonic() + valid_s
         with self._changed:
-            self._waiting.append((expiry_s, data))
-            self._changed.notify()
+            if not self._closing.is_set():
+                self._waiting.append((expiry_s, data))
+                self._changed.notify()
 
     def _run(self) -> None:
         while True:

@@ -75,6 +75,9 @@ class NodeSettings:
     imu_topic: str = parameter(
         "", "A sensor_msgs/Imu with angular velocity and acceleration; empty: no IMU."
     )
+    fused_rate_hz: float = parameter(
+        0.0, "The most ~/fused messages a second. 0 gives one for each sample.", (0.0, 10_000.0)
+    )
 
     def __post_init__(self) -> None:
         given: Any = self.ephemeris_topic

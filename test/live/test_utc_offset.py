@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from cwls_attitude.formats.topics.stamp_clock import StampClock
+from cwls_attitude.live.clock.utc_offset import UtcOffset
 
 UTC_NS = 1_700_000_000 * 10**9
 
 
 def errors_ms(stamp_ns, delay_ms):
     """Map 400 Hz samples for 20 s. `stamp_ns` is the clock's reading, by true nanoseconds."""
-    clock, random, errors = StampClock(), np.random.default_rng(0), []
+    clock, random, errors = UtcOffset(), np.random.default_rng(0), []
     for true_ns in range(0, 20 * 10**9, 2_500_000):
         if true_ns % 10**8 == 0:
             late_ns = round(1e6 * (delay_ms + random.uniform(0, 4)))

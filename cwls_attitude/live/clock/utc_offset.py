@@ -9,7 +9,7 @@ _STEP_NS = 250 * _MS  # A larger change is a clock that was set, and is followed
 _SLEW_PARTS = 100  # Smaller ones are followed at 1 %, so that times keep their order.
 
 
-class StampClock:
+class UtcOffset:
     """How far the stamps are ahead of GNSS time as UTC.
 
     Stamps that follow GNSS time by no more than a receiver's delay are taken for UTC, so the offset

@@ -10,23 +10,29 @@ from hypothesis import strategies as st
 
 from cwls_attitude.estimator.pairing import pair_streams
 from cwls_attitude.formats.inputs import read_observations
-from cwls_attitude.formats.topics.stamps import Arrival, Stamper
 from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.live.clock.stamps import StampClock, Stamped, output_stamp_ns
 
 START = GpsTime(2300, 604_795.0)  # The week ends five seconds in.
 CLOCK_S = 100_000.0
 
 
+def stamp_ns(clock, stamps, choice="measurement"):
+    return output_stamp_ns(choice, stamps[0], clock.instant_ns(stamps))
+
+
 def stamps_s(epochs, choice="measurement", ahead_s=(0, 0)):
     """Epochs are (GNSS time, each antenna's stamp or None), in seconds from START and CLOCK_S."""
-    stamper = Stamper(choice)
+    clock = StampClock()
     found_ns = [
-        stamper.stamp_ns(
+        stamp_ns(
+            clock,
             [
-                Arrival(index, START + (time_s + ahead_s[index]), round((CLOCK_S + stamp_s) * 1e9))
+                Stamped(index, START + (time_s + ahead_s[index]), round((CLOCK_S + stamp_s) * 1e9))
                 for index, stamp_s in enumerate(stamps)
                 if stamp_s is not None
-            ]
+            ],
+            choice,
         )
         for time_s, *stamps in epochs
     ]
@@ -46,16 +52,16 @@ def errors_s(times_s, clock=lambda t: t, delay=lambda t: 0.0):
 
 def test_real_tags_with_a_slow_first_receiver(data):
     files = [data / "cheap" / "roof-ubx" / f"{name}.ubx.gz" for name in "ab"]
-    rng, stamper, errors_ns = random.Random(0), Stamper("measurement"), []
+    rng, clock, errors_ns = random.Random(0), StampClock(), []
     for a, b in itertools.islice(pair_streams(list(map(read_observations, files))), 30):
         instant_ns = round((a or b).time.tow_s) * 10**9
         delays_ns = [400_000_000, rng.choice([0, 0, 0, 150_000_000]) + rng.randrange(10_000_000)]
         arrivals = [
-            Arrival(index, seen.time, instant_ns + delays_ns[index])
+            Stamped(index, seen.time, instant_ns + delays_ns[index])
             for index, seen in enumerate((a, b))
             if seen is not None
         ]
-        errors_ns.append(stamper.stamp_ns(arrivals) - instant_ns)
+        errors_ns.append(stamp_ns(clock, arrivals) - instant_ns)
     assert max(map(abs, errors_ns[5:])) < 30e6
 
 
@@ -71,7 +77,7 @@ def test_drift_is_followed(rate_hz, drift):
 def test_a_step_of_the_clock_is_followed(rate_hz, step_s):
     times_s = np.arange(30 * rate_hz) / rate_hz
     errors = errors_s(times_s, clock=lambda t: t + step_s * (t >= 10))
-    settling_s = 0 if step_s < 0 else 11 if step_s < 0.25 else max(2 / rate_hz, 0.5)
+    settling_s = 0 if step_s < 0 else max(2 / rate_hz, 0.5)
     assert abs(errors[times_s >= 10 + settling_s]).max() < 0.03 + 0.02 * (step_s < 0)
 
 
@@ -137,11 +143,11 @@ def test_of_two_clocks_the_first_antenna_s_is_used():
 
 
 def test_the_other_choices_and_inputs_without_stamps():
-    late = [Arrival(0, START, 7_400_000_000), Arrival(1, START, 7_000_000_000)]
-    assert Stamper("input").stamp_ns(late) == 7_400_000_000
-    assert Stamper("gnss").stamp_ns(late) == START.to_unix_ns()
+    late = [Stamped(0, START, 7_400_000_000), Stamped(1, START, 7_000_000_000)]
+    assert stamp_ns(StampClock(), late, "input") == 7_400_000_000
+    assert stamp_ns(StampClock(), late, "gnss") == START.to_unix_ns()
     for choice in ("measurement", "input"):
-        assert Stamper(choice).stamp_ns([Arrival(1, START, 0)]) == START.to_unix_ns()
+        assert stamp_ns(StampClock(), [Stamped(1, START, 0)], choice) == START.to_unix_ns()
 
 
 @given(st.lists(st.tuples(st.integers(0, 40), st.floats(-50, 50)), min_size=1, max_size=60))
