@@ -125,13 +125,12 @@ class Pipeline:
         if self.clock.is_live:
             self._queue(self.pairer.tick(known_ns / 1e9))
             self._skip_if_behind()
-        limit_ns = known_ns if self.clock.is_replay else math.inf
-        if self._epochs and self._epochs[0].arrived.last_ns <= limit_ns:
+        if self._epochs and self._epochs[0].arrived.last_ns <= known_ns:
             waiting = self._epochs.popleft()
             self._take_samples(waiting.arrived.last_ns, MAX_SAMPLES)
             self._solve(waiting)
         else:
-            self._take_samples(min(limit_ns, self._unpaired_ns()), _SAMPLES_A_STEP)
+            self._take_samples(min(known_ns, self._unpaired_ns()), _SAMPLES_A_STEP)
         return bool(self._epochs or (self._samples and self._samples[0][0] <= self._unpaired_ns()))
 
     def _unpaired_ns(self) -> float:

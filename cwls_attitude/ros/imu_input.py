@@ -6,7 +6,10 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from rclpy.serialization import deserialize_message
+
 from cwls_attitude.formats.topics import messages
+from cwls_attitude.formats.topics.imu_wire import unpack_imu
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.live.clock.system import SystemClock
@@ -25,9 +28,9 @@ class ImuInput(Inbox):
 
     def samples(self, system: SystemClock) -> Iterator[tuple[ImuSample, int]]:
         """Yield each sample that was taken, with its arrival on the steady clock."""
-        for message, _, received_ns, arrival_ns in self.opened(system):
+        for data, _, received_ns, arrival_ns in self.opened(system):
             try:
-                sample = messages.read_imu(message)
+                sample = unpack_imu(data) or messages.read_imu(_deserialized(data))
                 if not math.isfinite(sum(sample.rate_rad_s.tolist() + sample.force_m_s2.tolist())):
                     raise InputError("angular_velocity or linear_acceleration is not a number")
             except InputError as error:
@@ -40,4 +43,11 @@ class ImuInput(Inbox):
     def _subscribe(self, type_name: str) -> None:
         if type_name != messages.IMU:
             raise InputError(f"it has the type {type_name}; expected {messages.IMU}")
-        self._listen(type_name, self._callback, interfaces.IMU_DEPTH)
+        self._listen(type_name, self._callback, interfaces.IMU_DEPTH, raw=True)
+
+
+def _deserialized(data: bytes) -> Any:
+    try:
+        return deserialize_message(data, interfaces.message_class(messages.IMU))
+    except RuntimeError:
+        raise InputError(f"its {len(data)} bytes are no {messages.IMU}") from None

@@ -47,7 +47,9 @@ class Inbox(TopicFollower):
         for subscription in self._subscriptions:
             with subscription.handle:
                 for _ in range(_MAX_TAKEN):
-                    taken = subscription.handle.take_message(subscription.msg_type, False)
+                    taken = subscription.handle.take_message(
+                        subscription.msg_type, subscription.raw
+                    )
                     if taken is None:
                         break
                     self._taken.append(taken)

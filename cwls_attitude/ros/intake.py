@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from rclpy.impl.implementation_singleton import rclpy_implementation
@@ -12,7 +12,7 @@ from cwls_attitude.live.clock.system import SystemClock
 from cwls_attitude.live.pipeline import Pipeline
 from cwls_attitude.ros.imu_input import ImuInput
 from cwls_attitude.ros.inbox import Inbox
-from cwls_attitude.ros.inputs import OrbitSink, open_inputs
+from cwls_attitude.ros.inputs import Input, OrbitSink, open_inputs
 
 
 class Intake:
@@ -43,15 +43,11 @@ class Intake:
             each.follow_publishers()
 
     def take(
-        self, pipeline: Pipeline, system: SystemClock, ready: Collection[int] | None = None
+        self, pipeline: Pipeline, system: SystemClock, inputs: Sequence[Input] | None = None
     ) -> None:
-        """Take in all that has come, or the IMU's and that of the topics which `wait` gave."""
-        inputs = [
-            each
-            for each in self.inputs
-            if ready is None or any(handle.pointer in ready for handle in each.handles)
-        ]
-        for each in [*inputs, *filter(None, [self.imu])]:
+        """Take in all that has come, or only on the IMU's topic and those that `Watch` gave."""
+        inputs = self.inputs if inputs is None else inputs
+        for each in (*inputs, self.imu) if self.imu else inputs:
             each.take()
         system.look()
         observed = [found for each in inputs for found in each.observations(system)]
@@ -60,17 +56,24 @@ class Intake:
         for sample, arrival_ns in self.imu.samples(system) if self.imu else ():
             pipeline.add_sample(sample, arrival_ns)
 
-    def wait(self, limit_ns: int, for_imu: bool) -> Collection[int] | None:
-        """Wait for a message, as `rclpy.wait_for_message` does, and return the topics with one.
 
-        None says that another subscription of the node has one, such as that to /clock.
-        """
-        own = {handle.pointer for each in self._all for handle in each.handles}
-        unwatched = {each.pointer for each in self.imu.handles} if self.imu and not for_imu else ()
-        handles = [s.handle for s in self._node.subscriptions if s.handle.pointer not in unwatched]
-        wait_set = rclpy_implementation.WaitSet(len(handles), *[0] * 5, self._node.context.handle)
-        for handle in handles:
-            wait_set.add_subscription(handle)
-        wait_set.wait(max(limit_ns, 0))
-        ready = set(wait_set.get_ready_entities("subscription"))
-        return ready if ready <= own else None
+class Watch:
+    """Waits as `rclpy.wait_for_message` does. It lasts until the subscriptions next change."""
+
+    def __init__(self, node: Any, inputs: Sequence[Input], imu: ImuInput) -> None:
+        self._inputs = {handle.pointer: each for each in inputs for handle in each.handles}
+        self._imu = {handle.pointer for handle in imu.handles}
+        self._all = [each.handle for each in node.subscriptions]
+        self._without_imu = [each for each in self._all if each.pointer not in self._imu]
+        self._set = rclpy_implementation.WaitSet(len(self._all), *[0] * 5, node.context.handle)
+
+    def wait(self, limit_ns: int, for_imu: bool) -> list[Input] | None:
+        """Return the inputs that have a message; None if another subscription has, as /clock's."""
+        self._set.clear_entities()
+        for handle in self._all if for_imu else self._without_imu:
+            self._set.add_subscription(handle)
+        self._set.wait(max(limit_ns, 0))
+        ready = set(self._set.get_ready_entities("subscription")) - self._imu
+        if ready - self._inputs.keys():
+            return None
+        return list(dict.fromkeys(self._inputs[pointer] for pointer in ready))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -24,8 +24,8 @@ from cwls_attitude.live.imu_health import ImuHealth
 from cwls_attitude.live.notices import Notices
 from cwls_attitude.live.orbit_supply import OrbitSupply
 from cwls_attitude.live.pipeline import Pipeline, Sink
-from cwls_attitude.ros.inputs import OrbitSink
-from cwls_attitude.ros.intake import Intake
+from cwls_attitude.ros.inputs import Input, OrbitSink
+from cwls_attitude.ros.intake import Intake, Watch
 from cwls_attitude.ros.node_log import NodeLog
 from cwls_attitude.ros.outputs import Diagnostics, Outputs
 from cwls_attitude.ros.parameters import declare_config, follow_changes, origin_of
@@ -35,7 +35,7 @@ _READ_GAP_S = 0.02  # Between slices of a changed nav_file.
 _RETRY_GAP_S = 0.05  # Between looks at what waits for a partner or for ephemerides.
 _BURST_GAP_S = 0.02  # A burst of ephemerides has ended after this long without a new one.
 _MAX_HOLD_S = 0.2  # Of an epoch, for such a burst: less than makes the pipeline skip.
-_SERVE_NS = 100_000_000  # How long timers and services may wait for the inputs.
+_SERVE_NS = 100_000_000  # Timers and services wait for the inputs for up to twice this.
 _SAMPLE_JITTER_NS = 1_000_000  # Waking so much later finds the due sample there.
 
 
@@ -101,12 +101,13 @@ class AttitudeNode(Node, Sink):
         """
         if self._intake.imu is None:
             return False
+        watch = Watch(self, self._intake.inputs, self._intake.imu)
         now_ns, is_busy = self._system.now_ns, False
         end_ns = now_ns() + _SERVE_NS
-        while (left_ns := end_ns - now_ns()) > 0:
+        while now_ns() < end_ns:
             asleep_ns = self._pipeline.next_result_ns - now_ns()
-            limit_ns = min(left_ns, asleep_ns + _SAMPLE_JITTER_NS) if asleep_ns > 0 else left_ns
-            ready = self._intake.wait(0 if is_busy else limit_ns, for_imu=asleep_ns <= 0)
+            limit_ns = asleep_ns + _SAMPLE_JITTER_NS if asleep_ns > 0 else _SERVE_NS
+            ready = watch.wait(0 if is_busy else limit_ns, for_imu=asleep_ns <= 0)
             if ready is None:
                 break
             is_busy = self._step(None if self._pipeline.clock.is_replay else ready)
@@ -157,7 +158,7 @@ class AttitudeNode(Node, Sink):
             pass
         self._plan(is_busy)
 
-    def _step(self, ready: Collection[int] | None = None) -> bool:
+    def _step(self, ready: Sequence[Input] | None = None) -> bool:
         """Take messages in and do a step's work. Epochs wait while ephemerides are pouring in."""
         known_ns = self._system.now_ns()
         self._intake.take(self._pipeline, self._system, ready)

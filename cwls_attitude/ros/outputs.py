@@ -10,15 +10,15 @@ from cwls_attitude.devices.level import Level
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.topics import messages
+from cwls_attitude.formats.topics.imu_wire import pack_imu
 from cwls_attitude.formats.topics.result_topics import DIAGNOSTICS, FUSED, SOLUTION, ResultTopics
 from cwls_attitude.fusion.fused import Fused
 from cwls_attitude.live.gate import Passage
 from cwls_attitude.live.notices import Notices
 from cwls_attitude.live.report import Report
-from cwls_attitude.ros.interfaces import make, message_class, publisher_options
+from cwls_attitude.ros.interfaces import IMU_DEPTH, make, message_class, publisher_options
 
 _DEPTH = 100
-_FUSED_DEPTH = 2000  # Samples that have queued behind an epoch go out in a burst.
 _ON_DEMAND = SOLUTION, FUSED  # The dearest to build, and the most frequent.
 
 
@@ -30,6 +30,7 @@ class Outputs:
 
     def __init__(self, node: Any, config: Config, notices: Notices) -> None:
         self._topics, self._notices = ResultTopics(make, config), notices
+        self._frame_id = config.node.frame_id
         self._publishers = {
             topic: _advertise(node, type_name, topic)
             for topic, type_name in self._topics.types.items()
@@ -47,7 +48,11 @@ class Outputs:
 
     def _publish(self, topic: str, result: Solution | Fused, stamp_ns: int) -> None:
         publisher = self._publishers[topic]
-        if topic not in _ON_DEMAND or publisher.get_subscription_count():
+        if topic in _ON_DEMAND and not publisher.get_subscription_count():
+            return
+        if topic == FUSED and isinstance(result, Fused) and result.attitude and result.inertial:
+            publisher.publish(pack_imu(stamp_ns, self._frame_id, result.attitude, result.inertial))
+        else:
             publisher.publish(self._topics.message(topic, result, stamp_ns))
 
 
@@ -85,5 +90,5 @@ class Diagnostics:
 def _advertise(node: Any, type_name: str, topic: str) -> Any:
     is_overridden = node.get_parameters_by_prefix(f"qos_overrides.{node.resolve_topic_name(topic)}")
     options = publisher_options(warn=bool(is_overridden))
-    depth = _FUSED_DEPTH if topic == FUSED else _DEPTH
+    depth = IMU_DEPTH if topic == FUSED else _DEPTH  # Queued samples go out in a burst.
     return node.create_publisher(message_class(type_name), topic, depth, **options)

@@ -46,11 +46,13 @@ class TopicFollower(abc.ABC):
     def _subscribe(self, type_name: str) -> None:
         """Call `_listen`, or raise InputError if the type cannot be read."""
 
-    def _listen(self, type_name: str, callback: Callable[..., None], depth: int) -> None:
+    def _listen(
+        self, type_name: str, callback: Callable[..., None], depth: int, raw: bool = False
+    ) -> None:
         # Best effort matches any publisher, so only an override can cause a mismatch.
         overrides = self._node.get_parameters_by_prefix(f"qos_overrides.{self.state.topic}")
         options = interfaces.subscription_options(warn=bool(overrides))
-        self._add(type_name, callback, interfaces.best_effort(depth), **options)
+        self._add(type_name, callback, interfaces.best_effort(depth), raw=raw, **options)
         self.state.type_name = type_name
 
     def _add(self, type_name: str, callback: Callable[..., None], qos: Any, **options: Any) -> None:

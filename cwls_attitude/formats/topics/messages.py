@@ -61,10 +61,15 @@ def definitions() -> dict[str, str]:
     return {f"cwls_attitude/msg/{file.stem}": file.read_text("utf-8") for file in files}
 
 
-def make_header(make: Make, stamp_ns: int, frame_id: str = "") -> Any:
-    """Return a header. ROS counts seconds in 32 signed bits, so they wrap in 2038."""
+def ros_time(stamp_ns: int) -> tuple[int, int]:
+    """Return seconds and nanoseconds. ROS has 32 signed bits for the first, which wrap in 2038."""
     seconds, nanoseconds = divmod(stamp_ns, _NS)
-    seconds = (seconds + 2**31) % 2**32 - 2**31
+    return (seconds + 2**31) % 2**32 - 2**31, nanoseconds
+
+
+def make_header(make: Make, stamp_ns: int, frame_id: str = "") -> Any:
+    """Return a header."""
+    seconds, nanoseconds = ros_time(stamp_ns)
     stamp = make("builtin_interfaces/msg/Time", sec=seconds, nanosec=nanoseconds)
     return make("std_msgs/msg/Header", stamp=stamp, frame_id=frame_id)
 
@@ -170,12 +175,17 @@ def make_orientation(make: Make, header: Any, attitude: Attitude) -> Any:
     return make(ORIENTATION, header=header, quaternion=quaternion)
 
 
+def require_rates(rate_variance: float, force_variance: float) -> None:
+    """Raise InputError if an Imu's covariances begin with the mark for absent."""
+    if rate_variance == -1:
+        raise InputError("angular_velocity is marked as absent, by a covariance of -1")
+    if force_variance == -1:
+        raise InputError("linear_acceleration is marked as absent, by a covariance of -1")
+
+
 def read_imu(message: Any) -> ImuSample:
     """Convert an Imu message; its stamp is the time. InputError says what the message lacks."""
-    if message.angular_velocity_covariance[0] == -1:
-        raise InputError("angular_velocity is marked as absent, by a covariance of -1")
-    if message.linear_acceleration_covariance[0] == -1:
-        raise InputError("linear_acceleration is marked as absent, by a covariance of -1")
+    require_rates(message.angular_velocity_covariance[0], message.linear_acceleration_covariance[0])
     rate, force = message.angular_velocity, message.linear_acceleration
     rate_rad_s = np.array((rate.x, rate.y, rate.z))
     return ImuSample(stamp_ns_of(message), rate_rad_s, np.array((force.x, force.y, force.z)))
