@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import signal
 import subprocess
@@ -18,6 +19,7 @@ from cwls_attitude.gnss.errors import InputError
 
 _PROGRAM = "import sys, cwls_attitude.ros.main as m; sys.exit(m.attitude_main())"
 _PATIENCE_S = 60.0
+_NUMBERS = itertools.count()
 
 
 class NodeProcess:
@@ -56,11 +58,19 @@ class NodeProcess:
             self._executor.spin_once(timeout_sec=min(left_s, 0.05))
         return bool(is_done())
 
+    def turn(self) -> None:
+        """Run a callback for each of the listener's subscriptions that has a message waiting."""
+        for _ in self.listener.subscriptions:
+            self._executor.spin_once(timeout_sec=0)
+
     def await_match(self, publishers: list[Any]) -> None:
-        """Wait until the node subscribes to these publishers, or has ended."""
+        """Wait until the node subscribes to these publishers and can be heard, or has ended."""
+        topics = [each.topic_name for each in self.listener.subscriptions]
 
         def is_settled() -> bool:
-            return not self.is_running or all(p.get_subscription_count() for p in publishers)
+            is_heard = any(self.listener.count_publishers(topic) for topic in topics)
+            is_matched = all(each.get_subscription_count() for each in publishers)
+            return not self.is_running or (is_heard and is_matched)
 
         if not self.listen(_PATIENCE_S, is_settled):
             raise InputError(f"the node did not subscribe; its log:\n{self.log}")
@@ -68,8 +78,10 @@ class NodeProcess:
 
 
 @contextmanager
-def running_node(config: Config, core: int | None = None) -> Iterator[NodeProcess]:
-    """Start the node, with all its threads on `core` if one is given."""
+def running_node(
+    config: Config, core: int | None = None, program: str = _PROGRAM
+) -> Iterator[NodeProcess]:
+    """Start the node, or a `program` in its place, with all its threads on `core` if given."""
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ["ROS_DOMAIN_ID"] = str(60 + os.getpid() % 40)
     for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
@@ -83,11 +95,12 @@ def running_node(config: Config, core: int | None = None) -> Iterator[NodeProces
 
     namespace = f"/benchmark_{os.getpid()}"
     pin = "" if core is None else f"import os; os.sched_setaffinity(0, [{core}]); "
-    with tempfile.TemporaryDirectory() as folder, standalone_node("listener", namespace) as node:
+    name = f"listener_{next(_NUMBERS)}"
+    with tempfile.TemporaryDirectory() as folder, standalone_node(name, namespace) as node:
         settings, log = Path(folder, "rig.yaml"), Path(folder, "log")
         settings.write_text(format_config(config, folder))
         ros = ["--ros-args", "--params-file", str(settings), "-r", f"__ns:={namespace}"]
-        command = [sys.executable, "-c", pin + _PROGRAM, *ros]
+        command = [sys.executable, "-c", pin + program, *ros]
         with (
             open(log, "wb") as file,
             subprocess.Popen(command, stdout=file, stderr=file, cwd=folder) as process,

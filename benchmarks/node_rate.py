@@ -5,16 +5,20 @@ epoch's last message until its ~/solution, which the node publishes last, is bac
 All three outputs have a subscriber. The first seconds, in which the node warms up, are left out.
 
 With --imu the rig drives at 10 Hz with two antennas, and has an IMU of 200 Hz. ~/fused then has a
-subscriber too, and the node must need less than half of its core.
+subscriber too, and the node must need less than half of its core. With --fused-rate it must take no
+more processor time than a bare rclpy node, which passes the same samples on, meanwhile and on the
+same core.
 
 Examples:
   tools/run python -m benchmarks.node_rate --seconds 30
   tools/run python -m benchmarks.node_rate --imu
+  tools/run python -m benchmarks.node_rate --imu --fused-rate 50
 """
 
 from __future__ import annotations
 
 import argparse
+import contextlib
 import os
 import struct
 import time
@@ -49,7 +53,15 @@ POSITIONS_M = ((0.0, 0.0, 0.0), (1.0, 0.0, 0.0), (0.1, 0.8, 0.05), (0.9, 0.7, -0
 _WARM_UP_S = 2
 _MAX_DELAY_S = 0.1  # A node that falls behind passes this within seconds.
 _MAX_LOAD_WITH_IMU = 0.5
-_IMU_TOPIC = "imu/data_raw"
+_IMU_TOPIC, _PASSED_TOPIC = "imu/data_raw", "passed_on"
+_BARE_NODE = f"""
+import sys, rclpy, rclpy.qos, sensor_msgs.msg
+rclpy.init(args=["--ros-args", *sys.argv[-2:]])
+node, kind = rclpy.create_node("bare"), sensor_msgs.msg.Imu
+publish = node.create_publisher(kind, "{NODE_NAME}/{_PASSED_TOPIC}", 100).publish
+node.create_subscription(kind, "{_IMU_TOPIC}", publish, 100)
+rclpy.spin(node)
+"""
 
 
 class Run(NamedTuple):
@@ -59,6 +71,7 @@ class Run(NamedTuple):
     cpu_s: float
     fixed: int
     sample_delays_s: Floats
+    bare_cpu_s: float
 
 
 class Wire(NamedTuple):
@@ -77,8 +90,11 @@ def main() -> int:
         "--antennas", type=int, choices=range(2, 5), help="default: 4; 2 with --imu"
     )
     parser.add_argument("--imu", type=positive, nargs="?", const=200, default=0, metavar="HZ")
+    parser.add_argument("--fused-rate", type=positive, default=0, metavar="HZ")
     parser.add_argument("--satellites", type=positive, default=40)
     options = parser.parse_args()
+    if options.fused_rate and not options.imu:
+        raise InputError("--fused-rate needs --imu")
     options.rate = options.rate or (10 if options.imu else 50)
     options.antennas = options.antennas or (2 if options.imu else 4)
 
@@ -102,10 +118,11 @@ def main() -> int:
     os.sched_setaffinity(0, others or [core])
     config = Config.for_settings(settings)
     node_settings = replace(config.node, stamp="input", imu_topic=_IMU_TOPIC if options.imu else "")
-    config = replace(config, node=node_settings)
+    config = replace(config, node=replace(node_settings, fused_rate_hz=options.fused_rate))
     samples = simulator.imu_samples(Imu(rate_hz=options.imu)) if options.imu else ()
-    with running_node(config, core) as node:
-        run = _play(node, config, simulator, _serialized(epochs, samples))
+    rival = running_node(config, core, _BARE_NODE) if options.fused_rate else None
+    with running_node(config, core) as node, rival or contextlib.nullcontext() as bare:
+        run = _play(node, bare, config, simulator, _serialized(epochs, samples))
     return _report(options, run, alone_s, satellites)
 
 
@@ -139,20 +156,27 @@ def _serialized(epochs: list[Epoch], samples: Iterable[ImuSample]) -> list[Wire]
     return sorted(wires, key=lambda wire: wire.stamp_ns)
 
 
-def _play(node: NodeProcess, config: Config, simulator: Simulator, wires: list[Wire]) -> Run:
+def _play(
+    node: NodeProcess,
+    bare: NodeProcess | None,
+    config: Config,
+    simulator: Simulator,
+    wires: list[Wire],
+) -> Run:
     solved_s = _subscribe(node, messages.SOLUTION, "solution")
     fixed_s = _subscribe(node, messages.IMU, "imu")
     _subscribe(node, messages.ORIENTATION, "orientation")
     fused_s = _subscribe(node, messages.IMU, "fused")
+    passed_s = _subscribe(node, messages.IMU, _PASSED_TOPIC)
     publishers = _connect(node, config, simulator)
     epochs_s: dict[int, float] = {}
     samples_s: dict[int, float] = {}
-    start_s, cpu_s = time.perf_counter(), None
+    start_s, cpu_s, bare_s = time.perf_counter(), None, 0.0
     for stamp_ns, first, data in wires:
         elapsed_s = (stamp_ns - wires[0].stamp_ns) / 1e9
         node.listen(start_s + elapsed_s - time.perf_counter())
         if cpu_s is None and elapsed_s > _WARM_UP_S - 0.001:
-            cpu_s = node.cpu_s()
+            cpu_s, bare_s = node.cpu_s(), bare.cpu_s() if bare else 0.0
         for publisher, each in zip(publishers[first:], data, strict=False):
             if cpu_s is not None:
                 (samples_s if first else epochs_s)[stamp_ns] = time.perf_counter()
@@ -163,7 +187,10 @@ def _play(node: NodeProcess, config: Config, simulator: Simulator, wires: list[W
     if cpu_s is None or not node.is_running or not epochs_s.keys() & solved_s.keys():
         raise InputError(f"the node ended or gave nothing; its log:\n{node.log}")
     cpu_s, fixed = node.cpu_s() - cpu_s, len(epochs_s.keys() & fixed_s.keys())
-    return Run(_delays_s(epochs_s, solved_s), cpu_s, fixed, _delays_s(samples_s, fused_s))
+    if bare and len(samples_s.keys() & passed_s.keys()) < 0.99 * len(samples_s):
+        raise InputError(f"the bare node did not pass the samples on; its log:\n{bare.log}")
+    bare_s = bare.cpu_s() - bare_s if bare else 0.0
+    return Run(_delays_s(epochs_s, solved_s), cpu_s, fixed, _delays_s(samples_s, fused_s), bare_s)
 
 
 def _delays_s(sent_s: dict[int, float], back_s: dict[int, float]) -> Floats:
@@ -219,14 +246,21 @@ def _report(options: argparse.Namespace, run: Run, alone_s: float, satellites: i
     checks = []
     if options.imu:
         delays_s, load = run.sample_delays_s, cpu_s * options.rate
-        fused = f"{np.isfinite(delays_s).sum():,} of {len(delays_s):,}"
+        fused = int(np.isfinite(delays_s).sum())
+        due = min(len(delays_s), (options.fused_rate or options.imu) * options.seconds)
         median_ms, tail_ms = 1e3 * np.nanpercentile(delays_s, [50, 99])
         cells |= {"IMU": f"{options.imu} Hz", "Delay of ~/fused": f"{median_ms:.1f} ms"}
         cells["Its 99th percentile"] = f"{tail_ms:.1f} ms"
         checks = [
-            Check("Every sample has an attitude", fused, bool(np.isfinite(delays_s).all())),
+            Check(
+                "Every sample that is due has an attitude", f"{fused:,} of {due:,}", fused >= due
+            ),
             Check("It needs under half a core", f"{100 * load:.0f} %", load < _MAX_LOAD_WITH_IMU),
         ]
+    if options.fused_rate:
+        cells["Load of a bare node"] = f"{100 * run.bare_cpu_s / options.seconds:.0f} %"
+        ratio = run.cpu_s / run.bare_cpu_s
+        checks.append(Check("It takes no more than a bare node", f"{ratio:.2f} times", ratio <= 1))
     print_table(f"The node on one core ({machine()})", list(cells), [list(cells.values())])
     return print_checks(
         [

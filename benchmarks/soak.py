@@ -167,6 +167,12 @@ def over_dds(simulator: Simulator, config: Config, tally: Tally, progress: Progr
         found = quat2mat([getattr(message.orientation, axis) for axis in "wxyz"])
         tally.fused.add(messages.stamp_ns_of(message), found, message.orientation_covariance)
 
+    def take_all_fused() -> None:
+        """The executor takes one for each solution, and the rest would overflow their queue."""
+        heard = -1
+        while heard < (heard := tally.fused.count):
+            node.turn()
+
     with running_node(config) as node, ExitStack() as restartable:
         from cwls_attitude.ros.interfaces import IMU_DEPTH, message_class
 
@@ -182,6 +188,7 @@ def over_dds(simulator: Simulator, config: Config, tally: Tally, progress: Progr
             publishers.publish(index, step)
             # The node notices a silent antenna only while the others go on, so never wait for good.
             node.listen(1.0, functools.partial(tally.keeps_up_with, index, window))
+            take_all_fused()
             if not node.is_running:
                 break
             if (index + 1) % max(count // _MEMORY_SAMPLES, 1) == 0:
@@ -260,9 +267,9 @@ def _fused_checks(tally: Tally) -> list[Check]:
     score, sent = tally.fused, tally.events["usable IMU messages"]
     return [
         Check(
-            "90 % of the IMU's samples have an attitude",
+            "99 % of the IMU's samples have an attitude",
             f"{score.count:,} of {sent:,}",
-            score.count >= 0.9 * sent,
+            score.count >= 0.99 * sent,
         ),
         Check(
             f"At most 1 in {1 / _MAX_SHARE_BEYOND:,.0f} is beyond {MAX_SIGMAS:g} of its sigmas",
