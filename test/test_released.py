@@ -21,17 +21,21 @@ from scipy.spatial.transform import Rotation
 
 from cwls_attitude.cli.main import main
 from cwls_attitude.estimator.solution import Status
-from cwls_attitude.formats.config import load_config, receiver_settings
+from cwls_attitude.formats.config import Config, load_config, receiver_settings
 from cwls_attitude.formats.files.orbit_files import EphemerisCache
+from cwls_attitude.formats.imu_table import read_imu_table
 from cwls_attitude.formats.inputs import read_records
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.results import COLUMNS, read_results
+from cwls_attitude.formats.settings.node_settings import OUTPUT_TOPICS
 from cwls_attitude.formats.topics import messages
+from cwls_attitude.fusion.fused import FusedStatus
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.sim import MOTIONS
 
 ROOT = Path(__file__).resolve().parents[1]
-EPOCHS = 20
+RELEASES = {"388c450": 5, "0ed4bea": 6}  # With their counts of messages.
+EPOCHS, SAMPLES = 20, 500
 SETTINGS = ["rig.yaml", "calibrated.yaml"]
 BAGS = ["observations", "observations.mcap"]
 ORBITS = ["nav.rnx", "ephemeris_cache.rnx"]
@@ -43,7 +47,11 @@ VALUES = {
     **dict.fromkeys(["--attitude", "--turn-rate", "--velocity"], "1 2 3"),
     **dict.fromkeys(["--clock-offsets-ms", "--line-biases"], "1 2"),
     **dict.fromkeys(["--config", "--namespace", "--nav", "--output", "--title"], "name"),
+    **dict.fromkeys(["--fused", "--imu", "--record"], "name"),
     "--bands": "L1,L2",
+    "--imu-rpy": "1 2 3",
+    "--outage": "1 2",
+    "--wheeled": "",
     "--date": "2025-01-15",
     "--motion": "tumbling",
     "--start": "2025-01-15T12:00:00",
@@ -58,6 +66,10 @@ RECEIVER_PARAMETERS = {
     "ephemeris_topic": "orbits",
     "nav_file": "nav.rnx",
     "timeout_s": 5.0,
+    "configure": "septentrio",
+    "rate_hz": 10.0,
+    "corrections_topic": "rtcm",
+    "fix_topic": "fix",
 }
 # The arguments in their order. Those with = are optional, and those after * are keywords only.
 SIGNATURES = {
@@ -116,6 +128,41 @@ SIGNATURES = {
     "sim.moving:move_pair": "epochs orbits baseline_enu_m positions_body_m motion",
     "sim.moving:inject_faults": "observations satellites code_m= phase_cycles=",
 }
+SIGNATURES_0ED4BEA = {
+    "estimator.settings:Settings": "antennas systems= bands= elevation_mask_deg= cn0_mask_dbhz= "
+    "min_probability= max_baseline_sigma_m= tilt_sigma_deg= phase_sigma_m= code_sigma_m= "
+    "common_clock= work_limit= single_epoch= accept_all= position_sigma_m= travel_check=",
+    "estimator.estimator:Estimator.process": "self epoch predicted= turn= held=",
+    "estimator.solution:Solution": "time status reason= attitude= probability= satellites= "
+    "antennas= ambiguities= position_ecef_m= exclusions= phase_sigma_m= code_sigma_m= warnings= "
+    "signals=",
+    "estimator.attitude:Turn": "before_from_now covariance_rad2 up_before=",
+    "gnss.account:Account": "counts= epochs=",
+    "gnss.glonass:ephemeris": "prn channel health toe clock_bias_s clock_drift_s_s state",
+    "compass.compass:Compass": "settings fusion= orbits=",
+    "compass.compass:Compass.process": "self epoch instant_ns=",
+    "compass.compass:Compass.add": "self sample",
+    "compass.compass:Compass.report": "self",
+    "compass.compass:Compass.reconfigure": "self settings fusion=",
+    "compass.replay:replay": "compass epochs samples",
+    "fusion.imu:ImuSample": "time_ns rate_rad_s force_m_s2",
+    "fusion.settings:FusionSettings": "imu_rpy_deg= max_coasting_sigma_deg= gyro_noise_deg_sqrt_s= "
+    "gyro_drift_deg_s_sqrt_s=",
+    "fusion.fused:Fused": "time_ns status reason= attitude= inertial= probability= satellites=",
+    "fusion.fused:ImuReport": "status reason= gyro_bias_rad_s= clock_offset_s= "
+    "clock_offset_sigma_s= heading_sigma_rad= since_fix_s=",
+    "sim:Imu": "rate_hz= rpy_deg= position_body_m= clock_offset_s= gyro_bias_sigma_deg_s= "
+    "gyro_scale_sigma= gyro_noise_deg_sqrt_s= gyro_drift_deg_s_sqrt_s= gyro_range_deg_s= "
+    "accelerometer_bias_sigma_m_s2= accelerometer_scale_sigma= accelerometer_noise_m_s_sqrt_s= "
+    "misalignment_sigma_deg=",
+    "sim:Imu.ideal": "self",
+    "sim:imu_samples": "motion start duration_s imu= seed=",
+    "sim:Simulator.imu_samples": "self imu=",
+    "sim:Simulator.measurements": "self imu",
+    "sim.moving:move_pair": "epochs orbits baseline_enu_m positions_body_m motion systems=",
+    "gnss.ephemeris:GlonassEphemeris": SIGNATURES["gnss.ephemeris:Ephemeris"]
+    + " channel position_ecef_m velocity_ecef_m_s acceleration_ecef_m_s2",
+}
 ATTRIBUTES = {
     "estimator.settings:Settings": "positions_body_m",
     "estimator.estimator:Estimator": "settings",
@@ -126,16 +173,44 @@ ATTRIBUTES = {
     "gnss.observations:Observations": "satellite_id select",
     "gnss.time:GpsTime": "leap_seconds nearest to_datetime to_unix_ns",
     "sim:Simulator": "ephemerides",
+    "formats.results:Results": "fixed coasting",
+    "gnss.account:Use": "NOT_SUPPORTED NOT_CHOSEN WRONG_WAVELENGTH INCOMPLETE HALF_CYCLE WEAK "
+    "SECOND_CODE NO_ORBIT UNHEALTHY NO_EPOCH LOW ONE_ANTENNA CHANNEL_BIAS EXCLUDED USED",
 }
 STATUSES = (
     "fixed unpaired no_ephemeris no_position no_velocity few_satellites ambiguous misfit imprecise "
     "search_limit rig_mismatch same_receiver"
 )
+FUSED_STATUSES = (
+    "fused coasting no_fix coasting_limit wrong_hold imu_silent imu_clock imu_frozen imu_saturated "
+    "imu_units imu_mounting"
+)
+# Those of 0ed4bea that neither its own files nor those of 388c450 state.
+NODE_PARAMETERS = {
+    "rear.configure": "ublox",
+    "rate_hz": 10.0,
+    "corrections_topic": "rtcm",
+    "nmea_output": "udp://127.0.0.1:10110",
+    "stamp": "measurement",
+    "systems": "GECJR",
+    "gyro_noise_deg_sqrt_s": 0.05,
+    "gyro_drift_deg_s_sqrt_s": 0.004,
+}
+TOPICS = "~/orientation", "~/imu", "~/solution", "~/fused", "/tf", "/diagnostics"
 
 
-@pytest.fixture(params=["388c450"])
+@pytest.fixture(params=RELEASES)
 def release(request, data):
     folder = data.parent / "released" / request.param
+    if not folder.is_dir():
+        pytest.skip(f"no released files at {folder}")
+    return folder
+
+
+@pytest.fixture
+def with_imu(data):
+    """The release that also wrote an IMU's table, and a fused one."""
+    folder = data.parent / "released" / "0ed4bea"
     if not folder.is_dir():
         pytest.skip(f"no released files at {folder}")
     return folder
@@ -159,18 +234,27 @@ def public(name):
 
 def test_no_released_file_is_left_untested(release):
     others = ["attitude.csv", "attitude.mcap", "flags.txt", "msg", "truth.csv"]
+    others += ["imu.csv", "fused.csv"] * (release.name == "0ed4bea")
     assert {path.name for path in release.iterdir()} == {*SETTINGS, *BAGS, *ORBITS, *others}
 
 
 @pytest.mark.parametrize("name", SETTINGS)
 def test_settings_open_with_every_parameter_as_it_was(release, name):
-    """That release wrote every parameter of the attitude node."""
+    """388c450 wrote every parameter of the attitude node; later releases, the chosen ones."""
     written = yaml.safe_load((release / name).read_text())["/**"]["ros__parameters"]
     if written["nav_file"]:
         written["nav_file"] = str(release.absolute() / written["nav_file"])
     values = load_config(release / name).to_parameters()
     read = {key: list(value) if type(value) is tuple else value for key, value in values.items()}
     assert {key: read.get(key) for key in written} == written
+
+
+def test_the_attitude_node_takes_its_other_parameters_and_keeps_its_topics():
+    rig = {"antennas": ["rear", "front"], "rear.position": [0, 0, 0], "front.position": [1, 0, 0]}
+    devices = {"rear.device": "/dev/ttyACM0", "front.device": "/dev/ttyACM1"}
+    values = Config.from_parameters(rig | devices | NODE_PARAMETERS).to_parameters()
+    assert {key: values[key] for key in NODE_PARAMETERS} == NODE_PARAMETERS
+    assert set(TOPICS) <= set(OUTPUT_TOPICS)
 
 
 def test_the_receiver_node_takes_its_parameters():
@@ -184,6 +268,43 @@ def test_the_result_table_opens_whole_and_its_columns_still_come_first(release):
     assert list(results.status) == [row.pop("status") for row in rows] == ["fixed"] * EPOCHS
     for column in rows[0]:
         assert results[column].tolist() == [float(row[column]) for row in rows]
+
+
+def test_the_fused_table_opens_whole(with_imu):
+    rows, results = rows_of(with_imu / "fused.csv"), read_results(with_imu / "fused.csv")
+    assert list(COLUMNS[: len(rows[0])]) == list(rows[0])
+    assert list(results.status) == [row.pop("status") for row in rows]
+    assert results.fixed.sum() == SAMPLES - 1
+    for column in rows[0]:
+        np.testing.assert_array_equal(results[column], [float(r[column] or "nan") for r in rows])
+
+
+def test_the_imu_table_opens_whole(with_imu):
+    reading = Reading(with_imu / "imu.csv")
+    found = [[*each.rate_rad_s, *each.force_m_s2] for each in read_imu_table(reading)]
+    written = [list(map(float, row.values()))[2:] for row in rows_of(with_imu / "imu.csv")]
+    assert found == written and len(found) == SAMPLES and not reading.skipped
+
+
+@pytest.mark.parametrize(
+    ("name", "table"), [(BAGS[0], None), (BAGS[1], None), (BAGS[1], "imu.csv")]
+)
+def test_the_samples_of_bags_and_tables_fuse_as_they_did(with_imu, name, table, tmp_path):
+    pytest.importorskip("rosbags")
+    words = [
+        "solve",
+        with_imu / name,
+        "--config",
+        with_imu / "rig.yaml",
+        "-o",
+        tmp_path / "out.csv",
+    ]
+    words += ["--fused", tmp_path / "fused.csv", *(["--imu", with_imu / table] if table else [])]
+    assert main(list(map(str, words))) == 0
+    now, then = (read_results(folder / "fused.csv") for folder in (tmp_path, with_imu))
+    assert now["gps_tow_s"] == pytest.approx(then["gps_tow_s"], abs=1e-6)
+    assert now.fixed.sum() >= 0.99 * SAMPLES
+    assert np.nanmax(abs(now["yaw_deg"] - then["yaw_deg"])) < 1
 
 
 @pytest.mark.parametrize("name", ORBITS)
@@ -222,7 +343,10 @@ def test_the_result_bag_decodes_with_the_present_messages(release):
     with contextlib.closing(Bag(reading)) as bag:
         for stored in bag.messages(bag.types):
             kind = bag.types[stored.topic]
-            found[kind].append(store.deserialize_cdr(serialized(stored), kind))
+            message = store.deserialize_cdr(serialized(stored), kind)
+            found["fused" if stored.topic.endswith("/fused") else kind].append(message)
+    fused = list(map(messages.read_imu, found.pop("fused", [])))
+    assert len(fused) == (SAMPLES - 1 if (release / "fused.csv").exists() else 0)
     assert set(found) == {messages.ORIENTATION, messages.IMU, messages.SOLUTION}
     assert not reading.skipped
     for kind, each in found.items():
@@ -237,7 +361,7 @@ def test_the_messages_have_their_released_fields(release):
         return [words for words in lines if words]
 
     released = {path.name: fields(path) for path in release.glob("msg/*.msg")}
-    assert len(released) == 5
+    assert len(released) == RELEASES[release.name]
     assert {name: fields(ROOT / "msg" / name) for name in released} == released
 
 
@@ -246,8 +370,10 @@ def test_every_flag_is_accepted_with_its_values(release):
         parser = argparse.ArgumentParser(command, allow_abbrev=False)
         importlib.import_module(f"cwls_attitude.cli.{command}").add_arguments(parser)
         for flag in set(flags) - {"--help"}:
-            words = [*([] if command == "simulate" else ["input"]), flag]
-            words += VALUES.get(flag, "1").split()
+            words = [*([] if command in ("simulate", "live") else ["input"]), flag]
+            words += (
+                [] if (command, flag) == ("simulate", "--imu") else VALUES.get(flag, "1").split()
+            )
             if "--config" in flags and flag not in ("--config", "--baseline"):
                 words += ["--config", "rig.yaml"]
             if "--output" in flags and flag not in ("--output", "--publish"):
@@ -257,10 +383,10 @@ def test_every_flag_is_accepted_with_its_values(release):
             main([command, "--help"])
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_python_names_take_their_arguments(name):
+@pytest.mark.parametrize(("name", "arguments"), [*SIGNATURES.items(), *SIGNATURES_0ED4BEA.items()])
+def test_python_names_take_their_arguments(name, arguments):
     signature = inspect.signature(public(name))
-    ordered, _, keywords = (part.split() for part in SIGNATURES[name].partition("*"))
+    ordered, _, keywords = (part.split() for part in arguments.partition("*"))
     names = [word.rstrip("=") for word in ordered]
     assert list(signature.bind(*names).arguments) == names
     signature.bind(**{word.rstrip("="): None for word in ordered + keywords})
@@ -272,4 +398,12 @@ def test_python_attributes_and_words_remain():
     assert [(name, each) for name, each in wanted if not hasattr(public(name), each)] == []
     assert issubclass(public("gnss.errors:InputError"), ValueError)
     assert all(Status[word.upper()] == word for word in STATUSES.split())
-    assert {"rest", "turning", "tumbling"} <= set(MOTIONS)
+    assert all(FusedStatus[word.upper()] == word for word in FUSED_STATUSES.split())
+    assert {"rest", "turning", "tumbling", "driving"} <= set(MOTIONS)
+    assert public("estimator.attitude:UNKNOWN_ANGLE_VARIANCE_RAD2") > 1
+
+
+def test_a_settings_file_still_makes_a_compass(with_imu):
+    config = load_config(with_imu / "rig.yaml")
+    compass = public("compass.compass:Compass")(config.estimator, config.fusion)
+    assert config.fusion.imu_rpy_deg == (180, 0, 90) and len(compass.orbits) == 0
