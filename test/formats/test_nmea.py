@@ -7,6 +7,7 @@ import socket
 import termios
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -170,6 +171,17 @@ def test_silence_and_late_epochs_are_sent_as_invalid(opened, monkeypatch):
     assert set(found) == {10, None}
 
 
+def test_a_heading_that_expires_between_two_sentences_is_sent_no_further(monkeypatch):
+    readings_s = iter([0.9, 1.3, 1.3])
+    monkeypatch.setattr(channels, "time", SimpleNamespace(monotonic=lambda: next(readings_s)))
+    with UdpListener() as listener:
+        udp = channels.open_channel(parse_destination(listener.target))
+        udp.write([channels.Heading(Encoder().encode(fix(10)), expiry_s=1.0)])
+        udp.close()
+        until(lambda: listener.read().count(b"$") == 3)
+        assert [each.data[0] for each in parse(listener.read())] == ["10.000", "", ""]
+
+
 def test_a_lookup_that_hangs_delays_nothing_and_nothing_old_follows_it(opened, monkeypatch):
     answered, lookup = threading.Event(), socket.getaddrinfo
     monkeypatch.setattr(
@@ -193,7 +205,7 @@ def test_tcp_serves_clients_only_what_follows_their_arrival(opened, monkeypatch)
     monkeypatch.setattr(channels._TcpServer, "write", lambda *a: (write(*a), written.extend(a[1])))
     nmea = opened(f"tcp://127.0.0.1:{port}")
     nmea.send(fix(10), VALID_S)
-    until(lambda: 10 in headings(b"".join(written)))
+    until(lambda: 10 in headings(b"".join(each.data for each in written)))
     socket.create_connection(("127.0.0.1", port)).close()
     clients = [socket.create_connection(("127.0.0.1", port)) for _ in range(2)]
     nmea.send(fix(20, 1), VALID_S)
@@ -210,7 +222,7 @@ def test_a_client_that_never_reads_is_dropped_and_delays_no_other():
         stuck.connect(("127.0.0.1", port))
         with good.makefile("rb") as file:
             for _ in range(3000):
-                server.write([data])
+                server.write([channels.Heading(data)])
                 assert file.read(len(data)) == data
         with pytest.raises(ConnectionResetError):
             read_to_the_end(stuck)

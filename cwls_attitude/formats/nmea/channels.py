@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import math
 import os
 import socket
 import struct
 import time
 from collections.abc import Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from cwls_attitude.formats.nmea.destination import Destination
+from cwls_attitude.formats.nmea.sentences import sentences
 
 _CONNECT_S = 2.0
 _UNACKNOWLEDGED_MS = 1000  # After this, TCP would only deliver old headings.
@@ -19,12 +21,24 @@ _MAX_CLIENTS = 32
 _SEND_BUFFER_BYTES = 4096
 _READ_BYTES = 1 << 16
 _BITS_A_BYTE = 10  # With the start and stop bits.
+_INVALID = sentences()
+
+
+class Heading(NamedTuple):
+    """A result's sentences, and the reading of `time.monotonic` until which they are valid."""
+
+    data: bytes = _INVALID
+    expiry_s: float = math.inf
+
+    def now(self) -> bytes:
+        """Return what may be sent. Ask just before sending: a starved process stalls anywhere."""
+        return self.data if time.monotonic() <= self.expiry_s else _INVALID
 
 
 class Channel(Protocol):
     """An open way out."""
 
-    def write(self, epochs: Sequence[bytes]) -> None:
+    def write(self, epochs: Sequence[Heading]) -> None:
         """Send the sentences of one or more epochs, the newest last. OSError: open it anew."""
 
     def close(self) -> None:
@@ -59,9 +73,10 @@ class _Udp:
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
 
-    def write(self, epochs: Sequence[bytes]) -> None:
-        for sentence in b"".join(epochs).splitlines(keepends=True):  # Some read one a datagram.
-            self._socket.sendto(sentence, self._address)
+    def write(self, epochs: Sequence[Heading]) -> None:
+        for each in epochs:
+            for index in range(each.data.count(b"\n")):  # Some read one sentence a datagram.
+                self._socket.sendto(each.now().splitlines(keepends=True)[index], self._address)
 
     def close(self) -> None:
         self._socket.close()
@@ -78,11 +93,11 @@ class TcpPeer:
         if option := getattr(socket, "TCP_USER_TIMEOUT", None):  # Only Linux has it.
             connection.setsockopt(socket.IPPROTO_TCP, option, _UNACKNOWLEDGED_MS)
 
-    def write(self, epochs: Sequence[bytes]) -> None:
+    def write(self, epochs: Sequence[Heading]) -> None:
         """Send it all at once, or raise OSError."""
-        data, sent = b"".join(epochs), 0
         with contextlib.suppress(BlockingIOError):
             self._socket.recv(_READ_BYTES)  # Plotters send their own sentences back.
+        data, sent = b"".join(each.now() for each in epochs), 0
         with contextlib.suppress(BlockingIOError):
             sent = self._socket.send(data)
         if sent < len(data):  # With no lingering, closing discards what waits.
@@ -100,7 +115,7 @@ class _TcpServer:
         self._socket = listening
         self._clients: list[TcpPeer] = []
 
-    def write(self, epochs: Sequence[bytes]) -> None:
+    def write(self, epochs: Sequence[Heading]) -> None:
         with contextlib.suppress(BlockingIOError, ConnectionError):
             while len(self._clients) < _MAX_CLIENTS:
                 self._clients.append(TcpPeer(self._socket.accept()[0]))
@@ -131,12 +146,13 @@ class _Serial:
             raise OSError(f"cannot be set to {baud_rate} baud: {error}") from None
         self._byte_s = _BITS_A_BYTE / baud_rate
 
-    def write(self, epochs: Sequence[bytes]) -> None:
+    def write(self, epochs: Sequence[Heading]) -> None:
         """Send only the newest epoch, and return when the line is free again."""
         import termios
 
-        data, sent = epochs[-1], 0
-        if self._port.out_waiting <= len(data):
+        is_free = self._port.out_waiting <= len(epochs[-1].data)
+        data, sent = epochs[-1].now(), 0
+        if is_free:
             with contextlib.suppress(BlockingIOError):  # pyserial's own write would wait.
                 sent = os.write(self._port.fileno(), data)
         if sent < len(data):

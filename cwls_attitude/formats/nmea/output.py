@@ -7,9 +7,9 @@ import time
 from collections import deque
 
 from cwls_attitude.estimator.solution import Solution
-from cwls_attitude.formats.nmea.channels import Channel, TcpPeer, open_channel
+from cwls_attitude.formats.nmea.channels import Channel, Heading, TcpPeer, open_channel
 from cwls_attitude.formats.nmea.destination import parse_destination
-from cwls_attitude.formats.nmea.sentences import Encoder, FusedEncoder, sentences
+from cwls_attitude.formats.nmea.sentences import Encoder, FusedEncoder
 from cwls_attitude.fusion.fused import Fused
 
 SILENCE_S = 1.5  # With no epoch for so long, and as often after that, the heading is invalid.
@@ -32,7 +32,7 @@ class NmeaOutput:
     def __init__(self, target: str) -> None:
         self._target, self.is_wanted = target, bool(target)
         self._encoder = Encoder()
-        self._waiting: deque[tuple[float, bytes]] = deque(maxlen=_MAX_WAITING_EPOCHS)
+        self._waiting: deque[Heading] = deque(maxlen=_MAX_WAITING_EPOCHS)
         self._changed = threading.Condition()
         self._closing = threading.Event()
         self._fault = ""
@@ -51,13 +51,15 @@ class NmeaOutput:
 
     def send(self, solution: Solution, valid_s: float) -> None:
         """Pass on an epoch's result."""
+        expiry_s = time.monotonic() + valid_s
         if self.is_wanted:
-            self._put(self._encoder.encode(solution), valid_s)
+            self._put(Heading(self._encoder.encode(solution), expiry_s))
 
     def send_fused(self, fused: Fused, valid_s: float) -> None:
         """Pass on an IMU sample's result, if it has an attitude and sentences are due."""
+        expiry_s = time.monotonic() + valid_s
         if self.is_wanted and (data := self._fused_encoder.encode(fused)):
-            self._put(data, valid_s)
+            self._put(Heading(data, expiry_s))
 
     def close(self) -> None:
         """Tell the listeners that the heading is invalid, and release the port."""
@@ -67,11 +69,10 @@ class NmeaOutput:
         if self._thread.is_alive():
             self._thread.join(_CLOSE_S)
 
-    def _put(self, data: bytes, valid_s: float) -> None:
-        expiry_s = time.monotonic() + valid_s
+    def _put(self, heading: Heading) -> None:
         with self._changed:
             if not self._closing.is_set():
-                self._waiting.append((expiry_s, data))
+                self._waiting.append(heading)
                 self._changed.notify()
 
     def _run(self) -> None:
@@ -91,15 +92,15 @@ class NmeaOutput:
             while epochs := self._next_epochs():
                 channel.write(epochs)
                 self._fault = ""
-            channel.write([sentences()])
+            channel.write([Heading()])
         finally:
             channel.close()
 
-    def _next_epochs(self) -> list[bytes]:
+    def _next_epochs(self) -> list[Heading]:
         """Wait for what is to be sent now. That is nothing only at the end."""
         with self._changed:
             self._changed.wait_for(lambda: self._waiting or self._closing.is_set(), SILENCE_S)
             now_s = time.monotonic()
-            fresh = [data for expiry_s, data in self._waiting if now_s <= expiry_s]
+            fresh = [each for each in self._waiting if now_s <= each.expiry_s]
             self._waiting.clear()
-        return fresh if fresh or self._closing.is_set() else [sentences()]
+        return fresh if fresh or self._closing.is_set() else [Heading()]
