@@ -21,3 +21,6 @@
 
     # Without fixes, ~/fused stops when the heading's sigma passes this.
     # max_coasting_sigma_deg: 10.0
+
+    # The most ~/fused messages a second, which spares the processor. 0 gives one for each sample.
+    # fused_rate_hz: 0.0

@@ -37,7 +37,7 @@ def run_demo(options: argparse.Namespace, stop: threading.Event) -> int:
     with ExitStack() as stack:
         node = stack.enter_context(standalone_node(DEMO, options.namespace))
         player = Player(node, config, options.speed, stop)
-        comparison = Comparison(node, simulator, imu)
+        comparison = Comparison(node, simulator, imu, config.node.fused_rate_hz)
         child = None
         if options.start_node:
             child = stack.enter_context(_attitude_node(config, options.namespace, stop))

@@ -38,7 +38,9 @@ HEADER = (
 class Comparison:
     """Listens on `node` to the attitude node, while `inputs` are being published."""
 
-    def __init__(self, node: Any, simulator: Simulator, imu: Imu | None) -> None:
+    def __init__(
+        self, node: Any, simulator: Simulator, imu: Imu | None, fused_rate_hz: float
+    ) -> None:
         self._simulator, self._imu = simulator, imu
         self._rate_hz = simulator.scenario.rate_hz
         self._truths: dict[int, Floats] = {}
@@ -46,6 +48,7 @@ class Comparison:
         self._last_sent = -1
         self._worst_m = 0.0
         self._fused = _FusedComparison(node, simulator) if imu else None
+        self._share_due = min(fused_rate_hz / imu.rate_hz, 1.0) if imu and fused_rate_hz else 1.0
         solution = message_class(messages.SOLUTION)
         node.create_subscription(solution, f"{NODE_NAME}/solution", self._compare, 100)
         self._executor = SingleThreadedExecutor(context=node.context)
@@ -91,7 +94,7 @@ class Comparison:
             else "."
         )
         if self._fused:
-            agree &= self._fused.conclude(self._samples, cut_short)
+            agree &= self._fused.conclude(self._samples, self._share_due, cut_short)
         if not cut_short:
             print(f"The node {'agrees' if agree else 'DOES NOT agree'} with the truth.")
         return agree
@@ -118,9 +121,10 @@ class _FusedComparison:
     def __init__(self, node: Any, simulator: Simulator) -> None:
         self.score = FusedScore(simulator.scenario)
         self._simulator, self._start_ns = simulator, simulator.scenario.start.to_unix_ns()
+        self._printed_s = -1
         node.create_subscription(message_class(messages.IMU), f"{NODE_NAME}/fused", self._add, 2000)
 
-    def conclude(self, samples: int, cut_short: bool) -> bool:
+    def conclude(self, samples: int, share_due: float, cut_short: bool) -> bool:
         score = self.score
         print(
             f"Fused {score.count} of {samples} IMU samples; the largest heading error was "
@@ -128,14 +132,15 @@ class _FusedComparison:
             f"{MAX_SIGMAS:g} sigmas."
         )
         is_right = score.beyond <= _MAX_SHARE_BEYOND * score.judged
-        return is_right and (cut_short or score.count >= _MIN_SHARE_FUSED * samples)
+        return is_right and (cut_short or score.count >= _MIN_SHARE_FUSED * share_due * samples)
 
     def _add(self, message: Any) -> None:
         time_ns, turn = messages.stamp_ns_of(message), message.orientation
         found = quat2mat((turn.w, turn.x, turn.y, turn.z))
         truth = self.score.add(time_ns, found, message.orientation_covariance)
         elapsed_s = (time_ns - self._start_ns) / 1e9
-        if round(elapsed_s % 1, 3) == 0.5:
+        if (second := math.floor(elapsed_s - 0.499)) > self._printed_s:
+            self._printed_s = second
             outages = self._simulator.scenario.faults.outages
             is_blind = any(each.start_s <= elapsed_s < each.end_s for each in outages)
             label = "fused, no GNSS" if is_blind else "fused"

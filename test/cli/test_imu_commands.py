@@ -164,6 +164,13 @@ def test_a_bag_on_its_own_clock_keeps_its_stamps_and_gives_gps_times(command):
         assert stamps_ns(played(name), "/imu/data") == raw_ns.tolist()
 
 
+def test_fused_rate_hz_thins_a_result_bag_but_not_the_table(command):
+    Path("thin.yaml").write_text(Path("named.yaml").read_text() + "    fused_rate_hz: 4\n")
+    command("solve bag --config thin.yaml --fused out.csv -o out --storage sqlite3")
+    assert_follows_the_turn("out.csv")
+    assert len(stamps_ns(played("out"), "/cwls_attitude/fused")) == pytest.approx(48, abs=3)
+
+
 def test_a_bags_epochs_are_as_late_as_they_were_for_the_node(command):
     late = [(t, ns + 6 * 10**8 * t.endswith("observations"), m) for t, ns, m in played("bag")]
     record("late", late)

@@ -44,13 +44,15 @@ def drive():
     return simulator.ephemerides, items
 
 
-def run_live(drive, step_s, **options):
+def run_live(drive, step_s, is_played=False, **options):
     orbits, items = drive
     compass = Compass(Settings.for_baseline(1), FusionSettings(), Orbits(orbits))
     messages = [Message(at_s, each) for at_s, each in items if isinstance(each, ImuSample)]
     for at_s, each in (item for item in items if not isinstance(item[1], ImuSample)):
         messages += [Message(at_s + 0.004, seen, antenna) for antenna, seen in enumerate(each)]
-    return TimedRun(compass, steps=[(STEP_AT_S, step_s)], **options).play(messages)
+    run = TimedRun(compass, steps=[(STEP_AT_S, step_s)], **options)
+    run.pipeline.clock.is_played = is_played
+    return run.play(messages)
 
 
 def errors_and_sigmas_deg(outs):
@@ -69,6 +71,14 @@ def test_live_a_step_changes_the_stamps_and_nothing_else(drive, step_s):
     assert all(each.stamp_ns == run.reading_ns(each.at_s) for each in run.fused)
     assert max(abs(s.stamp_ns - run.reading_ns(s.at_s)) for s in run.solutions) < 1e6
     assert run.valid[-1].at_s > END_S - 0.1 and not run.gate.problems()
+
+
+@pytest.mark.parametrize("step_s", [0.2, 1, -1])
+def test_a_step_in_a_bag_that_is_played_is_over_at_the_next_epoch(drive, step_s):
+    run = run_live(drive, step_s, is_played=True)
+    after = [each for each in run.fused if each.at_s > STEP_AT_S + 0.2]
+    errors_deg, sigmas_deg = errors_and_sigmas_deg(after)
+    assert len(after) == 188 and (errors_deg < np.maximum(5 * sigmas_deg, 1)).all()
 
 
 @pytest.mark.parametrize("ahead_s", [0, -0.6])
