@@ -192,7 +192,7 @@ class Pipeline:
         timing, cadence = self.clock.time_sample(sample.time_ns, arrival_ns), self._gate.results
         is_due = cadence.passes(timing.instant_ns)
         if is_due and is_live and self._samples:  # A newer one may take its place.
-            lead_ns = self._samples[-1][1].time_ns - sample.time_ns
+            lead_ns = self.clock.on_line_ns(self._samples[-1][1].time_ns) - timing.instant_ns
             is_due = lead_ns < (2 * cadence.gap_ns or _MAX_WAIT_NS)
             self._gate.skip("samples", lead_ns >= _MAX_WAIT_NS)
         on_line = sample._replace(time_ns=timing.instant_ns)

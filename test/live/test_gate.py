@@ -212,6 +212,14 @@ def test_nmea_and_tf_carry_the_samples_while_those_are_fresh_and_else_the_epochs
     assert "IMU samples are 2.0 s old" in run.report().message and len(run.fused) == 600
 
 
+def test_a_step_between_two_queued_samples_is_no_backlog():
+    imu = samples(
+        4, lambda t: np.ceil(10 * t) / 10, stamp_ns=lambda t: SYSTEM_NS + ns(t + (t > 2.07))
+    )
+    run = started(steps=[(2.07, 1)]).play(epochs(4) + imu)
+    assert len(run.fused) == 400 and run.report().level is Level.OK
+
+
 def test_samples_that_overload_the_node_leave_it_fresh_headings():
     run = started(Echo(sample_s=0.02)).play(epochs(60) + samples(60))
     assert_none_is_old(run)

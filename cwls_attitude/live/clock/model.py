@@ -115,7 +115,7 @@ class InputClock:
     def time_epoch(self, epoch: Arrived) -> tuple[Timing, dict[int, float]]:
         """Return an epoch's times, and how long after its instant each antenna's was passed on."""
         first, soonest = epoch.stamps[0], self._soonest
-        stamps = [each._replace(stamp_ns=self._on_line_ns(each.stamp_ns)) for each in epoch.stamps]
+        stamps = [each._replace(stamp_ns=self.on_line_ns(each.stamp_ns)) for each in epoch.stamps]
         delay_ns = soonest.delay_ns(epoch.gps_ns, epoch.first_ns) if self.is_live else None
         line_ns = self._stamps.instant_ns(stamps, delay_ns)
         instant_ns = imu_instant_ns(self._choice, first, line_ns)
@@ -134,10 +134,14 @@ class InputClock:
 
     def time_sample(self, stamp_ns: int, arrival_ns: int) -> Timing:
         """Return a sample's times. It is as old as an epoch of its instant would be."""
-        line_ns, ahead_ns = self._on_line_ns(stamp_ns), self._steady_less_line_ns
+        line_ns, ahead_ns = self.on_line_ns(stamp_ns), self._steady_less_line_ns
         self._stamps.add_sample(line_ns)
         by_pace_ns = arrival_ns if ahead_ns is None else line_ns + ahead_ns
         return Timing(stamp_ns, line_ns, self._measured_ns(arrival_ns, by_pace_ns))
+
+    def on_line_ns(self, stamp_ns: int) -> int:
+        """Return a stamp's place on the time line. 0 stays 0."""
+        return stamp_ns and stamp_ns - self._steps_ns(stamp_ns)
 
     def _measured_ns(self, arrival_ns: int, by_pace_ns: int) -> int:
         """A player may pause or crawl, and a recording that is poured in has no present at all."""
@@ -154,9 +158,6 @@ class InputClock:
         elif self._steps_before_ns is None and stamp_ns and not _is_gnss_time(first):
             is_ours = abs(system.to_steady_ns(stamp_ns) - receipt.arrival_ns) < SAME_CLOCK_NS
             self._steps_before_ns = system.steps_ns(stamp_ns) if is_ours else None
-
-    def _on_line_ns(self, stamp_ns: int) -> int:
-        return stamp_ns and stamp_ns - self._steps_ns(stamp_ns)
 
     def _steps_ns(self, stamp_ns: int) -> int:
         """Return the steps that a stamp holds. With `stamp: gnss`, one towards UTC is kept in."""
@@ -182,7 +183,7 @@ class InputClock:
         arrival_ns = epoch.receipts[0].arrival_ns
         if self.is_live and (is_on_utc or not _is_gnss_time(epoch.stamps[0])):
             line_ns -= self.line_less_utc_ns if is_on_utc else 0
-            passed_ns = [self._on_line_ns(each.sent_ns) for each in epoch.receipts]
+            passed_ns = [self.on_line_ns(each.sent_ns) for each in epoch.receipts]
             self._transits_ns.append(arrival_ns - passed_ns[0])
             measured_ns = line_ns + min(self._transits_ns)
         else:

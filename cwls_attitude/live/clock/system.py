@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-_READING_NS = 100_000  # Two readings that lie further apart were interrupted.
+_READING_NS, _READINGS = 100_000, 5  # A slower reading was interrupted, and is made again.
 _STEP_NS = 2_000_000  # A smaller change between two looks is the system clock's slewing.
 _KEPT_STEPS = 16  # For the messages that were stamped before them, and still wait.
 
@@ -44,9 +44,10 @@ class SystemClock:
 
     def look(self) -> None:
         """Compare the two clocks."""
-        before_ns, system_ns, now_ns = self.now_ns(), self.system_ns(), self.now_ns()
-        if now_ns - before_ns > _READING_NS:
-            system_ns, now_ns = self.system_ns(), self.now_ns()
+        for _ in range(_READINGS):
+            before_ns, system_ns, now_ns = self.now_ns(), self.system_ns(), self.now_ns()
+            if now_ns - before_ns <= _READING_NS:
+                break
         span, offset_ns = self._spans[-1], system_ns - now_ns
         change_ns = offset_ns - span.offset_ns
         if abs(change_ns) > _STEP_NS:
