@@ -25,7 +25,7 @@ from rclpy.parameter import Parameter
 from std_msgs.msg import String
 
 from cwls_attitude.ros import node_log
-from cwls_attitude.ros.interfaces import best_effort, make, message_class
+from cwls_attitude.ros.interfaces import PLAYER, best_effort, make, message_class
 from cwls_attitude.ros.node import AttitudeNode
 from cwls_attitude.ros.player import standalone_node
 
@@ -172,3 +172,11 @@ def test_a_publisher_that_fails_is_named_and_stops_no_other_output(bench, start,
 def test_an_imu_topic_that_is_remapped_to_an_output_is_refused(bench, start):
     with pytest.raises(InputError, match="imu_topic: gyro is an output of this node"):
         start(bench.settings("imu_topic: gyro"), "-r", "gyro:=cwls_attitude/fused")
+
+
+def test_a_player_is_known_by_its_name_before_it_sends(bench, start):
+    start(bench.settings())
+    assert bench.until(bench.reports)[0][2]["source"] == "unknown"
+    with standalone_node(PLAYER, bench.namespace) as player:
+        player.create_publisher(message_class(messages.OBSERVATIONS), "gnss/rear/observations", 1)
+        bench.until(lambda: bench.reports()[-1][2]["source"] == "replay")
