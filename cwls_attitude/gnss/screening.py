@@ -25,3 +25,7 @@ class Screen:
         if (renamed := self.wavelengths.renamed(observations)) is not observations:
             self.selection = select(renamed, self._masks)
         return renamed.select(self.selection.usable)
+
+    def with_rate(self, observations: Observations) -> Observations:
+        """Return those of the last epoch's signals whose Doppler may be used."""
+        return self.wavelengths.renamed(observations).select(self.selection.with_rate)

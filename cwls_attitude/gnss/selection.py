@@ -15,6 +15,7 @@ from cwls_attitude.gnss.signals import CARRIER_COUNT, NO_BAND, carrier_index
 _MAX_PSEUDORANGE_M = 1e9
 _MAX_PHASE_CYCLES = 1e11
 _USED, _SECOND_CODE = USES.index(Use.USED), USES.index(Use.SECOND_CODE)
+_WITH_RATE = [USES.index(use) for use in (Use.USED, Use.INCOMPLETE, Use.HALF_CYCLE)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,11 @@ class Selection:
     usable: Ints
     signal_id: Ints
     use: Ints
+
+    @property
+    def with_rate(self) -> Ints:
+        """The indices of the signals whose Doppler may be used: they need no phase."""
+        return np.isin(self.use, _WITH_RATE).nonzero()[0]
 
 
 def select(observations: Observations, masks: Masks) -> Selection:

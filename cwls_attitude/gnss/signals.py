@@ -13,6 +13,7 @@ import numpy as np
 from cwls_attitude.gnss.arrays import Bools, Bytes, Floats, Ints
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
+_STRONG_DBHZ = 42.0  # Below this, thermal noise rules a carrier's change from epoch to epoch.
 
 GPS, GALILEO, BEIDOU, QZSS, GLONASS, SBAS, NAVIC = b"GECJRSI"
 KEPLERIAN_SYSTEMS = "GECJ"
@@ -87,3 +88,9 @@ def satellite_name(system: int, prn: int) -> str:
 def signal_name(band: int, attribute: int) -> str:
     """Return a name such as `1C`."""
     return f"{band}{chr(attribute)}"
+
+
+def strength(cn0_dbhz: Floats) -> Floats:
+    """Return each signal's inverse variance beside a strong one's. An unknown C/N0 is strong."""
+    below_db = np.where(cn0_dbhz > 0, np.minimum(cn0_dbhz - _STRONG_DBHZ, 0.0), 0.0)
+    return np.asarray(10 ** (below_db / 10))

@@ -12,9 +12,10 @@ from cwls_attitude.gnss.matrices import inverse
 from cwls_attitude.gnss.observations import Observations, unpack_labels
 from cwls_attitude.gnss.position import Sky
 from cwls_attitude.gnss.selection import signal_ids
-from cwls_attitude.gnss.signals import wavelength_m
+from cwls_attitude.gnss.signals import strength, wavelength_m
 
 _MAX_MISFIT_M_S = 1.0
+_SUSPECT = 0.3  # Of the largest misfit allowed: such a rate is left out, if the others do without.
 _MAX_DILUTION = 30.0
 _MAX_INTERVAL_S = 60.0
 _DAMPING = 1e-6 * np.eye(3)  # Satellites in one plane then give a large dilution, not an error.
@@ -63,6 +64,14 @@ class VelocityFit(NamedTuple):
     age_s: float
 
 
+def fit_dopplers(now: Observations, geometry: Geometry) -> VelocityFit | None:
+    """Return the velocity from the Dopplers of any signals, if they give one."""
+    sight_enu, wavelengths_m, rest_rate_m_s = geometry
+    rate_m_s = -now.doppler_hz * wavelengths_m - rest_rate_m_s
+    rate_m_s[now.doppler_hz == 0.0] = np.nan
+    return _fit(sight_enu, rate_m_s, strength(now.cn0_dbhz), _MAX_MISFIT_M_S)
+
+
 def fit_velocity(
     now: Observations, before: Observations | None, geometry: Geometry
 ) -> VelocityFit | None:
@@ -71,9 +80,7 @@ def fit_velocity(
     The signals are the usable ones, sorted.
     """
     sight_enu, wavelengths_m, rest_rate_m_s = geometry
-    rate_m_s = -now.doppler_hz * wavelengths_m - rest_rate_m_s
-    rate_m_s[now.doppler_hz == 0.0] = np.nan
-    velocity = _fit(sight_enu, rate_m_s, _MAX_MISFIT_M_S)
+    velocity = fit_dopplers(now, geometry)
     if velocity is not None or before is None or not len(before):
         return velocity
     interval_s = now.time - before.time
@@ -87,29 +94,32 @@ def fit_velocity(
     # The mean rate is set against the present one; they part by up to 0.1 m/s for each second.
     misfit_m_s = _MAX_MISFIT_M_S + 0.1 * interval_s
     rate_m_s = change * wavelengths_m / interval_s - rest_rate_m_s
-    return _fit(sight_enu, rate_m_s, misfit_m_s, age_s=interval_s / 2)
+    return _fit(sight_enu, rate_m_s, strength(now.cn0_dbhz), misfit_m_s, age_s=interval_s / 2)
 
 
 def _fit(
-    sight_enu: Floats, rate_m_s: Floats, misfit_m_s: float, age_s: float = 0.0
+    sight_enu: Floats, rate_m_s: Floats, weights: Floats, misfit_m_s: float, age_s: float = 0.0
 ) -> VelocityFit | None:
     """Fit velocity and clock drift, leaving out up to a third of the rates as faulty."""
-    used = np.abs(rate_m_s) < 1e7
-    sight_enu, rate_m_s = sight_enu.compress(used, axis=0), rate_m_s[used]
-    for _ in range(len(rate_m_s) // 3 + 1):
+    used, found = np.abs(rate_m_s) < 1e7, None
+    for _ in range(np.count_nonzero(used) // 3 + 1):
+        sight_enu, rate_m_s, weights = sight_enu.compress(used, 0), rate_m_s[used], weights[used]
         if len(rate_m_s) < 4:
             break
-        mean = np.full(len(rate_m_s), 1 / len(rate_m_s))  # The drift takes up the means.
+        mean = weights / weights.sum()  # The drift takes up the means.
         design, relative_m_s = mean.dot(sight_enu) - sight_enu, rate_m_s - mean.dot(rate_m_s)
-        cofactor = inverse(design.T.dot(design) + _DAMPING)
-        if not 0 < sum(cofactor.diagonal().tolist()) < _MAX_DILUTION**2:
+        weighted = design.T * weights
+        cofactor = inverse(weighted.dot(design) + _DAMPING)
+        if not 0 < sum(cofactor.diagonal().tolist()) * weights.max() < _MAX_DILUTION**2:
             break
-        velocity_m_s: Floats = cofactor.dot(relative_m_s.dot(design))
-        misfit = np.abs(relative_m_s - design.dot(velocity_m_s))
-        worst = misfit.argmax()
-        if misfit[worst] <= misfit_m_s:
-            square = float(misfit.dot(misfit)) + _USUAL_WEIGHT * _USUAL_NOISE_M_S**2
-            variance = square / (len(misfit) - 4 + _USUAL_WEIGHT)
-            return VelocityFit(velocity_m_s, cofactor, variance, age_s)
-        sight_enu, rate_m_s = np.delete(sight_enu, worst, axis=0), np.delete(rate_m_s, worst)
-    return None
+        velocity_m_s: Floats = cofactor.dot(weighted.dot(relative_m_s))
+        squares = weights * (relative_m_s - design.dot(velocity_m_s)) ** 2
+        worst = squares.argmax()
+        if squares[worst] <= misfit_m_s**2:
+            square = float(squares.sum()) + _USUAL_WEIGHT * _USUAL_NOISE_M_S**2
+            variance = square / (len(squares) - 4 + _USUAL_WEIGHT)
+            found = VelocityFit(velocity_m_s, cofactor, variance, age_s)
+        if squares[worst] <= (_SUSPECT * misfit_m_s) ** 2:
+            break
+        used = np.arange(len(squares)) != worst
+    return found

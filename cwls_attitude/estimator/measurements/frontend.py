@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +20,7 @@ from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.position import NoPosition, Sky, locate
 from cwls_attitude.gnss.screening import Screen
 from cwls_attitude.gnss.time import GpsTime
-from cwls_attitude.gnss.velocity import Geometry, fit_velocity
+from cwls_attitude.gnss.velocity import Geometry, fit_dopplers, fit_velocity
 
 MIN_DOUBLES = 3  # With fewer, any integers fit a baseline of known length.
 _MIN_SATELLITES = 3  # Two give one direction, on however many bands.
@@ -58,8 +59,10 @@ class Frontend:
         self._before: dict[int, Observations] = {}
         self._sky: Sky | None = None
         self._positions_body_m = settings.positions_body_m
-        self._located: list[tuple[int, Observations, Observations | None]] = []  # Now, and before.
+        self._earlier: dict[int, Observations] = {}  # `_before` as it was before the last epoch.
+        self._located: Sky | None = None  # The last epoch's.
         self._present: dict[int, Observations] = {}
+        self._usable: dict[int, Observations] = {}
         self._formed: tuple[Sky, int, list[tuple[Ints, bool]]] | None = None  # Keys, if kept.
 
     def account(self, fitted: Ints | None = None, excluded: Ints = _NO_KEYS) -> Account:
@@ -78,9 +81,10 @@ class Frontend:
     def measure(self, epoch: Epoch) -> Measurements:
         """Return the epoch's single differences, or raise NoFix."""
         present = {index: each for index, each in enumerate(epoch) if each is not None}
-        self._present, self._formed, self._located = present, None, []
+        self._present, self._formed, self._located = present, None, None
         usable = {index: self._screens[index].usable(each) for index, each in present.items()}
-        before, self._before = self._before, self._before | usable
+        before = self._earlier = self._before
+        self._before, self._usable = before | usable, usable
         if len(present) < 2:
             absent = ", ".join(name for i, name in enumerate(self._names) if i not in present)
             raise NoFix(
@@ -90,11 +94,10 @@ class Frontend:
             )
         self._check_distinct(present)
         reference = _reference(usable)
-        sky = self._sky = self._locate(present[reference])
+        sky = self._sky = self._located = self._locate(present[reference])
         for index, each in present.items():
             if self._screens[index].wavelengths.check_dopplers(each, sky):
                 usable[index] = self._screens[index].usable(each)
-        self._located = [(index, each, before.get(index)) for index, each in usable.items()]
         mask_deg = self._masks.elevation_deg
         baselines = {
             index: difference(usable[reference], each, before.get(index), index, sky, mask_deg)
@@ -117,20 +120,30 @@ class Frontend:
 
     @property
     def instant(self) -> GpsTime | None:
-        """When the last epoch's reference antenna sampled, if it was located."""
-        sky = self._sky
-        return sky.time + -sky.clock_bias_s if sky and self._located else None
+        """When the last epoch was sampled, if any of its antennas can be located."""
+        sky = self._any_sky()
+        return sky.time + -sky.clock_bias_s if sky else None
 
     def velocities(self, count: int) -> list[Velocity]:
         """Return the last epoch's velocities of the first `count` antennas that have one."""
         found: list[Velocity] = []
-        for index, now, before in self._located:
-            if len(found) >= count or self._sky is None:
+        sky = self._any_sky()
+        for index, now in self._usable.items():
+            if len(found) >= count or sky is None:
                 break
-            if fit := fit_velocity(now, before, Geometry.of(now, self._sky)):
+            heard = self._screens[index].with_rate(self._present[index])
+            fit = fit_dopplers(heard, Geometry.of(heard, sky))
+            if fit := fit or fit_velocity(now, self._earlier.get(index), Geometry.of(now, sky)):
                 covariance, place_m = fit.cofactor * fit.variance_m2_s2, self._positions_body_m
                 found.append(Velocity(fit.enu_m_s, covariance, place_m[index], fit.age_s))
         return found
+
+    def _any_sky(self) -> Sky | None:
+        """An epoch that gives no differences is located only on demand, by any of its antennas."""
+        for each in self._present.values():
+            with contextlib.suppress(NoPosition):
+                self._located = self._located or locate(each, self._orbits, self._sky)
+        return self._located
 
     def _explained(self, flaw: NoFix) -> str:
         needs_account = isinstance(flaw, WeakSky)  # Which takes time to make.
