@@ -16,7 +16,7 @@ from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.fusion.fused import Fused
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.fusion.settings import FusionSettings
-from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.gnss.arrays import Bools, Floats
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.sim import SimulatedEpoch
 
@@ -37,6 +37,11 @@ class Errors:
     unseen_deg: Floats
     heading_sigma_deg: Floats
     sigmas: Floats
+
+    @property
+    def misleads(self) -> Bools:
+        """Whether each heading is off by more than 1° and five of its sigmas."""
+        return np.abs(self.heading_deg) > np.maximum(1.0, 5 * self.heading_sigma_deg)
 
     @classmethod
     def of(cls, results: Iterable[Fused], start_ns: int, truth: Truth, line_body: Floats) -> Errors:

@@ -15,6 +15,7 @@ from cwls_attitude.calibration.drive.yaw import Yaw, fit_yaw
 from cwls_attitude.calibration.errors import CalibrationError
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.fusion.imu import ImuSample
+from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
 
@@ -49,6 +50,7 @@ def find_mounting(
     settings: Settings,
     samples: Iterable[ImuSample] | None = None,
     progress: Callable[[float], None] = lambda share: None,
+    fusion: FusionSettings | None = None,
 ) -> Mounting:
     """Return what the drive shows of a rig whose shape the settings have right."""
     try:
@@ -63,7 +65,7 @@ def find_mounting(
         yaw = str(error)
     if samples is not None:
         try:
-            imu = fit_imu(track, samples, lambda share: progress((1 + share) / 2))
+            imu = fit_imu(track, samples, lambda share: progress((1 + share) / 2), fusion)
         except InputError as error:  # The samples' reader may refuse as well.
             imu = str(error)
     return Mounting(yaw, imu, track.reach_m > _DRIVE_M)

@@ -6,10 +6,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from cwls_attitude.estimator.estimator import Estimator
+from cwls_attitude.estimator.measurements.steps import Steps
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.fusion.fused import Fused, FusedStatus, ImuReport
 from cwls_attitude.fusion.imu import ImuSample
+from cwls_attitude.fusion.observation import Observation
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch
@@ -19,7 +21,8 @@ if TYPE_CHECKING:
     from cwls_attitude.fusion.fusion import Fusion
 
 _SAME_TIME_NS = 2_000_000  # A stamp so near to an epoch's GNSS time was made from that.
-_DISAGREEMENTS = FusedStatus.WRONG_HOLD, FusedStatus.IMU_MOUNTING  # Wrong integers may cause both.
+# Wrong integers may cause any of these.
+_DISAGREEMENTS = FusedStatus.WRONG_HOLD, FusedStatus.IMU_MOUNTING, FusedStatus.IMU_DISAGREES
 
 
 class Compass:
@@ -43,6 +46,7 @@ class Compass:
 
             place_m = self._estimator.settings.positions_body_m.mean(axis=0)
             self._fusion = fusion.Fusion(settings, place_m)
+        self._steps = Steps(self._estimator.settings.positions_body_m)
         self._fault: FusedStatus | None = None  # As of the last epoch.
         self._origin_ns: int | None = None
 
@@ -60,18 +64,15 @@ class Compass:
             return estimator.process(epoch)
         utc_ns = self.utc_ns(epoch)
         instant_ns = instant_ns or utc_ns
-        fusion.trusts_epochs = abs(instant_ns - utc_ns) < _SAME_TIME_NS
+        is_gnss_time = abs(instant_ns - utc_ns) < _SAME_TIME_NS
         time_s = self._seconds(instant_ns)
-        solution = estimator.process(epoch, *fusion.aids(time_s))
-        # An epoch too imprecise to publish cannot start the filter, but may keep it going.
-        fix = None if fusion.lacks_heading and not solution.fixed else estimator.unaided
-        velocities = estimator.velocities(2 if fix and fusion.lacks_heading else 1)
-        if solution.attitude:
-            solution = replace(solution, attitude=fusion.completed(solution.attitude, velocities))
-            fusion.last_fix = solution.probability, solution.satellites
-        if fusion.trusts_epochs and (instant := estimator.instant):
+        solution = estimator.process(epoch, *fusion.aids(time_s, is_gnss_time))
+        if is_gnss_time and (instant := estimator.instant):
             time_s = self._seconds(instant.to_unix_ns())
-        fusion.observe(time_s, fix, velocities)
+        observation = self._observation(fusion, time_s, solution)
+        if solution.attitude:
+            solution = replace(solution, attitude=fusion.completed(observation, solution.attitude))
+        fusion.observe(observation)
         fault, before = fusion.fault, self._fault
         self._fault = fault and fault.status
         if self._fault in _DISAGREEMENTS and before is not self._fault:
@@ -105,6 +106,17 @@ class Compass:
     def report(self) -> ImuReport:
         """Return the filter's state as of the latest epoch or sample."""
         return self._fusion.report() if self._fusion else ImuReport(FusedStatus.IMU_SILENT)
+
+    def _observation(self, fusion: Fusion, time_s: float, solution: Solution) -> Observation:
+        """An epoch too imprecise to publish cannot start the filter, but may keep it going."""
+        estimator, lacks_heading = self._estimator, fusion.lacks_heading
+        fix = None if lacks_heading and not solution.fixed else estimator.unaided
+        step = self._steps.step_to(estimator.measured) if estimator.measured else None
+        is_wanted = step or fusion.wants(time_s, fix is not None)
+        count = 2 if fix and lacks_heading else 1
+        velocities = tuple(estimator.velocities(count)) if is_wanted else ()
+        published = (solution.probability, solution.satellites) if solution.fixed else (0.0, 0)
+        return Observation(time_s, fix, velocities, step, *published)
 
     def _required(self) -> Fusion:
         if self._fusion is None:

@@ -12,10 +12,11 @@ from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.caching import cached_property
 from cwls_attitude.solver.problem import UNKNOWN_ANGLE_VARIANCE_RAD2
 
-__all__ = ["UNKNOWN_ANGLE_VARIANCE_RAD2", "UPRIGHT_SINE", "Attitude", "Turn", "Velocity"]
+__all__ = ["UNKNOWN_ANGLE_VARIANCE_RAD2", "UPRIGHT_SINE", "Attitude", "Step", "Turn", "Velocity"]
 
 UPRIGHT_SINE = 0.95  # Of its elevation: a line of antennas this steep shows no heading.
 _LEAST_VARIANCE_RAD2 = 1e-12  # Filters downstream cannot take a variance of zero.
+_MOVING_M_S, _MOVING_SIGMAS = 0.15, 2.5  # Doppler at rest seldom shows more.
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,3 +102,19 @@ class Velocity:
     covariance_m2_s2: Floats
     position_body_m: Floats
     age_s: float = 0.0
+
+    @property
+    def least_speed_m_s(self) -> float:
+        """The level speed above which it counts as moving."""
+        sigma_m_s = math.sqrt(self.covariance_m2_s2[:2, :2].trace() / 2)
+        return max(_MOVING_M_S, _MOVING_SIGMAS * sigma_m_s)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """How far a baseline's end moved against its start, in the `interval_s` up to the epoch."""
+
+    enu_m: Floats
+    covariance_m2: Floats
+    baseline_body_m: Floats
+    interval_s: float

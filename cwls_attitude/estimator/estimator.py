@@ -51,12 +51,14 @@ class Estimator:
     """Turns epochs into solutions, one by one. Give it ephemerides through `orbits.add`.
 
     `unaided` is the last epoch's attitude with the covariance of its own data, if its integers were
-    sure. That may be too wide to publish, and is what a filter should take in.
+    sure. That may be too wide to publish, and is what a filter should take in. `measured` has
+    that epoch's single differences, if there were any.
     """
 
     def __init__(self, settings: Settings, orbits: Orbits | None = None) -> None:
         self.orbits = Orbits() if orbits is None else orbits
         self.unaided: Attitude | None = None
+        self.measured: Measurements | None = None
         self._start(settings)
 
     def _start(self, settings: Settings) -> None:
@@ -100,11 +102,11 @@ class Estimator:
 
         Raises InputError if the epoch is empty or has the wrong number of antennas.
         """
-        time, self.unaided = self.time_of(epoch), None
+        time, self.unaided, self.measured = self.time_of(epoch), None, None
         settings, weighting, tracker, rig = self.settings, self._weighting, self._tracker, self._rig
         self._turn = self._turn.then(turn) if self._turn and turn else None
         try:
-            measured = self._frontend.measure(epoch)
+            measured = self.measured = self._frontend.measure(epoch)
             antennas, step = measured.antennas, self._step_to(time)
             if settings.single_epoch or rig.mismatch:
                 self.forget_integers()

@@ -1,31 +1,47 @@
-"""Each reason for having no fused attitude, in words, and for how long it keeps the IMU out."""
+"""Each reason for having no fused attitude, in words. `health.explanations` has more of them."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from cwls_attitude.fusion.fused import FusedStatus
+from cwls_attitude.fusion.priors import GRAVITY_M_S2
 
-_PASSING_S = 2.0  # A fault that comes and goes, such as clipping, is then shown without a break.
-LASTING_S = 30.0  # A wrong setting may only show again in the next bend.
-_REPEAT_FACTOR, _MAX_REPEATS = 4.0, 3  # So the longest probation is half an hour.
-_MEMORY_S = 120.0  # A fault that comes later than this after a probation is a new one.
+_LEAST_IN_G = 0.7  # The least that an accelerometer in g reads on average.
 
 
 class Fault(NamedTuple):
-    """A status, its cause and remedy, and how long the IMU must then agree with GNSS."""
+    """A status, and its cause and remedy."""
 
     status: FusedStatus
     reason: str
-    probation_s: float = 0.0
 
 
 NO_FIX = Fault(FusedStatus.NO_FIX, "GNSS has not given a heading yet: see the epochs' status")
+NO_TILT = Fault(FusedStatus.NO_FIX, "the acceleration hides gravity: the next fix will show it")
+TOO_STEEP = Fault(FusedStatus.NO_FIX, "the antennas' line is too steep to give a heading")
 STUCK = Fault(
     FusedStatus.IMU_SILENT, "the IMU is as good as silent: its samples lack numbers or new stamps"
 )
-TOO_STEEP = Fault(FusedStatus.NO_FIX, "the antennas' line is too steep to give a heading")
+_UNTIL_A_TURN = "it is used again once it has followed a turn"
+DISAGREES = Fault(
+    FusedStatus.IMU_DISAGREES,
+    f"the IMU does not move as the antennas do: check that it is fastened; {_UNTIL_A_TURN}",
+)
+GRAVITY_ELSEWHERE = Fault(
+    FusedStatus.IMU_DISAGREES,
+    "gravity is not where the antennas have it: turn and accelerate, which will show the cause",
+)
+DEAD = Fault(
+    FusedStatus.IMU_FROZEN,
+    f"the gyro is dead, and shows none of the antennas' turns: restart the IMU; {_UNTIL_A_TURN}",
+)
+NO_GRAVITY = Fault(
+    FusedStatus.IMU_UNITS,
+    "the acceleration has gravity removed: give the driver's raw values, which have it",
+)
 
 
 def coasted_too_long(limit_deg: float) -> Fault:
@@ -59,37 +75,29 @@ def off_the_clock(ahead_s: float) -> Fault:
     )
 
 
-def frozen() -> Fault:
-    """The gyro repeats itself."""
-    reason = "the gyro is frozen, and repeats the same values: restart the IMU or its driver"
-    return Fault(FusedStatus.IMU_FROZEN, reason, _PASSING_S)
+def frozen(axes: Sequence[str]) -> Fault:
+    """These axes of the gyro repeat themselves."""
+    part = {1: "the gyro's {} axis is", 2: "the gyro's {} axes are", 3: "the gyro is"}[len(axes)]
+    cause = f"{part.format(' and '.join(axes))} dead or frozen at one value"
+    return Fault(FusedStatus.IMU_FROZEN, f"{cause}: restart the IMU or its driver; {_UNTIL_A_TURN}")
 
 
 def saturated(axis: str, rate_rad_s: float) -> Fault:
     """An axis of the gyro stays at its largest value."""
     reason = f"the gyro's {axis} axis is saturated at {math.degrees(rate_rad_s):.0f}°/s"
-    return Fault(FusedStatus.IMU_SATURATED, f"{reason}: set a wider range", _PASSING_S)
-
-
-def in_degrees() -> Fault:
-    """The gyro's values are many times too large."""
-    reason = "the gyro shows far more than the antennas turn, as if in degrees: give it in rad/s"
-    return Fault(FusedStatus.IMU_UNITS, reason, LASTING_S)
+    return Fault(FusedStatus.IMU_SATURATED, f"{reason}: set a wider range")
 
 
 def force_is_not_gravity(force_m_s2: float) -> Fault:
-    """The accelerometer is absent, in other units, or has gravity taken out."""
-    reason = f"the acceleration is {force_m_s2:.1f} on average: give it in m/s², with gravity in it"
-    return Fault(FusedStatus.IMU_UNITS, reason, _PASSING_S)
-
-
-def badly_mounted(sign: str) -> Fault:
-    """The IMU's axes are not where the settings put them, as this sign shows."""
-    remedy = (
-        "check imu_rpy_deg, which calibrate can measure; also the antennas' order, and that the "
-        "IMU is fixed to the rig and stamped within 0.2 s"
-    )
-    return Fault(FusedStatus.IMU_MOUNTING, f"{sign}: {remedy}", LASTING_S)
+    """The accelerometer reads this on average, which no platform makes it do."""
+    if force_m_s2 < _LEAST_IN_G:
+        return NO_GRAVITY
+    if force_m_s2 < GRAVITY_M_S2:
+        remedy = f"if it is in g, multiply imu_accel_scale by {GRAVITY_M_S2}; else leave gravity in"
+    else:
+        remedy = f"multiply imu_accel_scale by about {GRAVITY_M_S2 / force_m_s2:.2g}"
+    reason = f"the acceleration is far from 9.8 m/s² on average: {remedy}"
+    return Fault(FusedStatus.IMU_UNITS, reason)
 
 
 def wrong_hold(apart_rad: float) -> Fault:
@@ -97,33 +105,5 @@ def wrong_hold(apart_rad: float) -> Fault:
     return Fault(
         FusedStatus.WRONG_HOLD,
         f"a fix is {math.degrees(apart_rad):.1f}° from the attitude held, so either was wrong: "
-        "if this comes back, check imu_rpy_deg and the antennas' positions",
-        _PASSING_S,
+        "if this comes back, check the antennas' positions",
     )
-
-
-class Probation:
-    """Keeps the last fault in force for a while. One that keeps coming back stays for longer."""
-
-    def __init__(self) -> None:
-        self._fault: Fault | None = None
-        self._until_s, self._count = -math.inf, 0
-
-    def fault_at(self, time_s: float) -> Fault | None:
-        """Return the fault that is in force."""
-        return self._fault if time_s < self._until_s else None
-
-    def recent(self, status: FusedStatus, time_s: float) -> int:
-        """Return how many faults of this kind have lately followed each other."""
-        is_same = self._fault is not None and self._fault.status is status
-        return self._count if is_same and time_s < self._until_s + _MEMORY_S else 0
-
-    def begin(self, fault: Fault, time_s: float) -> None:
-        """Put a fault in force. A lasting one keeps its name, as others follow from it."""
-        current = self.fault_at(time_s)
-        if current and current.probation_s >= LASTING_S:
-            fault = fault if fault == in_degrees() else current
-        else:
-            self._count = self.recent(fault.status, time_s) + 1
-        repeats = min(self._count - 1, _MAX_REPEATS) * (fault.probation_s >= LASTING_S)
-        self._fault, self._until_s = fault, time_s + fault.probation_s * _REPEAT_FACTOR**repeats

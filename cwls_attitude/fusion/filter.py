@@ -1,30 +1,42 @@
-"""The filter from its first sample to its first fault: what it takes from epochs, and gives."""
+"""The filters, from a first sample to a gap or a fault: what they take from epochs, and give."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from cwls_attitude.estimator.attitude import Attitude, Turn, Velocity
+from cwls_attitude.estimator.attitude import Attitude, Step, Turn
+from cwls_attitude.estimator.measurements.steps import MIN_STEP_S
 from cwls_attitude.fusion import correction, faults
-from cwls_attitude.fusion.correction import Observation
+from cwls_attitude.fusion.alignment import aligned
+from cwls_attitude.fusion.correction import OUTLIER
+from cwls_attitude.fusion.drift import Drift
 from cwls_attitude.fusion.faults import Fault
-from cwls_attitude.fusion.measurements import Motion, apart_rad, window_s, with_unseen_angle
-from cwls_attitude.fusion.state import MAX_OFFSET_S, State
-from cwls_attitude.fusion.track import Mark, Track
-from cwls_attitude.fusion.units import is_in_degrees
+from cwls_attitude.fusion.float_filter import FloatFilter
+from cwls_attitude.fusion.history import History
+from cwls_attitude.fusion.measurements import (
+    Motion,
+    WeighedFix,
+    of_step,
+    window_s,
+    with_unseen_angle,
+)
+from cwls_attitude.fusion.observation import Observation
+from cwls_attitude.fusion.priors import MAX_OFFSET_S, OFFSET_S
+from cwls_attitude.fusion.rotations import apart_rad
+from cwls_attitude.fusion.settings import MAX_HEADING_SIGMA_DEG, FusionSettings
+from cwls_attitude.fusion.state import OFFSET, State
+from cwls_attitude.fusion.track import Track
+from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.solver.rotations import rotation
 
-_MIN_UP = 0.5  # Antennas that are tilted by over 60° lose the sky.
-
-# Names the cause of a jump of the fixes by this angle, or with None of a lasting disagreement.
-Diagnosis = Callable[[float | None], Fault]
+_PAUSE_S = 1.5  # After a wrong hold, while the estimator finds its integers anew.
 
 
 class Aids(NamedTuple):
-    """What the IMU says of an epoch. Only `held` rests on the heading of earlier fixes."""
+    """What the IMU says of an epoch. Only `held` rests on earlier fixes."""
 
     tilt: Attitude | None = None
     turn: Turn | None = None
@@ -32,111 +44,152 @@ class Aids(NamedTuple):
 
 
 class Filter:
-    """Times of epochs are on their own clock. `was_upright` is known of the IMU from before.
+    """A float filter, and from the first fix on a `track`. Epochs' times are on their own clock.
 
-    `doubt` is set while the last fix contradicts the state, and the next one is to decide.
-    `corrected_s` is when a fix was last taken in. `is_too_steep` is true of the last fix's line.
+    `ending` says why there is no track. `doubt` is set while the last fix contradicts the track,
+    and the next one is to decide. `corrected_s` is when a fix was last taken in. `has_started` is
+    whether there has been a track, in this filter or in one before it.
     """
 
-    def __init__(self, track: Track, diagnosis: Diagnosis, was_upright: bool) -> None:
-        self.track, self.was_upright = track, was_upright
+    def __init__(
+        self, history: History, place_m: Floats, settings: FusionSettings, has_started: bool
+    ) -> None:
+        self.track: Track | None = None
+        self.ending: Fault | None = None
         self.doubt: Fault | None = None
-        self.corrected_s, self.is_too_steep = -math.inf, False
-        self._diagnosis = diagnosis
-        self._fix_before: Observation | None = None
-        self._mark: Mark | None = None  # Of the last epoch, if it had aids.
+        self.corrected_s, self.has_started = -math.inf, has_started
+        self._history, self._settings = history, settings
+        self._float = FloatFilter(history, place_m, settings)
+        self._drift = Drift(history.end_s, settings)
+        self._moving: Observation | None = None  # An epoch with a velocity, about a second ago.
+        self._asked: tuple[State, Attitude | None] | None = None  # By the last `aids`.
+        self._paused_s, self._misfit = -math.inf, np.zeros(0)  # That of the last step.
 
-    def aids(self, epoch_s: float, is_trusted: bool) -> Aids:
+    @property
+    def offset_s(self) -> float:
+        """How much later the IMU's stamps are than the epochs', as far as is known."""
+        return self.track.head.offset_s if self.track else 0.0
+
+    def catch_up(self) -> None:
+        """Follow the samples."""
+        self._float.catch_up()
+        if self.track:
+            self.track.catch_up()
+            if self.track.head.has_lost_heading:
+                self.track, self.ending = None, faults.coasted_too_long(MAX_HEADING_SIGMA_DEG)
+
+    def aids(self, epoch_s: float) -> Aids:
         """Return what may help to solve an epoch. Call it once for each."""
-        before, self._mark, track = self._mark, None, self.track
-        time_s = epoch_s + track.head.offset_s
-        if not (is_trusted and track.start_s <= time_s <= track.history.end_s + MAX_OFFSET_S):
+        time_s, track, self._asked = epoch_s + self.offset_s, self.track, None
+        if not self._float.state.time_s <= time_s <= self._history.end_s + MAX_OFFSET_S:
             return Aids()
-        state, tilt, turn = track.state_at(time_s), track.level.tilt_at(time_s), None
-        self._mark = track.mark(state)
-        if not state.has_heading:
-            return Aids(tilt)
-        if before and before.state.time_s < time_s:
-            turn = track.turn(before, state, time_s - self.corrected_s)
-        return Aids(tilt, turn, track.at_epoch(state))
+        offset_s2 = track.head.covariance[OFFSET, OFFSET] if track else OFFSET_S**2
+        floating, tilt, turn = self._float.aids(time_s, offset_s2)
+        held = track.attitude(time_s, sees_offset=True) if track and not self.doubt else None
+        self._asked = floating, held
+        return Aids(tilt, turn, held)
 
-    def completed(
-        self, fix: Attitude, velocities: Sequence[Velocity], interval_s: float
-    ) -> Attitude:
+    def completed(self, observation: Observation, fix: Attitude, interval_s: float) -> Attitude:
         """Return the fix of the last `aids` with the angle that its antennas cannot see."""
-        if fix.line_enu is None or self._mark is None:
+        if fix.line_enu is None or self._asked is None or self.doubt:
             return fix
-        state = self._mark.state
-        motion = Motion.about(state, self.track.history)
-        if not self._agrees(fix, state, motion):
+        (floating, held), track = self._asked, self.track
+        if held is None or track is None:
+            first = observation._replace(fix=fix)
+            started = aligned(floating, first, self._moving, self._history, self.has_started)
+            return with_unseen_angle(fix, started.attitude) if isinstance(started, State) else fix
+        if not correction.is_near(fix, held):
             return fix
-        if state.has_heading:
-            state = correction.with_velocity(state, velocities, motion, interval_s)
-        return with_unseen_angle(fix, state)
+        if observation.velocities and floating.time_s >= track.start_s:
+            # The track takes this epoch only with later samples, and the fix cannot wait for those.
+            state = track.state_at(floating.time_s)
+            motion = Motion.about(state, self._history)
+            held = correction.with_velocity(
+                state, observation.velocities, motion, interval_s
+            ).attitude
+        return with_unseen_angle(fix, held)
 
-    def has_reached(self, epoch_s: float) -> bool:
-        """Tell whether the samples reach far enough beyond an epoch. A first fix does not wait."""
-        head = self.track.head
-        return (
-            self.track.history.end_s >= epoch_s + head.offset_s + window_s(head) * head.has_heading
-        )
+    def lead_s(self) -> float:
+        """Return how far beyond an epoch the samples should reach. A first fix cannot wait."""
+        return self.offset_s + window_s(self.track.head) if self.track else 0.0
 
     def correct(self, observation: Observation, interval_s: float) -> Fault | None:
-        """Take in an epoch that the samples have reached. Return a fault that ends this filter."""
-        track, fix = self.track, observation.fix
-        time_s = observation.time_s + track.head.offset_s
-        if time_s < track.start_s:
-            return None
-        state = track.state_at(time_s)
-        motion = Motion.about(state, track.history)
-        if observation.velocities:
-            track.level.see_velocity(observation.time_s, observation.velocities[0].enu_m_s)
-        before, self._fix_before = self._fix_before, observation if fix else self._fix_before
-        is_far = bool(fix and state.has_heading and correction.contradicts(fix, state, motion))
-        if state.has_heading and not is_far and (fix or not self.doubt):
-            state = self._updated(state, observation, motion, interval_s)
-            if correction.is_plausible(state, motion):
-                return None
-        elif fix is None:
-            return None
-        if fix and is_in_degrees(track.history, time_s, observation, before):
-            return faults.in_degrees()
-        if not state.has_heading:
-            return self._start(state, observation, motion)
-        return self._contradicted(state, fix) if fix and is_far else self._diagnosis(None)
+        """Take in an epoch that the samples have reached. Return a fault of the IMU that it shows.
 
-    def _updated(
-        self, state: State, observation: Observation, motion: Motion, interval_s: float
-    ) -> State:
+        One step that does not fit may be a slip, and one fix may have wrong integers. Both at once,
+        or two steps that are off to the same side, are the gyro's fault.
+        """
+        time_s = observation.time_s + self.offset_s
+        if time_s < max(self._float.state.time_s, self.track.start_s if self.track else -math.inf):
+            return None
+        if observation.step and time_s - observation.step.interval_s < self._history.start_s - 0.1:
+            observation = observation._replace(step=None)
+        misfit = self._float.see(observation, time_s)
+        if self.track:
+            misfit, fault = self._follow(self.track, observation, time_s, interval_s)
+        else:
+            fault = self._start(observation)
+        since_s = observation.time_s - self._moving.time_s if self._moving else math.inf
+        if observation.velocities and since_s >= MIN_STEP_S:
+            self._moving = observation
+        if misfit is not None:
+            before, self._misfit = self._misfit, misfit
+            is_again = len(before) == len(misfit) and before.dot(misfit) > 0
+            if is_again or (misfit.any() and self.doubt):
+                return faults.DISAGREES
+        return fault
+
+    def _follow(
+        self, track: Track, observation: Observation, time_s: float, interval_s: float
+    ) -> tuple[Floats | None, Fault | None]:
+        """Correct the track. Return the misfit of a step, and any fault that the new state has."""
+        state = stepped = track.state_at(time_s)
+        motion, misfit = Motion.about(state, self._history), None
+        fix = observation.fix and WeighedFix(observation.fix, state)
+        if observation.step:
+            stepped, misfit = self._stepped(state, observation.step)
+        if fix and correction.contradicts(fix, state, motion):
+            self._contradicted(state, fix.fix)
+            if observation.step and misfit is not None and misfit.any():
+                # If the step fits the attitude of this fix, it is the track that was wrong.
+                moved = state.turned(rotation(apart_rad(state.enu_from_body, fix.fix)))
+                misfit = self._stepped(moved, observation.step)[1]
+            return misfit, None
+        if self.doubt and not fix:
+            return misfit, None
+        state = state if fix else stepped  # Two fixes hold the step between them already.
         state = correction.with_velocity(state, observation.velocities, motion, interval_s)
-        if observation.fix:
-            state = correction.with_fix(state, observation.fix, motion, interval_s)
-            self.corrected_s, self.doubt = state.time_s, None
-        self.track.put(state)
-        return state
+        if fix:
+            # A fix that is as expected shows that it was the step that was off.
+            if misfit is not None and state.surprise(fix.measurement(state, motion)) < OUTLIER:
+                misfit = np.zeros(0)
+            state = correction.with_fix(state, fix, motion, interval_s)
+            self.corrected_s, self.doubt = time_s, None
+        track.put(self._drift.learned(state) if fix else state)
+        return misfit, correction.implausibility(state, motion)
 
-    def _contradicted(self, state: State, fix: Attitude) -> Fault | None:
-        """One fix against the state leaves both in doubt. A second one overrules the state."""
-        is_second = self.doubt is not None
-        self.doubt = self._diagnosis(float(np.linalg.norm(apart_rad(state.enu_from_body, fix))))
-        return self.doubt if is_second else None
+    def _stepped(self, state: State, step: Step) -> tuple[State, Floats]:
+        return correction.with_step(state, of_step(state, step, self._history, self._settings))
 
-    def _start(self, state: State, observation: Observation, motion: Motion) -> Fault | None:
-        """Give a state the heading of a fix, if gravity agrees with that."""
-        assert observation.fix is not None
-        states = state, self.track.fresh_state_at(state.time_s)
-        agreeing = [each for each in states if self._agrees(observation.fix, each, motion)]
-        if not agreeing:
-            return faults.badly_mounted("gravity is not where the antennas have it")
-        state = correction.aligned(agreeing[0], observation, motion)
-        self.is_too_steep = state.has_lost_heading
-        if not self.is_too_steep:
-            self.track.put(state)
-            self.corrected_s, self.was_upright, self.doubt = state.time_s, True, None
-        return None
+    def _contradicted(self, state: State, fix: Attitude) -> None:
+        """One fix against the track leaves both in doubt. A second one ends the track."""
+        fault = faults.wrong_hold(float(np.linalg.norm(apart_rad(state.enu_from_body, fix))))
+        if self.doubt:
+            self.track, self.ending, self._paused_s = None, fault, state.time_s + _PAUSE_S
+        self.doubt = fault
 
-    def _agrees(self, fix: Attitude, state: State, motion: Motion) -> bool:
-        """An IMU that is upside down about the antennas' line shows only in their having a sky."""
-        is_inverted = fix.line_enu is not None and state.enu_from_body[2, 2] < _MIN_UP
-        is_possible = self.was_upright or not is_inverted
-        return is_possible and not correction.contradicts(fix, state, motion)
+    def _start(self, observation: Observation) -> Fault | None:
+        """Give the float filter's state the heading of a fix, if gravity agrees with that."""
+        state = self._float.state
+        if observation.fix and state.time_s >= self._paused_s:
+            started = aligned(state, observation, self._moving, self._history, self.has_started)
+            self.doubt = None
+            if isinstance(started, Fault):
+                if started.status.is_fault:
+                    return started
+                self.ending = started
+            else:
+                self.track = Track(started, self._history, self._settings)
+                self._drift = Drift(state.time_s, self._settings)
+                self.corrected_s, self.has_started, self.ending = state.time_s, True, None
+        return correction.implausibility(state, Motion.about(state, self._history))

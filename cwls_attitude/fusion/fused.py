@@ -23,6 +23,8 @@ class FusedStatus(str, enum.Enum):
     IMU_SATURATED = "imu_saturated"
     IMU_UNITS = "imu_units"
     IMU_MOUNTING = "imu_mounting"
+    IMU_AXES = "imu_axes"  # One of its sensors has an axis reversed, or two swapped.
+    IMU_DISAGREES = "imu_disagrees"  # It does not move as the antennas do, for no known cause.
 
     def __str__(self) -> str:
         return self.value
@@ -65,7 +67,7 @@ class ImuReport:
     """The filter's state, for people. The figures are None until it has a heading.
 
     `gyro_bias_rad_s` is in the body frame. `clock_offset_s` is by how much the IMU's stamps are
-    later than the epochs' for one instant.
+    later than the epochs' for one instant. `passed_over` counts the samples that were not used.
     """
 
     status: FusedStatus
@@ -75,3 +77,4 @@ class ImuReport:
     clock_offset_sigma_s: float | None = None
     heading_sigma_rad: float | None = None
     since_fix_s: float | None = None
+    passed_over: int = 0

@@ -8,10 +8,13 @@ from collections import deque
 
 from cwls_attitude.fusion import faults
 from cwls_attitude.fusion.faults import Fault
-from cwls_attitude.fusion.track import MAX_DELAY_S
+from cwls_attitude.fusion.history import MAX_DELAY_S
 
 _MAX_LEAD_S = 1.0  # Of an epoch over the samples.
 _MAX_INTERVAL_S = 2.0  # Between sparser epochs the gyro counts as alone.
+# The filter takes epochs no closer than this. The gyro is far better than they are over so short a
+# time, and most of their errors last, so more would add load and little else.
+_SPACING_S = 0.45
 _LATENCY_S = 0.5  # An epoch that is overdue by this, and half an interval, is taken to be missing.
 
 
@@ -52,6 +55,15 @@ class Pace:
         if _MAX_LEAD_S < behind_s < math.inf and self._was_behind:
             return faults.off_the_clock(-behind_s)
         return faults.off_the_clock(self._ahead_s) if self._ahead_s > MAX_DELAY_S else None
+
+    @property
+    def spacing_s(self) -> float:
+        """The usual time between the epochs that the filter takes."""
+        return self.interval_s * math.ceil(_SPACING_S / self.interval_s)
+
+    def is_due(self, time_s: float, last_s: float) -> bool:
+        """Tell whether the filter should take an epoch, having last taken one at this time."""
+        return not 0 <= time_s - last_s < _SPACING_S
 
     def is_overdue(self, last_s: float) -> bool:
         """Tell whether another epoch should have followed one at this time."""

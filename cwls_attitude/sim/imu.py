@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from cwls_attitude.fusion.imu import ImuSample
+from cwls_attitude.fusion.priors import GRAVITY_M_S2
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.sim.motion import Trajectory, rotation_from_rpy
 from cwls_attitude.sim.scenario import check_limits, instants_within
 
-_GRAVITY_ENU_M_S2 = np.array([0.0, 0.0, -9.80665])  # Standard gravity.
+_GRAVITY_ENU_M_S2 = np.array([0.0, 0.0, -GRAVITY_M_S2])
 _BLOCK = 500  # Samples that are computed at once.
 _ERROR_LIMITS = {
     "gyro_bias_sigma_deg_s": (0.0, 100.0),

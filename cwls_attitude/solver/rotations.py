@@ -31,18 +31,25 @@ def placed(rotations: Floats, body_m: Floats) -> Floats:
 
 def turns(vectors_rad: Floats) -> Floats:
     """Return the rotations (n, 3, 3) about these vectors by their lengths."""
-    if len(vectors_rad) == 1:  # Plain numbers are several times as quick.
-        return _turn(*vectors_rad[0].tolist())
+    if len(vectors_rad) == 1:
+        return rotation(vectors_rad[0])[None]
     angle = np.sqrt(dots(vectors_rad, vectors_rad))[:, None, None] + 1e-30
     axis = skew(vectors_rad) / angle
     return np.asarray(IDENTITY + np.sin(angle) * axis + (1 - np.cos(angle)) * (axis @ axis))
 
 
-def _turn(x: float, y: float, z: float) -> Floats:
-    angle = math.hypot(x, y, z) + 1e-30
-    axis = np.array((0.0, -z, y, z, 0.0, -x, -y, x, 0.0)).reshape(3, 3)
-    sin, versine = np.sin(angle) / angle, (1 - np.cos(angle)) / angle / angle
-    return np.asarray(IDENTITY + sin * axis + versine * axis.dot(axis))[None]
+def rotation(vector_rad: Floats) -> Floats:
+    """Return one such rotation (3, 3). Plain numbers are several times as quick as arrays."""
+    x, y, z = vector_rad.tolist()
+    angle = math.sqrt(x * x + y * y + z * z) + 1e-30
+    c, s, t = math.cos(angle), math.sin(angle) / angle, 2 * (math.sin(angle / 2) / angle) ** 2
+    return np.array(
+        (
+            (c + t * x * x, t * x * y - s * z, t * x * z + s * y),
+            (t * x * y + s * z, c + t * y * y, t * y * z - s * x),
+            (t * x * z - s * y, t * y * z + s * x, c + t * z * z),
+        )
+    )
 
 
 def triads(first: Floats, second: Floats) -> Floats:

@@ -12,6 +12,7 @@ from cwls_attitude.calibration import CalibrationError
 from cwls_attitude.calibration.drive.imu_mounting import fit_imu
 from cwls_attitude.calibration.drive.track import Track
 from cwls_attitude.calibration.drive.yaw import fit_yaw
+from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.sim import MOTIONS, Pose
 from cwls_attitude.sim.imu import Imu, imu_samples
@@ -108,9 +109,9 @@ def test_any_mounting_of_the_imu_is_found(line, rpy_deg, offset_s):
     ("rate_gain", "force_gain", "late_s", "cause"),
     [
         (57.3, 1, 0, "degrees"),
-        (1, 1 / 9.8, 0, "m/s\\^2"),
-        (1, -1, 0, "right-handed"),
-        (1, 1, 1, "clock is right"),
+        (1, 1 / 9.8, 0, "in g, not m/s²: set imu_accel_scale"),
+        (1, -1, 0, r"imu_accel_scale to \[-1, -1, -1\]"),
+        (1, 1, 1, "clock"),
         (1, 1, 3600, "no IMU sample is within"),
         (1, np.nan, 0, "covers only 0"),
     ],
@@ -122,6 +123,14 @@ def test_a_faulty_imu_is_refused(rate_gain, force_gain, late_s, cause):
     ]
     with pytest.raises(CalibrationError, match=cause):
         fit_imu(track_of(DRIVING, duration_s=40), samples, lambda _: None)
+
+
+def test_the_scales_of_the_settings_make_an_imu_in_degrees_and_g_usable():
+    samples = [(ns, np.degrees(rate), force / 9.80665) for ns, rate, force in samples_of(DRIVING)]
+    settings = FusionSettings(imu_gyro_scale=[np.pi / 180] * 3, imu_accel_scale=[9.80665] * 3)
+    plain = fit_imu(track_of(DRIVING), samples_of(DRIVING), lambda _: None)
+    scaled = fit_imu(track_of(DRIVING), samples, lambda _: None, settings)
+    np.testing.assert_allclose(scaled.body_from_imu, plain.body_from_imu, atol=1e-6)
 
 
 def test_a_steady_straight_does_not_show_the_imu():

@@ -12,8 +12,9 @@ from benchmarks.integrity.scoring import rig_settings, score_simulated
 from cwls_attitude.compass.compass import Compass
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.estimator.estimator import Estimator
+from cwls_attitude.fusion.health.glitches import Glitches
+from cwls_attitude.fusion.health.values import ValueCheck
 from cwls_attitude.fusion.imu import ImuSample
-from cwls_attitude.fusion.sensor_check import SensorCheck
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.orbits import Orbits
@@ -46,8 +47,12 @@ def test_a_phone_gyro_on_a_car_holds_the_heading_through_an_outage(data):
 @pytest.mark.parametrize("name", ["car_town", "hand_tumble"])
 def test_a_real_imu_raises_no_alarm_of_its_own(data, name):
     """The car's gyro rounds its values to 0.57°/s, and so repeats them."""
-    check, samples = SensorCheck(), recordings.load(data, name).samples(GpsTime(2350, 0))
-    assert {check.fault_of(sample, 0.01) for sample in samples} == {None}
+    glitches, check = Glitches(), ValueCheck()
+    for time_ns, rate, force in recordings.load(data, name).samples(GpsTime(2350, 0)):
+        for _, values in glitches.confirmed(time_ns / 1e9, [*rate, *force]):
+            check.take(values, 0.01)
+            assert check.fault is None
+    assert glitches.passed_over == 0
 
 
 def test_gravity_takes_the_roll_out_of_a_sloping_pairs_heading():

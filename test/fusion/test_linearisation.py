@@ -8,26 +8,34 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from cwls_attitude.estimator.attitude import Attitude, Velocity
+from cwls_attitude.estimator.attitude import Attitude, Step, Velocity
 from cwls_attitude.fusion.history import History
-from cwls_attitude.fusion.measurements import Motion, of_attitude, of_turning, of_velocity
-from cwls_attitude.fusion.rotations import rotation, shortest_turn_rad
+from cwls_attitude.fusion.measurements import Motion, WeighedFix, of_step, of_turning, of_velocity
+from cwls_attitude.fusion.rotations import shortest_turn_rad
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.fusion.state import ANGLE, OFFSET, SIZE, State
+from cwls_attitude.solver.rotations import rotation
 
 STEP = 1e-6
 seeds = st.integers(0, 2**32 - 1)
 
 
 def random_state(random):
-    state = State.first(0.0, random.normal(size=3), random.normal(size=3))
+    state = State.first(0.0, rotation(random.normal(size=3)), 0.2, random.normal(size=3))
     values = state.values + random.normal(0, 0.02, SIZE)
     values[ANGLE] = 0.0
-    return replace(state, values=values, has_heading=True)
+    return replace(state, values=values)
 
 
 def random_row(random):
     return np.array([*random.normal(0, 0.5, 3), 1.0, *random.normal(0, 5.0, 3), 1.0])
+
+
+def steady(row):
+    history = History(-1.0, row)
+    for time_s in np.arange(-99, 11) / 100:
+        history.add(time_s, row)
+    return history
 
 
 def moved(state, error):
@@ -58,9 +66,7 @@ def test_rotations_are_scipys(seed):
 def test_the_covariance_moves_as_an_error_does(seed):
     random = np.random.default_rng(seed)
     state, row, error = random_state(random), random_row(random), random.normal(size=SIZE)
-    history = History(0.0, row, state.gyro)
-    for time_s in np.arange(1, 11) / 100:
-        history.add(time_s, row)
+    history = steady(row)
 
     def later(each, covariance):
         return replace(each, covariance=covariance).propagated(0.1, history, FusionSettings())
@@ -81,10 +87,13 @@ def test_each_design_is_the_derivative_of_its_residual(seed):
     motion = Motion(random_row(random), np.zeros((3, 3)), np.zeros((3, 3)))
     one, other = (Velocity(np.zeros(3), np.eye(3), random.normal(size=3)) for _ in range(2))
     whole = Attitude(rotation(np.full(3, 1e-4)) @ state.enu_from_body, 1e-4 * np.eye(3))
+    line = replace(whole, line_enu=whole.enu_from_body[:, 0])
+    step = Step(np.zeros(3), np.eye(3), random.normal(size=3), 1.0)
     state = state.forgetting(slice(SIZE - 3, SIZE), 1.0)
     for measure in (
-        lambda each: of_attitude(each, whole, motion),
-        lambda each: of_attitude(each, replace(whole, line_enu=whole.enu_from_body[:, 0]), motion),
+        lambda each: WeighedFix(whole, state).measurement(each, motion),
+        lambda each: WeighedFix(line, state).measurement(each, motion),
+        lambda each: of_step(each, step, steady(motion.row), FusionSettings()),
         lambda each: of_velocity(each, one, motion),
         lambda each: of_turning(each, one, other, motion),
     ):

@@ -14,28 +14,31 @@ from typing import NamedTuple
 import numpy as np
 
 from cwls_attitude.calibration.drive import inertial, robust
+from cwls_attitude.calibration.drive.diagnosis import diagnosis
 from cwls_attitude.calibration.drive.inertial import GYRO_BIAS, OFFSET, TURN, Integrals, Prediction
-from cwls_attitude.calibration.drive.stretches import MAX_OFFSET_S, STEP_S, Stretches, cut
+from cwls_attitude.calibration.drive.stretches import STEP_S, Stretches, cut, near_fixes
 from cwls_attitude.calibration.drive.track import Track
 from cwls_attitude.calibration.drive.yaw import LEAN_SIGMA_RAD
 from cwls_attitude.calibration.errors import CalibrationError
+from cwls_attitude.fusion import priors
 from cwls_attitude.fusion.imu import ImuSample
-from cwls_attitude.fusion.state import GRAVITY_M_S2
+from cwls_attitude.fusion.priors import GRAVITY_M_S2, MAX_OFFSET_S
+from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.matrices import inverse
 from cwls_attitude.solver.rotations import best_rotations, turns
 
 MAX_SIGMA_DEG = 2.0  # No better than setting the IMU square by eye.
 _MAX_LEVEL_SIGMA_DEG = 5.0  # About the line of a pair.
-_FORCE_BIAS_M_S2 = 0.15
-# A consumer IMU's errors, in the order of the parameters. That of the turn only steadies the steps.
-_PRIOR_SIGMAS = np.append(np.repeat([0.1, 0.02, _FORCE_BIAS_M_S2, 0.02, 2.0, 1.0], 3), 0.2)
+# In the order of the parameters. That of the turn only steadies the steps.
+_SENSORS = priors.GYRO_BIAS_RAD_S, priors.SCALE, priors.FORCE_BIAS_M_S2, priors.SCALE
+_PRIOR_SIGMAS = np.append(np.repeat([*_SENSORS, priors.PLACE_M, 1.0], 3), priors.OFFSET_S)
 _GYRO_RAD, _FORCE_M_S = math.radians(0.1), 0.03  # What the IMU's noise adds within a stretch.
 _SKEW_RAD = math.radians(0.25)  # Between the axes of one chip's gyro and accelerometer.
 _RATE_WEIGHT_M_S = 5.0  # In the first guess, 1 rad/s counts as much as this many m/s².
 _MAX_ROUNDS, _MAX_STEP_RAD, _SETTLED_SIGMAS = 15, 0.5, 0.1
 _NUDGE = 1e-6  # Of each parameter, for its derivative.
-_MAX_MISFIT, _MAX_PRIOR_SIGMAS = 4.0, 6.0
+_MAX_MISFIT = 4.0
 _DRIVE = "drive for a few minutes, with turns both ways, and speed up and brake firmly"
 _CHECK_IMU = (
     "check that it is fastened, that its axes are right-handed and the same for gyro and "
@@ -57,15 +60,27 @@ class ImuMounting(NamedTuple):
 
 
 def fit_imu(
-    track: Track, samples: Iterable[ImuSample], progress: Callable[[float], None]
+    track: Track,
+    samples: Iterable[ImuSample],
+    progress: Callable[[float], None],
+    settings: FusionSettings | None = None,
 ) -> ImuMounting:
-    """Return the mounting, or raise CalibrationError."""
-    fit = _Fit(track, cut(track, samples))
+    """Return the mounting, or raise CalibrationError. Of the settings, the scales count."""
+    settings = settings or FusionSettings()
+    readings = near_fixes(track, samples, settings)
+    fit = _Fit(track, cut(track, readings))
+    guess = fit.body_from_imu
     for done in range(_MAX_ROUNDS):
         progress(done / _MAX_ROUNDS)
         if (step_sigmas := fit.step()) < _SETTLED_SIGMAS:
             break
-    fit.check()
+    if not fit.is_plausible:
+        # A sensor with a reversed axis spoils the guess, so the configured mounting is tried too.
+        tried = (
+            diagnosis(track, readings, each, settings) for each in (settings.body_from_imu, guess)
+        )
+        cause = next(filter(None, tried), _CHECK_IMU)
+        raise CalibrationError("no rotation makes the IMU follow the antennas", cause)
     # A fit that has not settled is no surer than its last step was long.
     covariance = robust.widened(fit.covariance, fit.gradients) * max(step_sigmas, 1.0) ** 2
     turn_rad2 = covariance[TURN, TURN] + _lasting_rad2(track) + _SKEW_RAD**2 * np.eye(3)
@@ -123,14 +138,13 @@ class _Fit:
         self.values[OFFSET] = np.clip(self.values[OFFSET], -MAX_OFFSET_S, MAX_OFFSET_S)
         return float(np.max(np.abs(change) / np.sqrt(self.covariance.diagonal())))
 
-    def check(self) -> None:
-        """Raise CalibrationError if no IMU with usual errors could have given these readings."""
-        if abs(self.values[OFFSET]) >= MAX_OFFSET_S:
-            cause = f"the IMU does not follow the antennas within {MAX_OFFSET_S} s"
-            raise CalibrationError(cause, _CHECK_IMU)
-        is_odd = np.abs(self.values / _PRIOR_SIGMAS).max() > _MAX_PRIOR_SIGMAS
-        if is_odd or self._misfit > _MAX_MISFIT:
-            raise CalibrationError("no rotation makes the IMU follow the antennas", _CHECK_IMU)
+    @property
+    def is_plausible(self) -> bool:
+        """Whether an IMU with usual errors could have given these readings."""
+        is_odd = np.abs(self.values / _PRIOR_SIGMAS).max() > priors.MAX_SIGMAS
+        return not (
+            is_odd or self._misfit > _MAX_MISFIT or abs(self.values[OFFSET]) >= MAX_OFFSET_S
+        )
 
     def leans_rad(self, line_body: Floats) -> Floats:
         """Return how far each stretch was turned about the line from level, on average."""
@@ -182,29 +196,11 @@ def _first_guess(track: Track, stretches: Stretches) -> tuple[Floats, Floats]:
     gained_m_s = track.velocities_enu_m_s[after] - track.velocities_enu_m_s[before]
     enu_forces = gained_m_s / apart_s - inertial.GRAVITY_ENU_M_S2
     body_forces = np.einsum("ni,nij->nj", enu_forces, (first + second) / 2)
-    _check_units(rates, forces, body_rates, body_forces)
     body_from_imu = best_rotations(
         np.vstack([forces, _RATE_WEIGHT_M_S * (rates - rates.mean(axis=0))]),
         np.vstack([body_forces, _RATE_WEIGHT_M_S * body_rates]),
     )
     return body_from_imu, np.mean(rates - body_rates @ body_from_imu, axis=0)
-
-
-def _check_units(rates: Floats, forces: Floats, body_rates: Floats, body_forces: Floats) -> None:
-    rate, force, body_rate, body_force = (
-        float(np.linalg.norm(each, axis=1).mean())
-        for each in (rates, forces, body_rates, body_forces)
-    )
-    if not 0.8 < force / body_force < 1.2:
-        raise CalibrationError(
-            f"the accelerometer reads {force:.1f} where {body_force:.1f} m/s^2 are expected",
-            "give m/s^2, with gravity left in",
-        )
-    if rate > 10 * body_rate + 3 * _PRIOR_SIGMAS[GYRO_BIAS][0]:
-        raise CalibrationError(
-            f"the gyro reads {rate / body_rate:.0f} times the antennas' turns, as if in degrees",
-            "give rad/s",
-        )
 
 
 def _lasting_rad2(track: Track) -> Floats:
@@ -222,5 +218,5 @@ def _mean_lean(leans_rad: Floats) -> tuple[float, float]:
             "the rig turned too far about the antennas' line to tell which way is level",
             "drive on level ground, or add a third antenna",
         )
-    bias_rad = _FORCE_BIAS_M_S2 / GRAVITY_M_S2
+    bias_rad = priors.FORCE_BIAS_M_S2 / GRAVITY_M_S2
     return float(leans_rad.mean()), scatter_rad2 + LEAN_SIGMA_RAD**2 + bias_rad**2

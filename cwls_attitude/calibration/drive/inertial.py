@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from cwls_attitude.calibration.drive.stretches import STEP_S, Stretches
 from cwls_attitude.calibration.drive.track import Track
-from cwls_attitude.fusion.state import GRAVITY_M_S2
+from cwls_attitude.fusion.priors import GRAVITY_M_S2
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.rotations import turns
 

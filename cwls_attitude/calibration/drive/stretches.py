@@ -7,22 +7,27 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from cwls_attitude.calibration.drive.track import Track
 from cwls_attitude.calibration.errors import CalibrationError
+from cwls_attitude.fusion.health.glitches import Glitches
 from cwls_attitude.fusion.imu import ImuSample
+from cwls_attitude.fusion.priors import MAX_OFFSET_S
+from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.arrays import Bools, Floats, Ints
 
 STEP_S = 0.05  # Readings are averaged over this; a vehicle turns by a few degrees at most.
-MAX_OFFSET_S = 0.3  # Of the IMU's clock: the 0.2 s that the filter takes, and a margin.
 _LENGTH_S = 10.0  # Over this, a consumer gyro is as good as the antennas.
 _MIN_FIXES, _MIN_STRETCHES = 4, 3
 _MAX_GAP_S = 0.16  # Two samples lost at 20 Hz.
 _CHUNK = 4096
-_WILD = 1e4  # No reading in any unit is larger.
-# In rad/s and m/s²: no vehicle takes one sample this far from both its neighbours.
-_GLITCH = np.repeat([2.0, 100.0], 3)
+
+
+class Readings(NamedTuple):
+    """Times (N,) on the track's clock, in order, and the scaled rates and forces (N, 6)."""
+
+    times_s: Floats
+    values: Floats
 
 
 class Stretches(NamedTuple):
@@ -40,12 +45,11 @@ class Stretches(NamedTuple):
     lead_steps: int
 
 
-def cut(track: Track, samples: Iterable[ImuSample]) -> Stretches:
+def cut(track: Track, readings: Readings) -> Stretches:
     """Return the stretches that the IMU covers without a gap, or raise CalibrationError."""
     margin_s = MAX_OFFSET_S + 2 * STEP_S
     lead_steps = int(np.ceil((2 * track.ages_s.max() + margin_s) / STEP_S))
-    times_s, readings = _near_fixes(track, samples, lead_steps * STEP_S + _MAX_GAP_S)
-    groups = _groups(track, times_s, margin_s)
+    groups = _groups(track, readings.times_s, margin_s)
     if len(groups) < _MIN_STRETCHES:
         raise CalibrationError(
             f"the IMU covers only {sum(map(len, groups))} of the {len(track.times_s)} fixes in "
@@ -56,24 +60,23 @@ def cut(track: Track, samples: Iterable[ImuSample]) -> Stretches:
     index = np.array([np.pad(group, (0, counts.max() - len(group)), "edge") for group in groups])
     starts_s = track.times_s[index[:, :1]] - lead_steps * STEP_S
     steps = lead_steps + round((_LENGTH_S + margin_s) / STEP_S)
-    readings = _without_glitches(readings)
-    means = _means(times_s, readings, starts_s + STEP_S * np.arange(steps + 1))
+    means = _means(*readings, starts_s + STEP_S * np.arange(steps + 1))
     is_used = np.arange(counts.max()) < counts[:, None]
     own_s = track.times_s[index] - starts_s
     return Stretches(index, is_used, own_s, means[..., :3], means[..., 3:], lead_steps)
 
 
-def _near_fixes(track: Track, samples: Iterable[ImuSample], near_s: float) -> tuple[Floats, Floats]:
-    """Return the times and the readings (N, 6) near the fixes, in order. No others are held."""
+def near_fixes(track: Track, samples: Iterable[ImuSample], settings: FusionSettings) -> Readings:
+    """Return the readings near the fixes, without glitches. No others are held."""
     kept, remaining, closest_s = [], iter(samples), np.inf
-    reach_s = max(near_s, _LENGTH_S / _MIN_FIXES)
+    reach_s = 2 * track.ages_s.max() + _LENGTH_S / _MIN_FIXES
     while chunk := list(itertools.islice(remaining, _CHUNK)):
         stamps_ns, rates, forces = zip(*chunk, strict=True)
         rows = np.column_stack([[(ns - track.start_ns) / 1e9 for ns in stamps_ns], rates, forces])
         after = track.times_s.searchsorted(rows[:, 0]).clip(1, len(track.times_s) - 1)
         apart_s = np.abs(track.times_s[np.array([after - 1, after])] - rows[:, 0]).min(axis=0)
         closest_s = min(closest_s, apart_s.min())
-        kept.append(rows[(apart_s <= reach_s) & (np.abs(rows[:, 1:]) < _WILD).all(axis=1)])
+        kept.append(rows[apart_s <= reach_s])
     if not kept:
         raise CalibrationError("there are no IMU samples", "check --imu, or imu_topic")
     if closest_s > reach_s:
@@ -83,7 +86,13 @@ def _near_fixes(track: Track, samples: Iterable[ImuSample], near_s: float) -> tu
         )
     rows = np.concatenate(kept)
     times_s, first = np.unique(rows[:, 0], return_index=True)
-    return times_s, rows[first, 1:]
+    values, glitches = (
+        rows[first, 1:] * (settings.imu_gyro_scale + settings.imu_accel_scale),
+        Glitches(),
+    )
+    confirmed = map(glitches.confirmed, times_s.tolist(), map(np.ndarray.tolist, values))
+    is_usable = np.isin(times_s, [time_s for each in confirmed for time_s, _ in each])
+    return Readings(times_s[is_usable], values[is_usable])
 
 
 def _groups(track: Track, times_s: Floats, margin_s: float) -> list[list[int]]:
@@ -100,11 +109,6 @@ def _groups(track: Track, times_s: Floats, margin_s: float) -> list[list[int]]:
             groups.append([])
         groups[-1].append(index)
     return [group for group in groups if len(group) >= _MIN_FIXES]
-
-
-def _without_glitches(readings: Floats) -> Floats:
-    medians = median_filter(readings, size=(3, 1), mode="mirror")
-    return np.where(np.abs(readings - medians) > _GLITCH, medians, readings)
 
 
 def _means(times_s: Floats, readings: Floats, edges_s: Floats) -> Floats:

@@ -26,7 +26,6 @@ MAX_GAP_S = 2.5  # Fixes further apart do not show how the rig turned between th
 _SPACING_S = 0.95  # One epoch a second, however the time tags jitter.
 _MAX_EPOCHS = 1200  # Twenty minutes: five times as long as the errors last.
 _BLOCK_EPOCHS = 5  # Whether the rig moves is asked once for so many.
-_MOVING_M_S, _MOVING_SIGMAS = 0.15, 3.0
 _MIN_FIXES = 15
 
 
@@ -118,11 +117,8 @@ class DriveLog:
         for epoch, _ in self._block[-2:]:  # Without Doppler, the epoch before gives the velocity.
             with contextlib.suppress(NoFix):
                 self._frontend.measure(epoch)
-        return any(
-            math.hypot(*each.enu_m_s[:2])
-            > max(_MOVING_M_S, _MOVING_SIGMAS * math.sqrt(each.covariance_m2_s2[:2, :2].max()))
-            for each in self._frontend.velocities(2)
-        )
+        velocities = self._frontend.velocities(2)
+        return any(math.hypot(*each.enu_m_s[:2]) > each.least_speed_m_s for each in velocities)
 
 
 def _track_of(fixes: list[_Fix]) -> Track:

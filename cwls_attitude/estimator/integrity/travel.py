@@ -15,7 +15,6 @@ from cwls_attitude.gnss.time import GpsTime
 _SPACING_S = 0.9  # One look a second, however the time tags jitter.
 _REST_EPOCHS = 10  # A velocity costs a twentieth of an epoch, so at rest it is taken seldom.
 _PAUSE_S = 10.0  # A shorter stop is no rest: the next leg of a shunt may be short as well.
-_MIN_SPEED_M_S, _MIN_SIGMAS = 0.15, 2.5
 # How far the body's origin may lie from the axis of a turn: half the width of a large vehicle,
 # which adds to the forward speed, and half its length, which adds to the sideways speed.
 _AXIS_ASIDE_M, _AXIS_AHEAD_M = 2.0, 5.0
@@ -126,9 +125,7 @@ def _travel(velocity: Velocity, yaw_rad: float, rate_rad_s: float) -> tuple[int 
     x_m, y_m, _ = velocity.position_body_m.tolist()
     along_m_s = abs(forward) - abs(rate_rad_s) * (abs(y_m) + _AXIS_ASIDE_M)
     across_m_s = abs(left) - abs(rate_rad_s) * (abs(x_m) + _AXIS_AHEAD_M)
-    covariance = velocity.covariance_m2_s2
-    sigma_m_s = math.sqrt((covariance[0, 0] + covariance[1, 1]) / 2)
-    if not max(along_m_s, across_m_s) > max(_MIN_SPEED_M_S, _MIN_SIGMAS * sigma_m_s):
+    if not max(along_m_s, across_m_s) > velocity.least_speed_m_s:
         return None, 0.0
     if along_m_s > across_m_s:
         return _FORWARD if forward > 0 else _BACKWARD, abs(forward)

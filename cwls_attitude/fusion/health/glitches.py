@@ -1,0 +1,61 @@
+"""Passes over single samples that jump in time or in value, as with a flipped bit."""
+
+from __future__ import annotations
+
+import math
+
+MAX_GAP_S = 0.5  # Between samples. What happened in a longer one cannot be guessed.
+_MAX_BACK_S = 0.05  # Samples out of order. A clock that goes back further has been set.
+_MAX_READING = 1e6  # In any unit, raw counts included.
+_MEMORY_S = 2.0  # Of the running mean.
+_GLITCH_SIGMAS = 10.0  # Of the change from one sample to the next.
+_HARMLESS = (math.radians(0.1),) * 3 + (0.3,) * 3  # One sample's effect, in rad and in m/s.
+
+Sample = tuple[float, list[float]]  # The time, and the rates and forces.
+
+
+class Glitches:
+    """Holds back a sample that jumps in time or in value, until the next one confirms it.
+
+    `passed_over` counts those that none did, and those without numbers or a later time.
+    """
+
+    def __init__(self) -> None:
+        self.passed_over = 0
+        self._last: Sample | None = None
+        self._held: Sample | None = None
+        self._changes = [0.0] * 6  # The running mean of each value's, in size.
+
+    def confirmed(self, time_s: float, values: list[float]) -> list[Sample]:
+        """Take a sample, and return those that may now be used."""
+        sample, last, held = (time_s, values), self._last, self._held
+        if not sum(map(abs, values)) < _MAX_READING or (last and _is_stale(sample, last)):
+            self.passed_over += 1
+            return []
+        self._held = None
+        if last is None or not self._jumps(sample, last):
+            usable = [sample]
+        elif held and 0 < time_s - held[0] <= MAX_GAP_S:
+            usable = [held, sample]
+        else:
+            usable, self._held = [], sample
+        self.passed_over += held is not None and len(usable) < 2
+        if usable and last:
+            gain = min(abs(time_s - last[0]) / _MEMORY_S, 1.0)
+            for index, (now, before) in enumerate(zip(values, last[1], strict=True)):
+                self._changes[index] += gain * (abs(now - before) - self._changes[index])
+        self._last = sample if usable else last
+        return usable
+
+    def _jumps(self, sample: Sample, last: Sample) -> bool:
+        interval_s = sample[0] - last[0]
+        return not 0 < interval_s <= MAX_GAP_S or any(
+            abs(now - before) > _GLITCH_SIGMAS * usual + harmless / interval_s
+            for now, before, usual, harmless in zip(
+                sample[1], last[1], self._changes, _HARMLESS, strict=True
+            )
+        )
+
+
+def _is_stale(sample: Sample, last: Sample) -> bool:
+    return -_MAX_BACK_S <= sample[0] - last[0] <= 0

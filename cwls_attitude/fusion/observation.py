@@ -1,0 +1,21 @@
+"""What an epoch tells the filters."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from cwls_attitude.estimator.attitude import Attitude, Step, Velocity
+
+
+class Observation(NamedTuple):
+    """What GNSS says about the instant `time_s` on its own clock. Only `fix` rests on integers.
+
+    `probability` and `satellites` are those of a fix that was published, and else zero.
+    """
+
+    time_s: float
+    fix: Attitude | None = None
+    velocities: tuple[Velocity, ...] = ()
+    step: Step | None = None
+    probability: float = 0.0
+    satellites: int = 0
