@@ -17,8 +17,9 @@ MAX_DELAY_S = 5.0  # Of an epoch behind the samples.
 
 _KEPT_S = MAX_DELAY_S + MAX_STEP_S + 1.0  # With a margin for the clocks' offset.
 _JERK_RAD_S3 = 10.0  # Of a lively platform. It only counts where samples are missing.
-_SMOOTHING_S = 0.03  # Takes vibration out of the rate that is extrapolated.
-_TREND_S, _JITTER_S = 0.1, 2.0  # The rate's departures from a mean over the first, over the second.
+_SMOOTHING_S = 0.045  # A mean over this takes vibration out of the rate that is extrapolated.
+_TREND_S, _JITTER_S = 0.1, 2.0  # The rate's changes within the first, over the second.
+_ONE_AXIS_S = 0.03  # In so short a time a platform turns about one axis, and samples add up.
 EARLIER_S = 1.0  # Epochs come at least so often, and take out the noise from before them.
 _GAP = 2.2  # Times the longest recent interval: more than one lost sample, or a burst, makes.
 _GAP_SIGMAS = 3.0  # A gap may be a step of the clock, in which nothing turned. That is so unlikely.
@@ -56,18 +57,15 @@ class Span(NamedTuple):
 class History:
     """Samples in the body frame. Between two of them their mean holds.
 
-    `jitter_rad2_s2` (3,) is the variance of the rate's changes within a tenth of a second.
-    `interval_s` is the running mean of the time between samples.
+    Adding one only stores it, as there are hundreds a second. The rest is worked out on demand.
     """
 
     def __init__(self, time_s: float, row: Floats) -> None:
-        self._times_s, self._means, self._changes = [time_s], [row], [np.zeros(8)]
+        self._times_s, self._rows = [time_s], np.tile(row, (64, 1))  # With room to grow.
         self._gaps_s = [0.0]  # How much of each interval may never have passed.
-        self._gap_end_s = -math.inf
-        self._slow = [row]  # Running means over half a second.
-        self.latest = self.smooth = self._trend = row
-        self.jitter_rad2_s2 = np.zeros(3)
-        self.interval_s = self._longest_s = _TREND_S
+        self._gap_end_s, self._longest_s = -math.inf, _TREND_S
+        self._smooth: Floats | None = None
+        self._jitter = -math.inf, _NONE  # With the time at which it was found.
 
     @property
     def start_s(self) -> float:
@@ -79,75 +77,118 @@ class History:
         """The latest sample's time."""
         return self._times_s[-1]
 
+    @property
+    def interval_s(self) -> float:
+        """The mean time between samples."""
+        return (self.end_s - self.start_s) / max(len(self._times_s) - 1, 1) or _TREND_S
+
+    @property
+    def latest(self) -> Floats:
+        """The latest sample's row."""
+        return np.asarray(self._rows[len(self._times_s) - 1])
+
+    @property
+    def smooth(self) -> Floats:
+        """The mean of the latest few rows."""
+        if self._smooth is None:
+            self._smooth = self._mean(self.end_s - _SMOOTHING_S, self.end_s)
+        return self._smooth
+
+    @property
+    def jitter_rad2_s2(self) -> Floats:
+        """The variance (3,) of the rate's recent changes within a tenth of a second."""
+        if self.end_s >= self._jitter[0] + _TREND_S:
+            first = bisect.bisect_left(self._times_s, self.end_s - _JITTER_S)
+            rates = self._rows[first : len(self._times_s), :3]
+            lag = max(min(round(_TREND_S / self.interval_s), len(rates) - 1), 1)
+            squares = (rates[lag:] - rates[:-lag]) ** 2
+            self._jitter = self.end_s, squares.sum(axis=0) / max(len(squares), 1)
+        return self._jitter[1]
+
     def add(self, time_s: float, row: Floats) -> None:
         """Take in a later sample."""
-        duration_s, change = time_s - self.end_s, row - self.latest
+        duration_s = time_s - self._times_s[-1]
+        if len(self._times_s) == len(self._rows):
+            self._make_room()
+        self._rows[len(self._times_s)], self._smooth = row, None
         self._times_s.append(time_s)
-        self._means.append(row - change / 2)
-        self._changes.append(change)
-        self._gaps_s.append(duration_s * (duration_s > _GAP * self._longest_s))
-        self._gap_end_s = time_s if self._gaps_s[-1] else self._gap_end_s
+        is_gap = duration_s > _GAP * self._longest_s
+        self._gaps_s.append(duration_s * is_gap)
+        self._gap_end_s = time_s if is_gap else self._gap_end_s
         self._longest_s = max(duration_s, self._longest_s * (1 - duration_s / _JITTER_S))
-        self.interval_s += 0.05 * (duration_s - self.interval_s)
-        gain = min(duration_s / min(time_s - self.start_s, EARLIER_S / 2), 1.0)
-        self._slow.append(self._slow[-1] + gain * (row - self._slow[-1]))
-        self.latest = row
-        self.smooth = self.smooth + min(duration_s / _SMOOTHING_S, 1.0) * (row - self.smooth)
-        departure = row - self._trend
-        self._trend = self._trend + min(duration_s / _TREND_S, 1.0) * departure
-        self.jitter_rad2_s2 += duration_s / _JITTER_S * (departure[:3] ** 2 - self.jitter_rad2_s2)
-        if time_s - self.start_s > _KEPT_S + 1.0:
-            count = bisect.bisect_left(self._times_s, time_s - _KEPT_S) - 1
-            for column in (self._times_s, self._means, self._changes, self._gaps_s, self._slow):
-                del column[:count]
-
-    def turned(self, attitude: Floats, gyro: Floats, start_s: float, end_s: float) -> Floats:
-        """Return an attitude of one time at a later or earlier one, by a calibration (3, 4)."""
-        edges_s, rows = self._pieces(min(start_s, end_s), max(start_s, end_s))
-        if end_s < start_s:
-            edges_s, rows = edges_s[::-1], rows[::-1]
-        for before_s, after_s, row in zip(edges_s, edges_s[1:], rows, strict=False):
-            attitude = attitude.dot(rotation(gyro.dot(row[RATE]) * (after_s - before_s)))
-        return attitude
 
     def span(self, start_s: float, end_s: float) -> Span:
         """Return the time between two instants."""
-        (first, last), (edges, means) = self._between(start_s, end_s), self._pieces(start_s, end_s)
-        edges_s, rows = np.array(edges), np.array(means)
-        durations_s = edges_s[1:] - edges_s[:-1]
+        first, last = self._between(start_s, end_s)
+        edges_s = np.array([start_s, *self._times_s[first:last], end_s])
+        durations_s, rows = edges_s[1:] - edges_s[:-1], self._means(first, last)
         sampled_s = durations_s[: len(self._times_s) - first]
         # A change between two samples may have come at any time between them. White vibration of
         # variance s adds s dt^2 with each sample, and gives the second differences a variance 6 s.
         # Half of that is taken, as a machine's vibration is far from white and mostly cancels.
-        changes = np.array(self._changes[max(first - 1, 0) : last + 1]).reshape(-1, 8)
-        bends = changes[1:] - changes[:-1] if first else changes
-        variances = (sampled_s**2).dot(np.maximum(changes[bool(first) :] ** 2, bends**2)) / 12
+        around = self._rows.take(np.arange(first - 2, first + len(sampled_s)), axis=0, mode="clip")
+        changes = around[1:] - around[:-1]
+        squares = np.maximum(changes[1:] ** 2, (changes[1:] - changes[:-1]) ** 2)
+        variances = (sampled_s**2).dot(squares) / 12
         variance_rad2 = variances[:3] + self.variance_beyond_rad2(end_s)
-        longest_s = np.diff(self._times_s[max(first - 1, 0) : last + 1]).max(initial=0.0)
+        gaps_s = self._gaps_s[first : last + 1]
+        longest_s = max(self.interval_s, *gaps_s, 0.0)
         variance_rad2 += (_JERK_RAD_S3 / 12) ** 2 * longest_s**5 * (end_s - start_s)
-        if any(gaps_s := self._gaps_s[first : last + 1]):
+        if any(gaps_s):
             variance_rad2 += (sampled_s * gaps_s).dot(rows[: len(gaps_s), :3] ** 2) / _GAP_SIGMAS**2
         return Span(durations_s, rows, variance_rad2, variances[4:7])
 
+    def turned(self, attitude: Floats, gyro: Floats, start_s: float, end_s: float) -> Floats:
+        """Return an attitude of one time at a later or earlier one, by a calibration (3, 4)."""
+        early_s, late_s = sorted((start_s, end_s))
+        first, last = self._between(early_s, late_s)
+        edges_s = np.array([early_s, *self._times_s[first:last], late_s])
+        steps = (edges_s[1:] - edges_s[:-1])[:, None] * self._means(first, last)[:, RATE]
+        together = max(round(_ONE_AXIS_S / self.interval_s), 1)
+        turns_rad = np.add.reduceat(steps, range(0, len(steps), together)).dot(gyro.T)
+        for turn_rad in turns_rad if start_s <= end_s else -turns_rad[::-1]:
+            attitude = attitude.dot(rotation(turn_rad))
+        return attitude
+
     def earlier(self, time_s: float) -> Floats:
         """Return a mean row from so long before a time that the two share no noise."""
-        earlier_s = max(time_s - EARLIER_S, min(time_s, self.start_s + EARLIER_S / 2))
-        return self._slow[max(bisect.bisect_right(self._times_s, earlier_s) - 1, 0)]
+        end_s = max(time_s - EARLIER_S, min(time_s, self.start_s + EARLIER_S / 2))
+        return self._mean(end_s - EARLIER_S, end_s)
 
     def variance_beyond_rad2(self, time_s: float) -> Floats:
         """Return the variance (3,) of extrapolating the turn to a time after the latest sample."""
-        return np.asarray(2 * self.jitter_rad2_s2 * max(time_s - self.end_s, 0.0) ** 2)
+        beyond_s = time_s - self.end_s
+        return 2 * beyond_s**2 * self.jitter_rad2_s2 if beyond_s > 0 else _NONE
 
     def unsure_rad2(self, since_s: float) -> Floats:
         """Return the variance (3,) that a gap in the samples has added since a recent time."""
         has_gap = self._gap_end_s > since_s
         return self.span(since_s, self.end_s).variance_rad2 if has_gap else _NONE
 
-    def _pieces(self, start_s: float, end_s: float) -> tuple[list[float], list[Floats]]:
-        """Return the edges and mean rows of a time. Outside the samples, the nearest goes on."""
-        first, last = self._between(start_s, end_s)
-        rows = self._means[first : last + 1] + [self.smooth] * (last == len(self._times_s))
-        return [start_s, *self._times_s[first:last], end_s], rows
+    def _make_room(self) -> None:
+        """Drop what is no longer needed, and leave a quarter of the rest free."""
+        count = max(bisect.bisect_left(self._times_s, self.end_s - _KEPT_S) - 1, 0)
+        del self._times_s[:count], self._gaps_s[:count]
+        kept = self._rows[count:]
+        self._rows = np.concatenate([kept, np.zeros((len(kept) // 4 + 1, 8))])
+
+    def _mean(self, start_s: float, end_s: float) -> Floats:
+        """Return that of the samples in a time, or the nearest one's row."""
+        last = max(bisect.bisect_right(self._times_s, end_s), 1)
+        first = min(bisect.bisect_left(self._times_s, start_s), last - 1)
+        return np.asarray(np.add.reduce(self._rows[first:last]) / (last - first))
+
+    def _means(self, first: int, last: int) -> Floats:
+        """Return the mean rows of the intervals that end at these samples and those between.
+
+        Before the samples the first row holds, and after them the smooth one.
+        """
+        count = len(self._times_s)
+        rows = self._rows[max(first - 1, 0) : min(last + 1, count)]
+        means = (rows[1:] + rows[:-1]) / 2
+        if first and last < count:
+            return means
+        return np.vstack([rows[: not first], means, *[self.smooth] * (last == count)])
 
     def _between(self, start_s: float, end_s: float) -> tuple[int, int]:
         """Return the first sample after one time, and the first that is not before another."""

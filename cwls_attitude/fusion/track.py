@@ -16,6 +16,7 @@ from cwls_attitude.gnss.arrays import Floats
 
 _STEP_S = 0.25  # Of the covariance. The attitude follows every sample.
 _FORCE_SIGMA_M_S2 = 0.05  # Of one sample of a consumer accelerometer.
+_OWN_ERROR = np.eye(3, TURNING.stop)
 
 
 class Track:
@@ -67,8 +68,7 @@ class Track:
         enu_from_body = self._rotation_at(time_s)
         interval_s, row = time_s - state.time_s, history.smooth[RATE]
         rate_rad_s = state.gyro.dot(row)
-        effect = np.zeros((3, TURNING.stop))
-        effect[0, 0] = effect[1, 1] = effect[2, 2] = 1.0
+        effect = _OWN_ERROR.copy()
         effect[:, GYRO] = by_calibration(enu_from_body, interval_s * row)
         if sees_offset:
             effect[:, OFFSET] = enu_from_body.dot(rate_rad_s)

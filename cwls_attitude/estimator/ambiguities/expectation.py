@@ -12,7 +12,7 @@ from cwls_attitude.estimator.attitude import UNKNOWN_ANGLE_VARIANCE_RAD2, Attitu
 from cwls_attitude.estimator.likelihood.priors import Shape
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.matrices import inverse
-from cwls_attitude.solver.arrays import quadratic, skew
+from cwls_attitude.solver.arrays import IDENTITY, quadratic, skew
 
 # The chances that an expectation does not hold at all, so that clear data overrule it. That of a
 # prediction is high, as a badly mounted IMU shows only after some fixes.
@@ -64,7 +64,8 @@ def _log_predicted(shape: Shape, points_m: Floats, attitude: Attitude) -> Floats
     """Compare tilt and heading apart, so that one may be known and the other not at all."""
     rotation = attitude.enu_from_body
     levers_m = skew(shape.body_m.dot(rotation.T)).reshape(-1, 3)
-    own_rad2 = _OWN_ERROR_M**2 * np.linalg.pinv(levers_m.T.dot(levers_m), 1e-4, hermitian=True)
+    normal_m2 = levers_m.T.dot(levers_m)  # Singular about a line, which is not compared.
+    own_rad2 = _OWN_ERROR_M**2 * inverse(normal_m2 + 1e-6 * normal_m2.trace() * IDENTITY)
     covariance_rad2 = attitude.covariance_enu_rad2 + own_rad2
     turns = shape.rotations(points_m) @ rotation.T
     if shape.line is None:

@@ -77,9 +77,10 @@ class Comparison:
         assert before.fix and now.fix
         interval_s, axes = now.time_s - before.time_s, axes_of(before.fix)
         start, end = before.fix.enu_from_body @ axes, now.fix.enu_from_body @ axes
-        lates_s = np.nan_to_num(self._late_s, nan=guess.late_s)
+        lates_s = np.where(np.isnan(self._late_s), guess.late_s, self._late_s)
         edges_s = np.linspace(before.time_s, now.time_s, _PARTS + 1) + lates_s[:, None]
-        readings = np.einsum("hsij,hpsj->hpsi", axes.T @ self._mends, _means(history, edges_s))
+        readings = _means(history, edges_s).swapaxes(1, 2) @ self._mends.swapaxes(2, 3) @ axes
+        readings = readings.swapaxes(1, 2)
         biased = readings + guess.biases.reshape(-1, 1, 2, 3)
         turn, gained_m_s = _integrated(biased, interval_s / _PARTS)
         gained_m_s[self._lacks_gravity] += priors.GRAVITY_M_S2 * interval_s * start[2]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 
 MAX_GAP_S = 0.5  # Between samples. What happened in a longer one cannot be guessed.
 _MAX_BACK_S = 0.05  # Samples out of order. A clock that goes back further has been set.
@@ -24,7 +25,7 @@ class Glitches:
         self.passed_over = 0
         self._last: Sample | None = None
         self._held: Sample | None = None
-        self._changes = [0.0] * 6  # The running mean of each value's, in size.
+        self._usual = [0.0] * 6  # The running mean of each value's change, in size.
 
     def confirmed(self, time_s: float, values: list[float]) -> list[Sample]:
         """Take a sample, and return those that may now be used."""
@@ -33,7 +34,8 @@ class Glitches:
             self.passed_over += 1
             return []
         self._held = None
-        if last is None or not self._jumps(sample, last):
+        changes = list(map(abs, map(operator.sub, values, last[1]))) if last else []
+        if last is None or not self._jumps(time_s - last[0], changes):
             usable = [sample]
         elif held and 0 < time_s - held[0] <= MAX_GAP_S:
             usable = [held, sample]
@@ -42,19 +44,18 @@ class Glitches:
         self.passed_over += held is not None and len(usable) < 2
         if usable and last:
             gain = min(abs(time_s - last[0]) / _MEMORY_S, 1.0)
-            for index, (now, before) in enumerate(zip(values, last[1], strict=True)):
-                self._changes[index] += gain * (abs(now - before) - self._changes[index])
+            pairs = zip(self._usual, changes, strict=True)
+            self._usual = [usual + gain * (change - usual) for usual, change in pairs]
         self._last = sample if usable else last
         return usable
 
-    def _jumps(self, sample: Sample, last: Sample) -> bool:
-        interval_s = sample[0] - last[0]
-        return not 0 < interval_s <= MAX_GAP_S or any(
-            abs(now - before) > _GLITCH_SIGMAS * usual + harmless / interval_s
-            for now, before, usual, harmless in zip(
-                sample[1], last[1], self._changes, _HARMLESS, strict=True
-            )
-        )
+    def _jumps(self, interval_s: float, changes: list[float]) -> bool:
+        if not 0 < interval_s <= MAX_GAP_S:
+            return True
+        for change, usual, harmless in zip(changes, self._usual, _HARMLESS, strict=True):
+            if (change - _GLITCH_SIGMAS * usual) * interval_s > harmless:
+                return True
+        return False
 
 
 def _is_stale(sample: Sample, last: Sample) -> bool:
