@@ -24,7 +24,7 @@ from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.fusion.state import GYRO_BIAS, TILT, VELOCITY, YAW, Measurement, State
 from cwls_attitude.gnss.arrays import Floats
 
-_STEP_S, _UNLEVELLED_S = 0.5, 0.8
+_STEP_S = 0.5
 # Without a heading, acceleration is noise. Its density is its square times how long it lasts.
 _SHAKING_M2_S3, _MANOEUVRE_S = 0.2, 10.0
 _USUAL_ACCELERATION_M_S2 = 0.7  # Where GNSS does not tell.
@@ -80,7 +80,7 @@ class FloatFilter:
         """
         state, fixed_from_body = self._ahead
         unlevelled_s = time_s - self.state.time_s
-        if unlevelled_s > _UNLEVELLED_S:
+        if time_s - state.time_s > _STEP_S:
             now, unlevelled_s = self._moved(self._head, time_s), 0.0
         else:  # For so short a time the gyro alone will do, at a fraction of the cost.
             step = self._history.turned(np.eye(3), state.gyro, state.time_s, time_s)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -36,6 +37,7 @@ _RETRY_GAP_S = 0.05  # Between looks at what waits for a partner or for ephemeri
 _BURST_GAP_S = 0.02  # A burst of ephemerides has ended after this long without a new one.
 _MAX_HOLD_S = 0.2  # Of an epoch, for such a burst: less than makes the pipeline skip.
 _SERVE_NS = 100_000_000  # Timers and services wait for the inputs for up to twice this.
+_MAX_NAP_NS = 25_000_000  # Epochs may wait so long for the next sample's result, to spare a waking.
 _SAMPLE_JITTER_NS = 1_000_000  # Waking so much later finds the due sample there.
 
 
@@ -104,10 +106,15 @@ class AttitudeNode(Node, Sink):
         watch = Watch(self, self._intake.inputs, self._intake.imu)
         now_ns, is_busy = self._system.now_ns, False
         end_ns = now_ns() + _SERVE_NS
+        ready: list[Input] | None
         while now_ns() < end_ns:
             asleep_ns = self._pipeline.next_result_ns - now_ns()
             limit_ns = asleep_ns + _SAMPLE_JITTER_NS if asleep_ns > 0 else _SERVE_NS
-            ready = watch.wait(0 if is_busy else limit_ns, for_imu=asleep_ns <= 0)
+            if not (self._pipeline.clock.is_replay or is_busy) and 0 < asleep_ns <= _MAX_NAP_NS:
+                time.sleep(limit_ns / 1e9)
+                ready = [each for each in self._intake.inputs if each.state.antennas]
+            else:
+                ready = watch.wait(0 if is_busy else limit_ns, for_imu=asleep_ns <= 0)
             if ready is None:
                 break
             is_busy = self._step(None if self._pipeline.clock.is_replay else ready)
