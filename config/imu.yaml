@@ -19,6 +19,11 @@
     # down.
     imu_rpy_deg: [0.0, 0.0, 0.0]
 
+    # Factors on the IMU's own x, y and z: 0.0174533 for a gyro in degrees a second, 9.80665 for an
+    # acceleration in g, and a negative one for an axis that is reversed.
+    # imu_gyro_scale: [1.0, 1.0, 1.0]
+    # imu_accel_scale: [1.0, 1.0, 1.0]
+
     # Without fixes, ~/fused stops when the heading's sigma passes this.
     # max_coasting_sigma_deg: 10.0
 

@@ -35,6 +35,7 @@ from cwls_attitude.estimator.settings import Antenna, Settings
 from cwls_attitude.formats.config import Config, format_config, load_config
 from cwls_attitude.formats.settings.node_settings import AntennaInput
 from cwls_attitude.fusion.imu import ImuSample
+from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 
@@ -75,7 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
     needs_shape = not (has_frame and (arguments.wheeled or arguments.imu))
     try:
         with options.text_output(arguments.output, [*timeline.paths, arguments.config]) as file:
-            shape, mounting = _calibrate(timeline, calibrator, settings, needs_shape)
+            shape, mounting = _calibrate(timeline, calibrator, settings, config.fusion, needs_shape)
             config = config if isinstance(shape, str) else _measured(config, shape.settings)
             drive = DriveOutcome(config, mounting, arguments.wheeled, has_frame)
             if isinstance(shape, str) and drive.config is config:
@@ -119,7 +120,11 @@ def _open(arguments: argparse.Namespace) -> tuple[Config, Recording]:
 
 
 def _calibrate(
-    timeline: Timeline, calibrator: Calibrator, settings: Settings, needs_shape: bool
+    timeline: Timeline,
+    calibrator: Calibrator,
+    settings: Settings,
+    fusion: FusionSettings,
+    needs_shape: bool,
 ) -> tuple[Calibration | str, Mounting]:
     """Return the rig's shape, and what the drive shows of the mounting.
 
@@ -154,7 +159,7 @@ def _calibrate(
                 shape = str(error)
         with Progress("drive") as progress:
             samples = _samples(timeline, lambda: show(progress, 0.5)) if timeline.imu else None
-            return shape, find_mounting(log, settings, samples, lambda s: show(progress, s))
+            return shape, find_mounting(log, settings, samples, lambda s: show(progress, s), fusion)
 
 
 def _samples(timeline: Timeline, on_each: Callable[[], None]) -> Iterator[ImuSample]:

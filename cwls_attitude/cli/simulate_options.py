@@ -81,7 +81,7 @@ def imu_from(arguments: argparse.Namespace, config: Config) -> Imu | None:
     if not (arguments.imu or given or config.node.imu_topic):
         return None
     try:
-        return replace(Imu(rpy_deg=config.fusion.imu_rpy_deg), **given)
+        return replace(Imu.of(config.fusion), **given)
     except InputError as error:
         raise InputError(f"the IMU's {error}") from None
 

@@ -98,6 +98,8 @@ def _open(arguments: argparse.Namespace, config: Config) -> Timeline:
     recording.require_ephemerides()
     needed_by = "" if arguments.fused is None else "--fused"
     imu = open_imu(arguments.imu, recording, config.node.imu_topic, needed_by=needed_by)
+    if imu and config.fusion.doubt:
+        warn(config.fusion.doubt)
     if arguments.imu_rpy_deg and not imu:
         warn("--imu-rpy has no effect without an IMU")
     return Timeline(recording, imu, config.node.stamp)

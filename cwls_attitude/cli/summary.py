@@ -103,6 +103,8 @@ class Summary:
         share = self._samples.share(fused + coasting, "IMU samples")
         lines = [f"An attitude at {share}: {fused} fused, {coasting} coasting."]
         lines += self._samples.lines()
+        if report.passed_over:
+            lines.append(f"Passed over {report.passed_over} of them: glitches, or out of order.")
         if report.gyro_bias_rad_s is not None:
             bias = ", ".join(f"{each:+.3f}" for each in np.degrees(report.gyro_bias_rad_s))
             lines.append(f"Gyro bias about forward, left and up: {bias} deg/s.")

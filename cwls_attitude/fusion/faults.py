@@ -25,6 +25,7 @@ TOO_STEEP = Fault(FusedStatus.NO_FIX, "the antennas' line is too steep to give a
 STUCK = Fault(
     FusedStatus.IMU_SILENT, "the IMU is as good as silent: its samples lack numbers or new stamps"
 )
+WENT_BACK = Fault(FusedStatus.IMU_CLOCK, "the IMU's stamps go back: check what stamps them")
 _UNTIL_A_TURN = "it is used again once it has followed a turn"
 DISAGREES = Fault(
     FusedStatus.IMU_DISAGREES,

@@ -85,6 +85,8 @@ class Fusion:
         lapse = faults.STUCK if self._pace.unused > _MAX_UNUSED else self._lapse()
         if abs(time_s - self._pace.sample_s) > MAX_GAP_S:
             lapse = faults.silent(time_s - self._pace.sample_s)
+        elif self._glitches.doubts(time_s):
+            lapse = faults.WENT_BACK
         if lapse or not (self._filter and (track := self._filter.track)):
             return Fused(time_ns, *(lapse or self._ending))
         time_s += self.offset_s if self._is_gnss_time else max(self.offset_s, 0.0)

@@ -69,7 +69,7 @@ class ImuHealth:
 
 
 def _figures(state: ImuReport) -> dict[str, str]:
-    figures = {}
+    figures = {"passed_over": str(state.passed_over)}
     if state.gyro_bias_rad_s is not None:
         biases = (f"{math.degrees(each):.3f}" for each in state.gyro_bias_rad_s)
         figures["gyro_bias_deg_s"] = ", ".join(biases)

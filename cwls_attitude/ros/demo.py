@@ -33,7 +33,7 @@ def run_demo(options: argparse.Namespace, stop: threading.Event) -> int:
     """Return 0 if node and truth agree, or if the user ended the demo and no fix was wrong."""
     config = read_config(options.config, options.namespace).for_demo()
     simulator = _simulator(config, options.duration)
-    imu = Imu(rpy_deg=config.fusion.imu_rpy_deg) if config.node.imu_topic else None
+    imu = Imu.of(config.fusion) if config.node.imu_topic else None
     with ExitStack() as stack:
         node = stack.enter_context(standalone_node(DEMO, options.namespace))
         player = Player(node, config, options.speed, stop)

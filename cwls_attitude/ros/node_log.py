@@ -40,6 +40,8 @@ class NodeLog:
             )
         if topic := config.node.imu_topic:
             log.info(f"IMU: {topic}, with imu_rpy_deg {list(config.fusion.imu_rpy_deg)}")
+            if doubt := config.fusion.doubt:
+                log.warning(doubt)
         elif advice := tilt_advice(config.estimator):
             log.warning(advice)
 

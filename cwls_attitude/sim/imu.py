@@ -14,6 +14,7 @@ import numpy as np
 
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.fusion.priors import GRAVITY_M_S2
+from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
@@ -42,6 +43,7 @@ class Imu:
     `clock_offset_s` later than the truth. Biases, scale errors and the tilt of each axis towards
     the others are drawn once a run with the sigmas given. Noise is white, and is given as the
     random walk of its integral. The gyro's bias also walks, and its readings clip at its range.
+    The last two are as `imu_gyro_scale` and `imu_accel_scale`: its readings are divided by them.
     """
 
     rate_hz: float = 100.0
@@ -57,14 +59,23 @@ class Imu:
     accelerometer_scale_sigma: float = 0.01
     accelerometer_noise_m_s_sqrt_s: float = 0.003
     misalignment_sigma_deg: float = 0.2
+    gyro_scale: tuple[float, float, float] = (1.0, 1.0, 1.0)
+    accel_scale: tuple[float, float, float] = (1.0, 1.0, 1.0)
 
     def __post_init__(self) -> None:
-        for name in ("rpy_deg", "position_body_m"):
+        for name in ("rpy_deg", "position_body_m", "gyro_scale", "accel_scale"):
             if np.shape(given := getattr(self, name)) != (3,):
                 raise InputError(f"{name}: expected three numbers, got {given!r}")
         check_limits(self, rate_hz=(1, 2e3), rpy_deg=(-360, 360), position_body_m=(-1e3, 1e3))
         check_limits(self, clock_offset_s=(-1e5, 1e5), gyro_range_deg_s=(0, math.inf))
         check_limits(self, **_ERROR_LIMITS)
+        FusionSettings(imu_gyro_scale=self.gyro_scale, imu_accel_scale=self.accel_scale)  # Checks.
+
+    @classmethod
+    def of(cls, settings: FusionSettings) -> Imu:
+        """Return a consumer IMU with the mounting and the units that settings describe."""
+        gyro, force = settings.imu_gyro_scale, settings.imu_accel_scale
+        return cls(rpy_deg=settings.imu_rpy_deg, gyro_scale=gyro, accel_scale=force)
 
     def true_ns(self, sample: ImuSample) -> int:
         """Return when one of its samples was taken: the stamp less the clock's offset."""
@@ -91,6 +102,7 @@ def imu_samples(
     for first in range(0, count, _BLOCK):
         indices = range(first, min(first + _BLOCK, count))
         rates_rad_s, forces_m_s2 = errors.added_to(*_true_readings(motion, imu, indices))
+        rates_rad_s, forces_m_s2 = rates_rad_s / imu.gyro_scale, forces_m_s2 / imu.accel_scale
         stamps = (start + (index / imu.rate_hz + imu.clock_offset_s) for index in indices)
         yield from map(ImuSample, map(GpsTime.to_unix_ns, stamps), rates_rad_s, forces_m_s2)
 

@@ -198,6 +198,7 @@ def test_which_of_a_bags_topics_is_the_imu(command):
 
     _, _, compass = next(item for item in played("bag") if item[0] == "/imu/data")
     compass.angular_velocity_covariance = np.full(9, -1.0)
+    compass.angular_velocity.x = compass.angular_velocity.y = compass.angular_velocity.z = 0.0
     others = [("/imu/data", START_NS, compass), ("/cwls_attitude/fused", *imu[0])]
     record("one", gnss + others + [("/a", *item) for item in imu])
     assert "the IMU is /a" in command("solve one --config rig.yaml --fused out.csv")
@@ -275,3 +276,32 @@ def test_plot_takes_the_two_tables_in_their_order(command):
     said = command("plot epochs.csv --fused fused.csv -o p.svg")
     assert "8 of 8 epochs fixed" in said and "of them coasting" in said
     assert "expected the epochs" in command("plot fused.csv --fused epochs.csv -o p.svg", status=1)
+
+
+def test_a_mounting_in_radians_is_queried(command):
+    assert "did you mean [180, 0, 0]" in command(f"solve {RINEX} --imu imu.csv --imu-rpy 3.14 0 0")
+    assert "radians" not in command(f"solve {RINEX} --imu imu.csv --imu-rpy 0.5 0 0")
+
+
+def test_a_glitch_is_counted(command):
+    rows = np.loadtxt("imu.csv", delimiter=",")
+    rows[150, 4] += np.radians(2045)
+    np.savetxt("imu.csv", rows, "%.6f", ",", header=Path("imu.csv").read_text().split()[1])
+    assert "Passed over 1 of them" in command(f"solve {RINEX} --imu imu.csv --fused glitch.csv")
+    found, clean = (read_results(name) for name in ("glitch.csv", "fused.csv"))
+    assert found["heading_deg"][-1] == pytest.approx(clean["heading_deg"][-1], abs=0.05)
+
+
+def test_a_simulated_imu_has_the_units_of_the_settings(command):
+    scales = "    imu_gyro_scale: [0.0174533, 0.0174533, -0.0174533]\n"
+    scales += "    imu_accel_scale: [9.8, 9.8, 9.8]\n"
+    Path("units.yaml").write_text(Path("named.yaml").read_text() + scales)
+    command("simulate --config units.yaml --duration 3 --motion turning -o units")
+    rows = np.genfromtxt("units/imu.csv", delimiter=",", skip_header=1)
+    assert rows[:, 4].mean() == pytest.approx(-10, abs=6) and rows[0, 7] == pytest.approx(
+        1, abs=0.1
+    )
+    said = command(
+        "solve units/rear.obs units/front.obs --config units/rig.yaml --imu units/imu.csv"
+    )
+    assert "An attitude at 30" in said or "An attitude at 29" in said

@@ -139,7 +139,7 @@ def test_two_receivers_give_the_same_heading_in_nmea_csv_and_recordings(data, po
 
 def test_one_receiver_with_two_antennas_is_drawn_in_place(data, ports, tmp_path):
     receiver, screen, _ = ports
-    fcntl.ioctl(screen.theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 70, 0, 0))
+    fcntl.ioctl(screen.theirs, termios.TIOCSWINSZ, struct.pack("4H", 40, 70, 0, 0))
     folder = data / "vendors/unicore"
     files = {"nav_file": str(folder / "fitted_20230417.nav"), "nmea_output": f"{tmp_path}/absent"}
     write_settings(tmp_path, [receiver.path] * 2, 0.941, **files)
@@ -149,7 +149,7 @@ def test_one_receiver_with_two_antennas_is_drawn_in_place(data, ports, tmp_path)
         until(lambda: re.search(rb"Heading   32[01]\.\d\d deg, sigma 0\.", screen.read()))
     pictures = screen.read().decode().split("\x1b[J")[:-1]
     for before, after in itertools.pairwise(pictures):
-        assert after.startswith(f"\r\x1b[{before.count(chr(10))}A") and before.count("\n") < 24
+        assert after.startswith(f"\r\x1b[{before.count(chr(10))}A") and before.count("\n") < 40
     lines = re.sub(r"\x1b\[\d*[AK]|\r", "", pictures[-1]).splitlines()
     assert max(map(len, lines)) < 70
     text = " ".join(" ".join(lines).split())

@@ -13,6 +13,7 @@ from cwls_attitude.formats.settings.node_settings import NodeSettings
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.formats.topics.result_topics import FUSED, TF, ResultTopics
 from cwls_attitude.fusion.fused import Fused, FusedStatus, Inertial
+from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
 
@@ -54,3 +55,9 @@ def test_tf_needs_a_fix_the_setting_and_the_gate_s_leave():
     assert topics.topics_of(Solution(fix.time, Status.AMBIGUOUS), True) == ["~/solution"]
     [found] = topics.message(TF, fix, 5).transforms
     assert (messages.stamp_ns_of(found), found.child_frame_id) == (5, "rig")
+
+
+@pytest.mark.parametrize("rate_rad_s", [(0.1, 0.0, -0.2), (0.0, 0.0, 0.0)])
+def test_real_data_are_read_although_their_covariances_are_minus_one(rate_rad_s):
+    sample = ImuSample(5, np.array(rate_rad_s), np.array([0.0, 0.1, 9.8]))
+    assert messages.require_rates(sample, -1.0, -1.0) is sample

@@ -1,5 +1,7 @@
 """The system clock is set during a slalom of 30 degrees a second: live, and within a bag."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.timed import SYSTEM_NS, Message, TimedRun, ns
@@ -33,8 +35,12 @@ START, UTC_NS = SCENARIO.start, SCENARIO.start.to_unix_ns()
 
 @pytest.fixture(scope="module")
 def drive():
+    return drive_of(SCENARIO)
+
+
+def drive_of(scenario):
     """The orbits, and the samples and epochs with their instants."""
-    simulator = Simulator([[0, 0, 0], [1, 0, 0]], SCENARIO)
+    simulator = Simulator([[0, 0, 0], [1, 0, 0]], scenario)
     items = [
         ((each.time_ns - UTC_NS) / 1e9, each)
         if isinstance(each, ImuSample)
@@ -81,10 +87,20 @@ def test_a_step_in_a_bag_that_is_played_is_over_at_the_next_epoch(drive, step_s)
     assert len(after) == 188 and (errors_deg < np.maximum(5 * sigmas_deg, 1)).all()
 
 
+@pytest.mark.parametrize("step_s", [0.1, 0.2, 1, -0.2])
+def test_until_that_epoch_the_sigmas_cover_the_step_or_there_is_no_attitude(drive, step_s):
+    run = run_live(drive, step_s, is_played=True)
+    given = [each for each in run.fused if each.at_s > STEP_AT_S and each.result.attitude]
+    errors_deg, sigmas_deg = errors_and_sigmas_deg(given)
+    assert len(given) > 180 and (errors_deg < np.maximum(5 * sigmas_deg, 1)).all()
+
+
 @pytest.mark.parametrize("ahead_s", [0, -0.6])
-def test_with_stamp_gnss_a_step_away_from_utc_is_taken_out_and_one_to_it_is_not(drive, ahead_s):
+def test_with_stamp_gnss_a_step_away_from_utc_is_taken_out_and_one_to_it_is_not(ahead_s):
+    """A clock that was 0.6 s off has put the IMU out of use, and it must prove itself first."""
+    drive = drive_of(replace(SCENARIO, duration_s=20))
     run = run_live(drive, 0.6, stamp="gnss", system_ns=UTC_NS + ns(ahead_s))
-    errors_deg, _ = errors_and_sigmas_deg([each for each in run.fused if each.at_s > END_S - 1])
+    errors_deg, _ = errors_and_sigmas_deg([each for each in run.fused if each.at_s > 19])
     assert len(errors_deg) >= 49 and errors_deg.max() < 1
 
 

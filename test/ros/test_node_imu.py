@@ -138,7 +138,7 @@ def test_bad_samples_are_counted_and_a_zero_stamp_is_the_arrival(bench, start, m
     node = start(bench.settings("imu_topic: imu"))
     publisher = matched(bench, messages.IMU, "imu", best_effort(10))
     absent, not_finite = raw(AT_REST), raw(AT_REST._replace(rate_rad_s=np.full(3, math.nan)))
-    absent.linear_acceleration_covariance[0] = -1
+    absent.linear_acceleration_covariance[0], absent.linear_acceleration.z = -1, 0.0
     before_ns = time.time_ns()
     for message in (raw(AT_REST), not_finite, absent, raw(AT_REST)):
         publisher.publish(message)

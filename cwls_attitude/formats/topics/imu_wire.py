@@ -31,8 +31,8 @@ def unpack_imu(data: bytes) -> ImuSample | None:
         return None
     numbers = struct.unpack_from("<16d", data, start + 8 * _RATE)
     rate, force = numbers[:4], numbers[_FORCE - _RATE :]
-    require_rates(rate[3], force[3])
-    return ImuSample(seconds * 10**9 + nanoseconds, np.array(rate[:3]), np.array(force[:3]))
+    sample = ImuSample(seconds * 10**9 + nanoseconds, np.array(rate[:3]), np.array(force[:3]))
+    return require_rates(sample, rate[3], force[3])
 
 
 def pack_imu(stamp_ns: int, frame_id: str, attitude: Attitude, inertial: Inertial) -> bytes:

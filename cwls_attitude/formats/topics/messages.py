@@ -175,20 +175,29 @@ def make_orientation(make: Make, header: Any, attitude: Attitude) -> Any:
     return make(ORIENTATION, header=header, quaternion=quaternion)
 
 
-def require_rates(rate_variance: float, force_variance: float) -> None:
-    """Raise InputError if an Imu's covariances begin with the mark for absent."""
-    if rate_variance == -1:
-        raise InputError("angular_velocity is marked as absent, by a covariance of -1")
-    if force_variance == -1:
-        raise InputError("linear_acceleration is marked as absent, by a covariance of -1")
+def require_rates(sample: ImuSample, rate_variance: float, force_variance: float) -> ImuSample:
+    """Return a sample, or raise InputError if its covariances mark a part of it as absent.
+
+    Some drivers put that mark, -1, beside real data. So it counts only with zeros, and beside a
+    real force with the same mark, not for a gyro that reads zero at rest.
+    """
+    if -1 in (rate_variance, force_variance):
+        lacks_force = force_variance == -1 and not sample.force_m_s2.any()
+        may_lack_rate = rate_variance == -1 and (lacks_force or force_variance != -1)
+        if may_lack_rate and not sample.rate_rad_s.any():
+            raise InputError("angular_velocity is marked as absent, by a covariance of -1")
+        if lacks_force:
+            raise InputError("linear_acceleration is marked as absent, by a covariance of -1")
+    return sample
 
 
 def read_imu(message: Any) -> ImuSample:
     """Convert an Imu message; its stamp is the time. InputError says what the message lacks."""
-    require_rates(message.angular_velocity_covariance[0], message.linear_acceleration_covariance[0])
     rate, force = message.angular_velocity, message.linear_acceleration
     rate_rad_s = np.array((rate.x, rate.y, rate.z))
-    return ImuSample(stamp_ns_of(message), rate_rad_s, np.array((force.x, force.y, force.z)))
+    sample = ImuSample(stamp_ns_of(message), rate_rad_s, np.array((force.x, force.y, force.z)))
+    marks = message.angular_velocity_covariance[0], message.linear_acceleration_covariance[0]
+    return require_rates(sample, *marks)
 
 
 def make_raw_imu(make: Make, header: Any, sample: ImuSample) -> Any:

@@ -27,6 +27,10 @@ class Glitches:
         self._held: Sample | None = None
         self._usual = [0.0] * 6  # The running mean of each value's change, in size.
 
+    def doubts(self, time_s: float) -> bool:
+        """Tell whether this is the time of a sample that is held back, as it went back in time."""
+        return bool(self._held and self._last and time_s == self._held[0] < self._last[0])
+
     def confirmed(self, time_s: float, values: list[float]) -> list[Sample]:
         """Take a sample, and return those that may now be used."""
         sample, last, held = (time_s, values), self._last, self._held
