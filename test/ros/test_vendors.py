@@ -43,7 +43,7 @@ def test_one_port_of_a_um982_serves_both_antennas(bench, data):
     port = open_port(bench, "both", "rear", "front")
     until_connections(bench, "both", 1)
     until_node_listens(bench)
-    port.write((data / UM982).read_bytes()[: 7300 * (EPOCHS + 1)])
+    port.write((data / UM982).read_bytes()[: 7300 * 2 * EPOCHS])  # The first may be lost.
     assert_heading_of_um982(bench)
     bench.until(lambda: bench.reports("receiver", "both")[-1][2]["protocol"] == "Unicore")
     port.pull()
