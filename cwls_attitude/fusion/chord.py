@@ -32,10 +32,8 @@ class Chord:
 
     def _restart(self) -> None:
         self._chord_m, self._area_m2 = np.zeros(2), 0.0
-        self._by_gyro, self._constant_rad = (
-            np.zeros(12),
-            0.0,
-        )  # The gyro's swing is affine in these.
+        # The gyro's swing is the constant, plus these derivatives times its calibration.
+        self._by_gyro, self._constant_rad = np.zeros(12), 0.0
         self._walk_rad2 = self._radial_m = 0.0
 
     def swing(self, state: State, step: Step, measured: Measurement) -> Measurement:
@@ -50,7 +48,10 @@ class Chord:
             self._restart()
             return _NOTHING
         self._add(state, step, measured, before_m, now_m)
+        return self._measurement(state, step, radius_m)
 
+    def _measurement(self, state: State, step: Step, radius_m: float) -> Measurement:
+        """Return the swing so far and start anew, unless more steps are needed to tell anything."""
         gyro_rad = self._constant_rad + self._by_gyro.dot(state.values[GYRO])
         gyro_rad2 = self._by_gyro.dot(state.covariance[GYRO, GYRO]).dot(self._by_gyro)
         chord_m = math.hypot(*self._chord_m.tolist())
@@ -62,11 +63,11 @@ class Chord:
             self._restart()
             return _NOTHING
         if abs(self._area_m2) > _SURE_SIGMAS * math.sqrt(noise_rad2) * radius_m * chord_m:
-            swing_rad = math.copysign(size_rad, self._area_m2)
+            swing_rad = math.copysign(size_rad, self._area_m2)  # The steps bend to that side.
         elif min(abs(gyro_rad), size_rad) ** 2 > _SURE_SIGMAS**2 / 4 * (gyro_rad2 + noise_rad2):
-            swing_rad = math.copysign(size_rad, gyro_rad)
+            swing_rad = math.copysign(size_rad, gyro_rad)  # The other sign is sure to be far off.
         elif _GAIN**2 * (noise_rad2 + size_rad**2) < max(gyro_rad2, gyro_rad**2 / 4):
-            swing_rad, noise_rad2 = 0.0, noise_rad2 + size_rad**2
+            swing_rad, noise_rad2 = 0.0, noise_rad2 + size_rad**2  # Either sign, and it is small.
         else:
             return _NOTHING
         design = np.zeros((1, SIZE))
@@ -75,12 +76,7 @@ class Chord:
         return Measurement(np.array([swing_rad - gyro_rad]), design, np.array([[noise_rad2]]))
 
     def _add(
-        self,
-        state: State,
-        step: Step,
-        measured: Measurement,
-        before_m: Floats,
-        now_m: Floats,
+        self, state: State, step: Step, measured: Measurement, before_m: Floats, now_m: Floats
     ) -> None:
         radius_m = math.hypot(*before_m[:2].tolist())
         by_gyro = skew(UP).dot(before_m).dot(measured.design[:, GYRO]) / radius_m**2
