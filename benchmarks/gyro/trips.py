@@ -23,7 +23,7 @@ from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.sim import Faults, Imu, Outage, Scenario, Simulator
 
-FIRST_SEED = 1_900_000  # None from here on has served to choose a constant.
+FIRST_SEED = 1_950_000  # None from here on has served to choose a constant.
 _DURATION_S = 240.0
 _RIG_M = np.array([[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.7, 0.0]])
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
-from cwls_attitude.estimator.attitude import Attitude, Step, Turn
+from cwls_attitude.estimator.attitude import Attitude, Turn
 from cwls_attitude.estimator.measurements.steps import MIN_STEP_S
 from cwls_attitude.fusion import correction, faults
 from cwls_attitude.fusion.alignment import aligned
@@ -23,14 +24,13 @@ from cwls_attitude.fusion.measurements import (
     window_s,
     with_unseen_angle,
 )
-from cwls_attitude.fusion.observation import Observation
+from cwls_attitude.fusion.observation import SAME_TIME_S, Observation
 from cwls_attitude.fusion.priors import MAX_OFFSET_S, OFFSET_S
 from cwls_attitude.fusion.rotations import apart_rad
 from cwls_attitude.fusion.settings import MAX_HEADING_SIGMA_DEG, FusionSettings
 from cwls_attitude.fusion.state import OFFSET, State
 from cwls_attitude.fusion.track import Track
 from cwls_attitude.gnss.arrays import Floats
-from cwls_attitude.solver.rotations import rotation
 
 _PAUSE_S = 1.5  # After a wrong hold, while the estimator finds its integers anew.
 
@@ -61,9 +61,11 @@ class Filter:
         self._history, self._settings = history, settings
         self._float = FloatFilter(history, place_m, settings)
         self._drift = Drift(history.end_s, settings)
+        self._accepted: deque[Observation] = deque(maxlen=4)  # The fixes of the last step.
         self._moving: Observation | None = None  # An epoch with a velocity, about a second ago.
         self._asked: tuple[State, Attitude | None] | None = None  # By the last `aids`.
-        self._paused_s, self._misfit = -math.inf, np.zeros(0)  # That of the last step.
+        self._paused_s = self._doubted_s = -math.inf
+        self._misfit = np.zeros(0)  # That of the last step.
 
     @property
     def offset_s(self) -> float:
@@ -116,8 +118,8 @@ class Filter:
     def correct(self, observation: Observation, interval_s: float) -> Fault | None:
         """Take in an epoch that the samples have reached. Return a fault of the IMU that it shows.
 
-        One step that does not fit may be a slip, and one fix may have wrong integers. Both at once,
-        or two steps that are off to the same side, are the gyro's fault.
+        One step that does not fit may be a slip, and a fix may have wrong integers. Two steps that
+        are off to the same side are the gyro's fault, and so is a fix that the carriers bear out.
         """
         time_s = observation.time_s + self.offset_s
         if time_s < max(self._float.state.time_s, self.track.start_s if self.track else -math.inf):
@@ -134,8 +136,7 @@ class Filter:
             self._moving = observation
         if misfit is not None:
             before, self._misfit = self._misfit, misfit
-            is_again = len(before) == len(misfit) and before.dot(misfit) > 0
-            if is_again or (misfit.any() and self.doubt):
+            if len(before) == len(misfit) and before.dot(misfit) > 0:
                 return faults.DISAGREES
         return fault
 
@@ -147,14 +148,13 @@ class Filter:
         motion, misfit = Motion.about(state, self._history), None
         fix = observation.fix and WeighedFix(observation.fix, state)
         if observation.step:
-            stepped, misfit = self._stepped(state, observation.step)
+            step = of_step(state, observation.step, self._history, self._settings)
+            stepped, misfit = correction.with_step(state, step)
         if fix and correction.contradicts(fix, state, motion):
+            if observation.step and self._is_borne_out(observation, state):
+                return None, faults.DISAGREES
             self._contradicted(state, fix.fix)
-            if observation.step and misfit is not None and misfit.any():
-                # If the step fits the attitude of this fix, it is the track that was wrong.
-                moved = state.turned(rotation(apart_rad(state.enu_from_body, fix.fix)))
-                misfit = self._stepped(moved, observation.step)[1]
-            return misfit, None
+            return np.zeros(0), None  # A wrong track would misjudge the step.
         if self.doubt and not fix:
             return misfit, None
         state = state if fix else stepped  # Two fixes hold the step between them already.
@@ -165,16 +165,28 @@ class Filter:
                 misfit = np.zeros(0)
             state = correction.with_fix(state, fix, motion, interval_s)
             self.corrected_s, self.doubt = time_s, None
+            self._accepted.append(observation)
         track.put(self._drift.learned(state) if fix else state)
         return misfit, correction.implausibility(state, motion)
 
-    def _stepped(self, state: State, step: Step) -> tuple[State, Floats]:
-        return correction.with_step(state, of_step(state, step, self._history, self._settings))
+    def _is_borne_out(self, now: Observation, state: State) -> bool:
+        """Tell whether a step leads from an accepted fix far nearer to this one than to a state."""
+        assert now.fix and now.step
+        for before in self._accepted:
+            if before.fix and abs(now.time_s - now.step.interval_s - before.time_s) < SAME_TIME_S:
+                body_m = now.step.baseline_body_m
+                end_m = before.fix.enu_from_body.dot(body_m) + now.step.enu_m
+                to_fix_m, to_state_m = (
+                    math.dist(each.enu_from_body.dot(body_m), end_m) for each in (now.fix, state)
+                )
+                return to_fix_m < to_state_m / 2
+        return False
 
     def _contradicted(self, state: State, fix: Attitude) -> None:
-        """One fix against the track leaves both in doubt. A second one ends the track."""
+        """A fix against the track leaves both in doubt. Another, a step later, ends it."""
         fault = faults.wrong_hold(float(np.linalg.norm(apart_rad(state.enu_from_body, fix))))
-        if self.doubt:
+        self._doubted_s = self._doubted_s if self.doubt else state.time_s
+        if state.time_s - self._doubted_s >= MIN_STEP_S:
             self.track, self.ending, self._paused_s = None, fault, state.time_s + _PAUSE_S
         self.doubt = fault
 
@@ -191,5 +203,6 @@ class Filter:
             else:
                 self.track = Track(started, self._history, self._settings)
                 self._drift = Drift(state.time_s, self._settings)
+                self._accepted.append(observation)
                 self.corrected_s, self.has_started, self.ending = state.time_s, True, None
         return correction.implausibility(state, Motion.about(state, self._history))

@@ -83,8 +83,9 @@ class Fusion:
     def result(self, time_s: float, time_ns: int) -> Fused:
         """Return the attitude for a stamp near that of the latest sample."""
         lapse = faults.STUCK if self._pace.unused > _MAX_UNUSED else self._lapse()
-        if abs(time_s - self._pace.sample_s) > MAX_GAP_S:
-            lapse = faults.silent(time_s - self._pace.sample_s)
+        ahead_s = time_s - self._pace.sample_s
+        if not -MAX_GAP_S - max(self.offset_s, 0.0) <= ahead_s <= MAX_GAP_S:
+            lapse = faults.silent(ahead_s)
         elif self._glitches.doubts(time_s):
             lapse = faults.WENT_BACK
         if lapse or not (self._filter and (track := self._filter.track)):

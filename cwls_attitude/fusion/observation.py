@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from cwls_attitude.estimator.attitude import Attitude, Step, Velocity
 
+SAME_TIME_S = 0.05  # Two stamps of one instant, by GNSS time and by arrival.
+
 
 class Observation(NamedTuple):
     """What GNSS says about the instant `time_s` on its own clock. Only `fix` rests on integers.

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks.gyro import city
+from benchmarks.gyro import city, trips
 from benchmarks.gyro.imu_faults import IMU_FAULTS, Readings
 from benchmarks.gyro.scoring import Errors, rms, run
 from benchmarks.integrity.scoring import rig_settings
@@ -108,6 +108,12 @@ def test_a_bias_that_ramps_is_followed_through_an_outage():
 def test_stamps_that_are_late_by_more_than_can_be_learned_are_named(motion):
     trial = Trial(simulated(motion, 55), from_(0, "late stamps", 0.3))
     assert trial.statuses(45) == {"imu_clock"} and trial.misled_s < 2
+
+
+def test_a_late_imu_is_not_taken_for_wrong_fixes_that_come_and_go():
+    """A multirotor's sudden turns leave it behind for a moment, and then it agrees again."""
+    found = trips.figures_of("multirotor", 1905003, "late stamps")
+    assert found.in_view_s < 1.2 and found.is_named
 
 
 @pytest.mark.parametrize("antennas", [2, 3])

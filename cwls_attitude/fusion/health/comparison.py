@@ -39,7 +39,7 @@ _UNSEEN = 1e6  # The variance of what cannot be compared.
 class Residuals(NamedTuple):
     """Under each of H explanations: GNSS less the IMU, as mean rates and forces (H, 6).
 
-    `variances` (6,) is the same for all. `up` (H,) is the sine of the elevation of the body's z.
+    So are their `variances`. `up` (H,) is the sine of the elevation of the body's z.
     `enu_from_body` is the attitude at the end, as the first explanation has it.
     """
 
@@ -90,7 +90,8 @@ class Comparison:
         # What the readings show of motion and vibration is noise, if they are rightly scaled.
         span = history.span(*edges_s[guess.leader, ::_PARTS].tolist())
         shown = np.array([span.variance_rad2, span.variance_m2_s2])[:, :, None]
-        vibration = (self._mends[guess.leader] ** 2 @ shown).max(axis=(1, 2))
+        vibrations = (self._mends**2 @ shown).max(axis=(2, 3))
+        vibration = vibrations[guess.leader]
         variances = _variances(before, now, readings[guess.leader], axes) + vibration.repeat(3)
 
         if before.fix.line_enu is None:
@@ -107,6 +108,10 @@ class Comparison:
             apart[:, 0], variances[0] = self._roll(before.time_s, starts, variances[0] + roll_rad2)
             self._ends = now.time_s, starts @ turn, roll_rad2
         values = np.hstack([apart, true_m_s @ starts - gained_m_s])
+        # An explanation that enlarges the force enlarges its vibration, and a roll's with it.
+        more_m2_s2 = np.maximum(vibrations[:, 1] - vibration[1], 0.0)
+        by_roll = (before.fix.line_enu is not None) * 2 / true_m_s.dot(true_m_s)
+        variances = variances + np.outer(more_m2_s2, [by_roll, 0, 0, 1, 1, 1])
         up, reached = starts[:, 2] @ axes[2], starts[0] @ turn[0] @ axes.T
         attitude = rotation(apart_rad(reached, now.fix)) @ reached
         return Residuals(values / interval_s, variances / interval_s**2, up, attitude)

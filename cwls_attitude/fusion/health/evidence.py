@@ -113,7 +113,7 @@ class Evidence:
         the negative log likelihood: that of the misfit, and that of the variance."""
         noise = residuals.variances.copy()
         # What is unknown of the gyro's bias tilts the force.
-        noise[3:] += (priors.GRAVITY_M_S2 * interval_s / 2) ** 2 * self._variances[0, :3].max()
+        noise[:, 3:] += (priors.GRAVITY_M_S2 * interval_s / 2) ** 2 * self._variances[0, :3].max()
         kept, variances = residuals.values, self._variances + _WALK
         new = kept + self._biases
         kept_misfit = _misfit(kept**2 / (variances + noise))

@@ -14,12 +14,11 @@ from cwls_attitude.fusion.health.explanations import MAX_LATE_S
 from cwls_attitude.fusion.health.life import Life
 from cwls_attitude.fusion.health.values import ValueCheck
 from cwls_attitude.fusion.history import History
-from cwls_attitude.fusion.observation import Observation
+from cwls_attitude.fusion.observation import SAME_TIME_S, Observation
 from cwls_attitude.fusion.settings import FusionSettings
 
 _SURE = math.log(1000)  # The log odds at which a fault is believed.
 _DOUBTED_PRIOR = 0.25  # Once something has gone wrong, so much is left of the odds against faults.
-_SAME_S = 0.05  # Stamps of one instant.
 _PASSING_S = 2.0  # A fault that comes and goes, such as clipping, is then shown without a break.
 
 
@@ -81,7 +80,7 @@ class Health:
         prior_weight = _DOUBTED_PRIOR if self.fault else 1.0
         enu_from_body = evidence.add(before, now, history, evidence.lead(prior_weight) < _SURE)
         step_s = now.step.interval_s if now.step else math.inf
-        if now.step and before.fix and abs(now.time_s - before.time_s - step_s) < _SAME_S:
+        if now.step and before.fix and abs(now.time_s - before.time_s - step_s) < SAME_TIME_S:
             end_s = now.time_s + evidence.late_s
             span = history.span(end_s - step_s, end_s)
             life.see(now.step, span, enu_from_body, before.fix)
