@@ -95,9 +95,7 @@ def steady(data: Path, names: Sequence[str]) -> Iterator[Check]:
             scores[noise, name] = result.available, heading_deg, unseen_deg, beyond
             fixed = f"{result.score.fixed} of {result.score.epochs}"
             figures = f"{100 * result.available:.2f}", f"{heading_deg:.3f}", f"{unseen_deg:.2f}"
-            rows.append(
-                [_label(name), noise, fixed, result.score.wrong, *figures, _per_mille(beyond)]
-            )
+            rows.append([name, noise, fixed, result.score.wrong, *figures, _per_mille(beyond)])
     header = "Recording", "Noise", "Fixed", "Wrong", "Samples with an attitude, %", "Heading RMS, °"
     print_table("No outage", (*header, "Unseen angle RMS, °", "Beyond 5 sigmas, ‰"), rows)
     least = min(score[0] for score in scores.values())
@@ -131,7 +129,7 @@ def outages(data: Path, names: Sequence[str]) -> Iterator[Check]:
             figures = (f"{each:.2f}" for each in (median_deg, max(ends_deg), sigma_deg))
             rows.append(
                 [
-                    _label(name),
+                    name,
                     length_s,
                     len(found),
                     stopped,
@@ -183,7 +181,7 @@ def offsets(data: Path, names: Sequence[str]) -> Iterator[Check]:
             figures = f"{100 * result.available:.2f}", f"{rms(errors.heading_deg):.2f}"
             beyond = _per_mille(float(np.mean(errors.sigmas > 5)))
             found = "none" if found_s is None else f"{found_s:+.3f}"
-            rows.append([_label(name), f"{offset_s:+.1f}", found, *figures, beyond])
+            rows.append([name, f"{offset_s:+.1f}", found, *figures, beyond])
     header = "Recording", "Offset, s", "Found, s", "Samples with an attitude, %", "Heading RMS, °"
     print_table("Clock offsets", (*header, "Beyond 5 sigmas, ‰"), rows)
     yield from ()
@@ -217,10 +215,6 @@ def _heading_deg(enu_from_body: Floats) -> float:
 
 def _copy(compass: Compass) -> Compass:
     return copy.deepcopy(compass, {id(compass.orbits): compass.orbits})
-
-
-def _label(name: str) -> str:
-    return name + " (held out)" * (name in recordings.HELD_OUT)
 
 
 def _per_mille(share: float) -> str:

@@ -20,7 +20,6 @@ from cwls_attitude.sim.moving import move_pair
 
 CARS = ("car_town", "car_roll_fog", "car_highway_phone", "car_uturn")
 NAMES = (*CARS, "hand_tumble", "walk_phone")
-HELD_OUT = ("car_uturn", "walk_phone")  # No constant was tuned on these.
 
 # The positions are rounded to millimetres, and a car's also jump. A cubic spline with knots this
 # far apart smooths that away, and still follows a car's braking or a walker's steps.

@@ -80,6 +80,10 @@ def test_a_gyro_that_comes_back_is_used_only_after_it_has_followed_a_turn():
     assert trial.statuses(22.5, 41) == {"imu_frozen"} and trial.statuses(49) == {"fused"}
 
 
+def test_a_rig_that_tumbles_through_the_vertical_has_no_dead_gyro():
+    assert Trial(simulated(MOTIONS["tumbling"], 55, 3)).statuses(1.1) == {"fused"}
+
+
 def test_a_dead_gyro_that_still_has_its_noise_is_named():
     def spoil(readings):
         rates = readings.since(24).rates

@@ -86,7 +86,7 @@ class Health:
             life.see(now.step, span, enu_from_body, before.fix)
         lead = evidence.lead(prior_weight)
         self._explained = evidence.named() if lead > _SURE else None
-        if life.is_dead:
+        if life.is_dead and (self._alarm or not evidence.is_sound_fit):
             self._alarm = self._values.stuck or faults.DEAD
         elif lead > _SURE:
             self._alarm = self._alarm or faults.DISAGREES

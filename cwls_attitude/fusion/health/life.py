@@ -16,6 +16,7 @@ _STEPS = 3  # In which the gyro must follow a turn, or fail to.
 _CHANGE_SIGMAS = 4.0  # Of a change of the rate that counts.
 _SHARE = 0.3  # Of such a change: what a live gyro may miss, and a dead one may show.
 _TREND = 0.2  # The gain of the mean from which the rate changes. A bias stays in that mean.
+_STEEP = 0.7  # The sine of an elevation. Above it, any bias moves a baseline's heading wildly.
 _BRISK_RAD_S = math.radians(8.0)  # Few biases mimic half of this, so even a steady turn counts.
 
 
@@ -39,6 +40,9 @@ class Life:
         """Take in a step, the samples of its time, the attitude at its end, and the fix before."""
         body_m = step.baseline_body_m
         now_m, turn = enu_from_body.dot(body_m), span.integrated(IDENTITY, np.eye(3, 4))[0]
+        if abs(now_m[2]) > _STEEP * math.hypot(*now_m.tolist()):
+            self._missed, self._trend_rad_s = 0, None
+            return
         by_gyro_m = enu_from_body.dot(turn.T).dot(body_m)
         starts_m = now_m - step.enu_m, before.enu_from_body.dot(body_m), by_gyro_m
         rates = np.array([angle_about_rad(UP, each, now_m) for each in starts_m]) / step.interval_s
