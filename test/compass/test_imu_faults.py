@@ -84,6 +84,16 @@ def test_a_rig_that_tumbles_through_the_vertical_has_no_dead_gyro():
     assert Trial(simulated(MOTIONS["tumbling"], 55, 3)).statuses(1.1) == {"fused"}
 
 
+def test_a_rig_that_is_upside_down_when_its_third_antenna_fails_has_a_sound_imu():
+    simulator, epochs, samples = simulated(MOTIONS["tumbling"], 55, 3)
+    lost = next(n for n, each in enumerate(epochs) if each.enu_from_body[2, 2] < -0.5)
+    epochs = [
+        each._replace(observations=(*each.observations[:2], None)) if 0 <= n - lost < 8 else each
+        for n, each in enumerate(epochs)
+    ]
+    assert Trial((simulator, epochs, samples)).statuses(1.1) <= {"fused", "coasting"}
+
+
 def test_a_dead_gyro_that_still_has_its_noise_is_named():
     def spoil(readings):
         rates = readings.since(24).rates

@@ -43,7 +43,7 @@ class Evidence:
         self._kinds = np.unique(kinds, return_inverse=True)[1]
         self._axes = np.zeros((3, 3))  # Those of the biases.
         self._biases, self._variances = np.zeros((2, len(self._all), 6))
-        self._was_upright = False
+        self._knows_up = False  # Whether a fix has shown which way up the IMU is.
 
     @property
     def is_sound_fit(self) -> bool:
@@ -98,9 +98,10 @@ class Evidence:
         residuals = self._comparison.residuals(before, now, history, guess)
         misfits, widths = self._update_biases(residuals, now.time_s - before.time_s)
         # An IMU that is upside down about the antennas' line shows only in their having a sky.
-        if before.fix.line_enu is not None and not self._was_upright:
-            self._was_upright = residuals.up[0] > priors.MIN_UP
+        sees_roll = before.fix.line_enu is None
+        if not (sees_roll or self._knows_up):
             misfits += _MAX_BEHIND * (residuals.up < priors.MIN_UP) + (1 - residuals.up)
+        self._knows_up |= sees_roll or residuals.up[0] > priors.MIN_UP
         self._points = (self._points + np.where(misfits < _JUMP, 1, -2)).clip(0, _MAX_POINTS)
         gains = self._log_likelihoods - misfits - widths
         sound = gains[self._is_sound].max()
