@@ -35,7 +35,7 @@ from cwls_attitude.solver.rotations import rotation
 _NEW_SHARE, _LASTING_SHARE = 0.5, 0.7
 _WEAK = 2.0  # A fix's variance changes by this factor with the heading alone.
 _STAMP_SIGMA_S = 0.002  # What the two clocks' offset varies by from one epoch to the next.
-_CURVING = 4.0  # The offset is one unknown for all epochs, so its effects are taken at two sigmas.
+_CURVING = 2.5**2  # The offset is one unknown for all epochs, so its effects count at these sigmas.
 _SURE_SIGMAS = 2.5  # A rate beyond so many sigmas of bias and vibration is the platform's own.
 VELOCITY_SIGMA_M_S = 0.05  # Doppler's lasting errors.
 _DOPPLER_LAG_S = 0.03  # A receiver smooths its Doppler, so that does not tell the clocks' offset.
