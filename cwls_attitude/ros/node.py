@@ -36,7 +36,7 @@ _READ_GAP_S = 0.02  # Between slices of a changed nav_file.
 _RETRY_GAP_S = 0.05  # Between looks at what waits for a partner or for ephemerides.
 _BURST_GAP_S = 0.02  # A burst of ephemerides has ended after this long without a new one.
 _MAX_HOLD_S = 0.2  # Of an epoch, for such a burst: less than makes the pipeline skip.
-_SERVE_NS = 100_000_000  # Timers and services wait for the inputs for up to twice this.
+_SERVE_NS = 200_000_000  # Timers and services wait for the inputs for up to twice this.
 _MAX_NAP_NS = 25_000_000  # Epochs may wait so long for the next sample's result, to spare a waking.
 _SAMPLE_JITTER_NS = 1_000_000  # Waking so much later finds the due sample there.
 
