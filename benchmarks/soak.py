@@ -207,8 +207,10 @@ def without_dds(simulator: Simulator, config: Config, tally: Tally, progress: Pr
     compass = Compass(config.estimator, config.fusion_in_use, Orbits(simulator.ephemerides))
     pairer = Pairer(len(config.inputs))
     for index, step in _steps(simulator, config, tally):
-        for fused in map(compass.add, step.samples):
-            if attitude := fused.attitude:
+        for sample in step.samples:
+            fused = compass.add(sample)
+            is_usable = np.isfinite([sample.rate_rad_s, sample.force_m_s2]).all()
+            if is_usable and (attitude := fused.attitude):
                 covariance_rad2 = attitude.roll_pitch_yaw_covariance_rad2
                 tally.fused.add(fused.time_ns, attitude.enu_from_body, covariance_rad2)
         for antenna, fields in step.batch:

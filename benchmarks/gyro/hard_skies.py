@@ -5,11 +5,9 @@ Run: python -m benchmarks.gyro.hard_skies [skies faults] [--runs 40] [--jobs 2]
 
 from __future__ import annotations
 
-import argparse
 import os
-import sys
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from multiprocessing.pool import Pool
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -18,9 +16,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from benchmarks.gyro.scoring import Errors, compass_for, rms, run
+from benchmarks.gyro.seeded import run_parts
 from benchmarks.integrity.hard_skies import PAIR_M, draw
 from benchmarks.integrity.scoring import Score
-from benchmarks.output import Check, print_checks, print_table
+from benchmarks.output import Check, exit_with, parser_for, print_table
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.sim import MOTIONS, Imu
@@ -117,23 +116,10 @@ def faults(pool: Pool, seeds: range) -> Iterator[Check]:
     yield Check("No IMU fault gives a wrong fix", f"{wrong} wrong", not wrong)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def main() -> int:
     """Print the tables, and fail if a target is missed."""
-    parts = {part.__name__: part for part in (skies, faults)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts), metavar="PART")
-    parser.add_argument("--runs", type=int, default=40, help="of each sky")
-    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
-    parser.add_argument("--jobs", type=int, default=1)
-    arguments = parser.parse_args(argv)
-    if unknown := set(arguments.parts) - set(parts):
-        parser.error(f"there is no part {unknown.pop()}; there are {', '.join(parts)}")
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.runs)
-    with Pool(arguments.jobs) as pool:
-        return print_checks(
-            [check for name in arguments.parts for check in parts[name](pool, seeds)]
-        )
+    return run_parts(parser_for("gyro.hard_skies", __doc__), (skies, faults), FIRST_SEED, runs=40)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    exit_with(main)

@@ -7,7 +7,7 @@ Run: python -m benchmarks.gyro.trips [sound faulty] [--runs 20] [--jobs 2]
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from multiprocessing.pool import Pool
 from typing import NamedTuple
 
@@ -18,12 +18,13 @@ import numpy as np
 from benchmarks.gyro.imu_faults import IMU_FAULTS, Readings
 from benchmarks.gyro.platforms import PLATFORMS, Trip
 from benchmarks.gyro.scoring import Errors, Run, compass_for, rms, run
-from benchmarks.output import Check, exit_with, parser_for, positive, print_checks, print_table
+from benchmarks.gyro.seeded import run_parts
+from benchmarks.output import Check, exit_with, parser_for, print_table
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.sim import Faults, Imu, Outage, Scenario, Simulator
 
-FIRST_SEED = 1_950_000  # None from here on has served to choose a constant.
+FIRST_SEED = 2_000_000  # None from here on has served to choose a constant.
 _DURATION_S = 240.0
 _RIG_M = np.array([[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.7, 0.0]])
 
@@ -134,21 +135,9 @@ def faulty(pool: Pool, seeds: range) -> Iterator[Check]:
     yield Check("No fault misleads for over 2 s in view", f"{longest_s:.1f} s", longest_s <= 2)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def main() -> int:
     """Print the tables, and fail if a target is missed."""
-    parts = {part.__name__: part for part in (sound, faulty)}
-    parser = parser_for("gyro.trips", __doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts), metavar="PART")
-    parser.add_argument("--runs", type=positive, default=20, help="of each platform and fault")
-    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
-    parser.add_argument("--jobs", type=positive, default=1)
-    arguments = parser.parse_args(argv)
-    if unknown := set(arguments.parts) - set(parts):
-        parser.error(f"there is no part {unknown.pop()}; there are {', '.join(parts)}")
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.runs)
-    with Pool(arguments.jobs) as pool:
-        checks = [check for name in arguments.parts for check in parts[name](pool, seeds)]
-    return print_checks(checks)
+    return run_parts(parser_for("gyro.trips", __doc__), (sound, faulty), FIRST_SEED, runs=20)
 
 
 if __name__ == "__main__":

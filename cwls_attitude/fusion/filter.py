@@ -24,7 +24,7 @@ from cwls_attitude.fusion.measurements import (
     window_s,
     with_unseen_angle,
 )
-from cwls_attitude.fusion.observation import SAME_TIME_S, Observation
+from cwls_attitude.fusion.observation import Observation
 from cwls_attitude.fusion.priors import MAX_OFFSET_S, OFFSET_S
 from cwls_attitude.fusion.rotations import apart_rad
 from cwls_attitude.fusion.settings import MAX_HEADING_SIGMA_DEG, FusionSettings
@@ -173,7 +173,7 @@ class Filter:
         """Tell whether a step leads from an accepted fix far nearer to this one than to a state."""
         assert now.fix and now.step
         for before in self._accepted:
-            if before.fix and abs(now.time_s - now.step.interval_s - before.time_s) < SAME_TIME_S:
+            if before.fix and now.steps_from(before):
                 body_m = now.step.baseline_body_m
                 end_m = before.fix.enu_from_body.dot(body_m) + now.step.enu_m
                 to_fix_m, to_state_m = (

@@ -194,3 +194,13 @@ class History:
         """Return the first sample after one time, and the first that is not before another."""
         first = bisect.bisect_right(self._times_s, start_s)
         return first, max(first, bisect.bisect_left(self._times_s, end_s))
+
+
+def means_between(bounds_s: Floats, rows: Floats, edges_s: Floats) -> Floats:
+    """Return the means (..., G, C) between edges (..., G + 1) of rows (n, C) that hold in turn.
+
+    `bounds_s` (n + 1,) are the times between which they do.
+    """
+    sums = np.cumsum(np.pad(rows * np.diff(bounds_s)[:, None], ((1, 0), (0, 0))), axis=0)
+    at_edges = np.stack([np.interp(edges_s, bounds_s, column) for column in sums.T], axis=-1)
+    return np.asarray(np.diff(at_edges, axis=-2) / np.diff(edges_s)[..., None])

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from cwls_attitude.estimator.attitude import Attitude, Step, Velocity
 
-SAME_TIME_S = 0.05  # Two stamps of one instant, by GNSS time and by arrival.
+_SAME_TIME_S = 0.05  # Two stamps of one instant, by GNSS time and by arrival.
 
 
 class Observation(NamedTuple):
@@ -21,3 +22,8 @@ class Observation(NamedTuple):
     step: Step | None = None
     probability: float = 0.0
     satellites: int = 0
+
+    def steps_from(self, before: Observation) -> bool:
+        """Tell whether it has a step that began at an earlier epoch."""
+        start_s = self.time_s - self.step.interval_s if self.step else math.inf
+        return abs(start_s - before.time_s) < _SAME_TIME_S

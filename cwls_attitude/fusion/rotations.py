@@ -1,10 +1,11 @@
-"""Angles between directions and attitudes. SciPy's `Rotation` takes longer than a whole sample."""
+"""Angles between directions and attitudes. For a single one, SciPy's `Rotation` is too slow."""
 
 from __future__ import annotations
 
 import math
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 from transforms3d.quaternions import mat2quat, quat2axangle
 
 from cwls_attitude.estimator.attitude import Attitude
@@ -37,3 +38,9 @@ def apart_rad(enu_from_body: Floats, fix: Attitude) -> Floats:
     quaternion = mat2quat(fix.enu_from_body.dot(enu_from_body.T))
     axis, angle_rad = quat2axangle(quaternion)
     return np.asarray(axis * angle_rad)
+
+
+def rotation_vectors(rotations: Floats) -> Floats:
+    """Return the vectors (..., 3) of rotations (..., 3, 3)."""
+    vectors_rad = Rotation.from_matrix(rotations.reshape(-1, 3, 3)).as_rotvec()
+    return np.asarray(vectors_rad.reshape(rotations.shape[:-1]))

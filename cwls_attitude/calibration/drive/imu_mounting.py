@@ -23,6 +23,7 @@ from cwls_attitude.calibration.errors import CalibrationError
 from cwls_attitude.fusion import priors
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.fusion.priors import GRAVITY_M_S2, MAX_OFFSET_S
+from cwls_attitude.fusion.rotations import rotation_vectors
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.matrices import inverse
@@ -151,7 +152,7 @@ class _Fit:
         stretches = self._stretches
         fitted = self._predicted(self.values).enu_from_body(self._enu_from_first)
         level = self._track.enu_from_body[stretches.fixes]
-        leans_rad = inertial.rotation_vectors(level.swapaxes(-1, -2) @ fitted) @ line_body
+        leans_rad = rotation_vectors(level.swapaxes(-1, -2) @ fitted) @ line_body
         return np.asarray(np.average(leans_rad, 1, stretches.is_used))
 
     def _predicted(self, values: Floats, integrals: Integrals | None = None) -> Prediction:
@@ -192,7 +193,7 @@ def _first_guess(track: Track, stretches: Stretches) -> tuple[Floats, Floats]:
 
     apart_s = (track.times_s[after] - track.times_s[before])[:, None]
     first, second = track.enu_from_body[before], track.enu_from_body[after]
-    body_rates = inertial.rotation_vectors(first.swapaxes(1, 2) @ second) / apart_s
+    body_rates = rotation_vectors(first.swapaxes(1, 2) @ second) / apart_s
     gained_m_s = track.velocities_enu_m_s[after] - track.velocities_enu_m_s[before]
     enu_forces = gained_m_s / apart_s - inertial.GRAVITY_ENU_M_S2
     body_forces = np.einsum("ni,nij->nj", enu_forces, (first + second) / 2)

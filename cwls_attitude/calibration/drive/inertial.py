@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from cwls_attitude.calibration.drive.stretches import STEP_S, Stretches
 from cwls_attitude.calibration.drive.track import Track
 from cwls_attitude.fusion.priors import GRAVITY_M_S2
+from cwls_attitude.fusion.rotations import rotation_vectors
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.rotations import turns
 
@@ -80,12 +80,6 @@ class Prediction:
             turn_rad = np.cross(measured @ track.line_body, predicted @ track.line_body)
         velocities_m_s = _applied(enu_from_first[:, None], self._speeds_m_s) + self._fallen_m_s
         return np.dstack([turn_rad, velocities_m_s - track.velocities_enu_m_s[self._fixes]])
-
-
-def rotation_vectors(rotations: Floats) -> Floats:
-    """Return the vectors (..., 3) of rotations (..., 3, 3)."""
-    vectors_rad = Rotation.from_matrix(rotations.reshape(-1, 3, 3)).as_rotvec()
-    return np.asarray(vectors_rad.reshape(rotations.shape[:-1]))
 
 
 def _applied(rotations: Floats, vectors: Floats) -> Floats:

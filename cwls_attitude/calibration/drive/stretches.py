@@ -11,6 +11,7 @@ import numpy as np
 from cwls_attitude.calibration.drive.track import Track
 from cwls_attitude.calibration.errors import CalibrationError
 from cwls_attitude.fusion.health.glitches import Glitches
+from cwls_attitude.fusion.history import means_between
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.fusion.priors import MAX_OFFSET_S
 from cwls_attitude.fusion.settings import FusionSettings
@@ -114,6 +115,4 @@ def _groups(track: Track, times_s: Floats, margin_s: float) -> list[list[int]]:
 def _means(times_s: Floats, readings: Floats, edges_s: Floats) -> Floats:
     """Return the mean readings (S, G, 6) between edges (S, G + 1). Each holds to halfway."""
     bounds_s = np.concatenate([times_s[:1], (times_s[1:] + times_s[:-1]) / 2, times_s[-1:]])
-    sums = np.cumsum(np.pad(readings * np.diff(bounds_s)[:, None], ((1, 0), (0, 0))), axis=0)
-    at_edges = np.stack([np.interp(edges_s, bounds_s, column) for column in sums.T], axis=-1)
-    return np.asarray(np.diff(at_edges, axis=1) / STEP_S)
+    return means_between(bounds_s, readings, edges_s)

@@ -20,10 +20,10 @@ import numpy as np
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.fusion import priors
 from cwls_attitude.fusion.health.explanations import Explanation
-from cwls_attitude.fusion.history import History
+from cwls_attitude.fusion.history import History, means_between
 from cwls_attitude.fusion.measurements import VELOCITY_SIGMA_M_S
 from cwls_attitude.fusion.observation import Observation
-from cwls_attitude.fusion.rotations import UP, apart_rad
+from cwls_attitude.fusion.rotations import UP, apart_rad, rotation_vectors
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.arrays import IDENTITY, cross, skew
 from cwls_attitude.solver.rotations import rotation, triads, turns
@@ -96,7 +96,7 @@ class Comparison:
 
         if before.fix.line_enu is None:
             starts = np.broadcast_to(start, turn.shape)
-            apart = _rotation_vectors((starts @ turn).swapaxes(1, 2) @ end)
+            apart = rotation_vectors((starts @ turn).swapaxes(1, 2) @ end)
         else:
             line = np.broadcast_to(IDENTITY[0], gained_m_s.shape)
             by_gnss, by_imu = triads(start[None, :, 0], true_m_s[None]), triads(line, gained_m_s)
@@ -146,11 +146,8 @@ def _integrated(readings: Floats, step_s: float) -> tuple[Floats, Floats]:
 def _means(history: History, edges_s: Floats) -> Floats:
     """Return the mean rates and forces (H, parts, 2, 3) between these times (H, parts + 1)."""
     durations_s, rows, *_ = history.span(edges_s.min(), edges_s.max())
-    times_s = np.cumsum([edges_s.min(), *durations_s])
-    sums = np.cumsum(np.pad(rows * durations_s[:, None], ((1, 0), (0, 0))), axis=0)
-    at_edges = [np.interp(edges_s, times_s, sums[:, column]) for column in (0, 1, 2, 4, 5, 6)]
-    means = np.moveaxis(np.diff(at_edges) / np.diff(edges_s), 0, -1)
-    return np.asarray(means.reshape(-1, _PARTS, 2, 3))
+    bounds_s = np.cumsum([edges_s.min(), *durations_s])
+    return means_between(bounds_s, rows[:, [0, 1, 2, 4, 5, 6]], edges_s).reshape(-1, _PARTS, 2, 3)
 
 
 def _variances(before: Observation, now: Observation, readings: Floats, axes: Floats) -> Floats:
@@ -184,10 +181,3 @@ def _variances(before: Observation, now: Observation, readings: Floats, axes: Fl
 def _seen_variances_rad2(fix: Attitude, enu_from_axes: Floats) -> Floats:
     variances_rad2 = (enu_from_axes.T @ fix.covariance_enu_rad2 @ enu_from_axes).diagonal()
     return np.asarray(variances_rad2 * [fix.line_enu is None, 1, 1])
-
-
-def _rotation_vectors(rotations: Floats) -> Floats:
-    sines = (rotations[:, [2, 0, 1], [1, 2, 0]] - rotations[:, [1, 2, 0], [2, 0, 1]]) / 2
-    sine = np.linalg.norm(sines, axis=1) + 1e-12
-    angle = np.arctan2(sine, (rotations.trace(axis1=1, axis2=2) - 1) / 2)
-    return np.asarray(sines * (angle / sine)[:, None])

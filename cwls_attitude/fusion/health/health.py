@@ -14,7 +14,7 @@ from cwls_attitude.fusion.health.explanations import MAX_LATE_S
 from cwls_attitude.fusion.health.life import Life
 from cwls_attitude.fusion.health.values import ValueCheck
 from cwls_attitude.fusion.history import History
-from cwls_attitude.fusion.observation import SAME_TIME_S, Observation
+from cwls_attitude.fusion.observation import Observation
 from cwls_attitude.fusion.settings import FusionSettings
 
 _SURE = math.log(1000)  # The log odds at which a fault is believed.
@@ -79,10 +79,9 @@ class Health:
         evidence, life = self._evidence, self._life
         prior_weight = _DOUBTED_PRIOR if self.fault else 1.0
         enu_from_body = evidence.add(before, now, history, evidence.lead(prior_weight) < _SURE)
-        step_s = now.step.interval_s if now.step else math.inf
-        if now.step and before.fix and abs(now.time_s - before.time_s - step_s) < SAME_TIME_S:
+        if now.step and before.fix and now.steps_from(before):
             end_s = now.time_s + evidence.late_s
-            span = history.span(end_s - step_s, end_s)
+            span = history.span(end_s - now.step.interval_s, end_s)
             life.see(now.step, span, enu_from_body, before.fix)
         lead = evidence.lead(prior_weight)
         self._explained = evidence.named() if lead > _SURE else None
