@@ -14,8 +14,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from cwls_attitude.formats.config import Config, format_config
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.settings.config import Config, format_config
 
 _PROGRAM = "import sys, cwls_attitude.ros.main as m; sys.exit(m.attitude_main())"
 _PATIENCE_S = 60.0

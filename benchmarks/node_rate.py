@@ -40,13 +40,13 @@ from benchmarks.output import (
 )
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.settings import Antenna, Settings
-from cwls_attitude.formats.config import NODE_NAME, Config
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
+from cwls_attitude.settings.config import NODE_NAME, Config
 from cwls_attitude.sim import MOTIONS, Imu, Scenario, Simulator
 
 POSITIONS_M = ((0.0, 0.0, 0.0), (1.0, 0.0, 0.0), (0.1, 0.8, 0.05), (0.9, 0.7, -0.1))

@@ -41,7 +41,6 @@ from benchmarks.soak_traffic import Step, traffic
 from cwls_attitude.cli.console import Progress
 from cwls_attitude.compass.compass import Compass
 from cwls_attitude.estimator.pairing import Pairer
-from cwls_attitude.formats.config import NODE_NAME, Config
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.formats.topics.imu_topic import DEFAULT_IMU_TOPIC
 from cwls_attitude.fusion.settings import FusionSettings
@@ -49,6 +48,7 @@ from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.settings.config import NODE_NAME, Config
 from cwls_attitude.sim import MOTIONS, Faults, Imu, Scenario, Simulator
 from cwls_attitude.sim.fused_score import MAX_SIGMAS, FusedScore
 

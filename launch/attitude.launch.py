@@ -10,9 +10,9 @@ from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from cwls_attitude.formats.config import NODE_NAME, RECEIVER_NAME, read_config
-from cwls_attitude.formats.settings.keys import ignored
-from cwls_attitude.formats.settings.origin import full_namespace, locate_settings
+from cwls_attitude.settings.config import NODE_NAME, RECEIVER_NAME, read_config
+from cwls_attitude.settings.keys import ignored
+from cwls_attitude.settings.origin import full_namespace, locate_settings
 
 EXAMPLES = Path(__file__).parents[1] / "config"
 RESPAWN_DELAY_S = 2.0

@@ -14,8 +14,8 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from cwls_attitude.formats.config import read_config
-from cwls_attitude.formats.settings.origin import full_namespace, locate_settings
+from cwls_attitude.settings.config import read_config
+from cwls_attitude.settings.origin import full_namespace, locate_settings
 
 HERE = Path(__file__).parent
 EXAMPLES = HERE.parent / "config"

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "cwls_attitude"
-CORE = {"gnss", "solver", "estimator", "fusion", "compass", "sim", "formats"}
+CORE = {"gnss", "solver", "estimator", "fusion", "compass", "sim", "settings", "formats"}
 MAY_IMPORT = {
     "solver": set(),
     "gnss": set(),
@@ -15,9 +15,10 @@ MAY_IMPORT = {
     "compass": {"gnss", "estimator", "fusion"},
     "calibration": {"gnss", "solver", "estimator", "fusion"},
     "sim": {"gnss", "fusion"},
-    "formats": {"gnss", "estimator", "fusion"},
-    "devices": {"gnss", "formats"},
-    "live": {"gnss", "estimator", "fusion", "compass", "formats", "devices"},
+    "settings": {"gnss", "estimator", "fusion"},
+    "formats": {"gnss", "estimator", "fusion", "settings"},
+    "devices": {"gnss", "settings", "formats"},
+    "live": {"gnss", "estimator", "fusion", "compass", "settings", "formats", "devices"},
     "ros": CORE | {"devices", "live", "msg"},
     "cli": CORE | {"calibration", "devices", "live", "ros"},
 }

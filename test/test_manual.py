@@ -12,7 +12,7 @@ from urllib.parse import unquote
 import pytest
 
 from cwls_attitude.cli import main as program
-from cwls_attitude.formats.config import load_config
+from cwls_attitude.settings.config import load_config
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [path.relative_to(ROOT).as_posix() for path in sorted(ROOT.glob("docs/**/*.md"))]

@@ -21,16 +21,16 @@ from scipy.spatial.transform import Rotation
 
 from cwls_attitude.cli.main import main
 from cwls_attitude.estimator.solution import Status
-from cwls_attitude.formats.config import Config, load_config, receiver_settings
 from cwls_attitude.formats.files.orbit_files import EphemerisCache
 from cwls_attitude.formats.imu_table import read_imu_table
 from cwls_attitude.formats.inputs import read_records
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.results import COLUMNS, read_results
-from cwls_attitude.formats.settings.node_settings import OUTPUT_TOPICS
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.fusion.fused import FusedStatus
 from cwls_attitude.gnss.ephemeris import Ephemeris
+from cwls_attitude.settings.config import Config, load_config, receiver_settings
+from cwls_attitude.settings.node_settings import OUTPUT_TOPICS
 from cwls_attitude.sim import MOTIONS
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -32,12 +32,12 @@ from cwls_attitude.cli.sources.imu import open_imu
 from cwls_attitude.cli.sources.recording import Recording
 from cwls_attitude.cli.sources.timeline import Timeline
 from cwls_attitude.estimator.settings import Antenna, Settings
-from cwls_attitude.formats.config import Config, format_config, load_config
-from cwls_attitude.formats.settings.node_settings import AntennaInput
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.settings.config import Config, format_config, load_config
+from cwls_attitude.settings.node_settings import AntennaInput
 
 _SIGNAL_CHOICES = ("systems", "bands", "elevation_mask_deg")
 

@@ -15,7 +15,7 @@ from cwls_attitude.calibration.mounting import (
     turned_imu,
     turned_positions_m,
 )
-from cwls_attitude.formats.config import Config
+from cwls_attitude.settings.config import Config
 
 
 class DriveOutcome:

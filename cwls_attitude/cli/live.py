@@ -27,9 +27,9 @@ from cwls_attitude.cli.live_devices import antennas_by_device
 from cwls_attitude.cli.live_files import LiveFiles
 from cwls_attitude.cli.live_run import LiveRun
 from cwls_attitude.cli.screen import Screen
-from cwls_attitude.formats.config import Config
-from cwls_attitude.formats.settings.rig_notes import rig_in_words, tilt_advice
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.settings.config import Config
+from cwls_attitude.settings.rig_notes import rig_in_words, tilt_advice
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

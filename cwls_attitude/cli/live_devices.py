@@ -12,11 +12,11 @@ from functools import partial
 
 from cwls_attitude.devices.device import Arrival, Device, State
 from cwls_attitude.devices.link import Link, open_link
-from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.live.clock.model import Receipt
 from cwls_attitude.live.clock.system import steady_ns
+from cwls_attitude.settings.config import Config
 
 _STATE_GAP_S = 0.2
 _STOP_S = 2.5  # More than an attempt to connect. A thread that takes longer holds nothing.

@@ -12,7 +12,6 @@ from cwls_attitude.cli.summary import Summary
 from cwls_attitude.compass.compass import Compass
 from cwls_attitude.devices.level import Level
 from cwls_attitude.estimator.solution import Solution, Status
-from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.nmea.output import NmeaOutput
 from cwls_attitude.formats.reading import AntennaObservations
 from cwls_attitude.formats.streams.live import SharedDate
@@ -24,6 +23,7 @@ from cwls_attitude.live.notices import Notices
 from cwls_attitude.live.orbit_supply import OrbitSupply
 from cwls_attitude.live.pipeline import Pipeline, Sink
 from cwls_attitude.live.traffic import TopicState
+from cwls_attitude.settings.config import Config
 
 _WAIT_S = 0.05
 _VIEW_GAP_S = 0.2

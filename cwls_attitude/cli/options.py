@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING, TextIO
 
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.formats import bags, imu_table
-from cwls_attitude.formats.config import Config, load_config
 from cwls_attitude.formats.files.output import open_output
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import parameters_of
 from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.settings.config import Config, load_config
 
 if TYPE_CHECKING:
     from cwls_attitude.formats.bags.writer import BagWriter

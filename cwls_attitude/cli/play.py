@@ -16,10 +16,10 @@ from cwls_attitude.cli.options import add_imu_argument, add_input_arguments, add
 from cwls_attitude.cli.sources import recording_from
 from cwls_attitude.cli.sources.imu import open_imu
 from cwls_attitude.cli.sources.timeline import Item, Timeline
-from cwls_attitude.formats.config import load_config
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.settings.config import load_config
 
 _NEAR_NS = 10_000_000_000  # Samples are played from so long before the first epoch.
 

@@ -24,7 +24,6 @@ from cwls_attitude.cli.simulate_options import add_scenario_arguments, imu_from,
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.formats.bags import storage_for
 from cwls_attitude.formats.bags.recorders import InputRecorder
-from cwls_attitude.formats.config import Config, format_config
 from cwls_attitude.formats.files.output import open_output, refuse_overwriting
 from cwls_attitude.formats.imu_table import write_imu_table
 from cwls_attitude.formats.rinex import write_ephemerides, write_observations
@@ -33,6 +32,7 @@ from cwls_attitude.formats.topics.imu_topic import imu_topic_of
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
+from cwls_attitude.settings.config import Config, format_config
 from cwls_attitude.sim import Imu, SimulatedEpoch, Simulator
 
 if TYPE_CHECKING:

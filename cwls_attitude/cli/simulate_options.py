@@ -7,9 +7,9 @@ import datetime
 from dataclasses import replace
 from typing import Any
 
-from cwls_attitude.formats.config import Config
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.settings.config import Config
 from cwls_attitude.sim import MOTIONS, Clocks, Faults, Imu, Motion, Noise, Outage, Scenario
 from cwls_attitude.sim.motion import Trajectory
 

@@ -28,11 +28,11 @@ from cwls_attitude.cli.summary import Summary
 from cwls_attitude.compass.compass import Compass
 from cwls_attitude.compass.replay import replay
 from cwls_attitude.estimator.solution import Solution
-from cwls_attitude.formats.config import Config
 from cwls_attitude.fusion.fused import Fused
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.observations import Epoch
+from cwls_attitude.settings.config import Config
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -14,7 +14,6 @@ from cwls_attitude.cli.sources.timeline import Timeline
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.bags import storage_for
 from cwls_attitude.formats.bags.recorders import ResultRecorder
-from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.nmea.output import NmeaOutput
 from cwls_attitude.formats.results import ResultWriter
 from cwls_attitude.formats.topics.imu_topic import imu_topic_of
@@ -23,6 +22,7 @@ from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.live.gate import Age, Gate
 from cwls_attitude.live.notices import Notices
+from cwls_attitude.settings.config import Config
 
 
 def output_names(arguments: argparse.Namespace) -> list[str]:

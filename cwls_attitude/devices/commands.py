@@ -12,7 +12,7 @@ import struct
 from collections.abc import Callable, Generator
 from typing import NamedTuple
 
-from cwls_attitude.formats.settings.node_settings import ReceiverSettings
+from cwls_attitude.settings.node_settings import ReceiverSettings
 
 
 class Reply(NamedTuple):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from cwls_attitude.devices import commands
 from cwls_attitude.devices.commands import Command, Reply, Script
-from cwls_attitude.formats.settings.node_settings import ReceiverSettings
+from cwls_attitude.settings.node_settings import ReceiverSettings
 
 _LISTEN_S = 1.2  # Enough to hear an output at 1 Hz.
 _REPLY_S = 2.0  # u-blox promises one second, and a full line adds its queue.

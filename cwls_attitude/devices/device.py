@@ -18,14 +18,14 @@ from cwls_attitude.devices.outbox import Outbox
 from cwls_attitude.formats.files.orbit_files import NavigationFile
 from cwls_attitude.formats.positions.fix import Fix
 from cwls_attitude.formats.reading import AntennaObservations, Record
-from cwls_attitude.formats.settings.addresses import network_address
-from cwls_attitude.formats.settings.node_settings import ReceiverSettings
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.formats.streams.receiver_stream import ReceiverStream
 from cwls_attitude.formats.topics.channels import ChannelKeeper
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.orbits import is_plausible
 from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.settings.addresses import network_address
+from cwls_attitude.settings.node_settings import ReceiverSettings
 
 WAIT_S = 0.1
 

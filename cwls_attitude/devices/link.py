@@ -8,8 +8,8 @@ import select
 import socket
 from typing import Any, Protocol
 
-from cwls_attitude.formats.settings.addresses import network_address
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.settings.addresses import network_address
 
 _CONNECT_S = 2.0
 _CHUNK_BYTES = 1 << 16

@@ -7,12 +7,12 @@ import time
 from collections.abc import Iterator
 
 from cwls_attitude.formats.files.orbit_files import EphemerisCache, NavigationFile, middle_of
-from cwls_attitude.formats.settings.node_settings import NodeSettings
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.formats.topics.channels import ChannelKeeper
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.orbits import Orbits
+from cwls_attitude.settings.node_settings import NodeSettings
 
 _SAVE_GAP_S = 10.0
 _SLICE_S = 0.005  # Of reading between epochs: a day's file of all systems takes seconds.

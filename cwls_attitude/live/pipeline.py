@@ -11,7 +11,6 @@ from weakref import WeakKeyDictionary
 from cwls_attitude.compass.compass import Compass
 from cwls_attitude.estimator.pairing import Pairer
 from cwls_attitude.estimator.solution import Solution, Status
-from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.fusion.fused import Fused
 from cwls_attitude.fusion.imu import ImuSample
@@ -22,6 +21,7 @@ from cwls_attitude.live.clock.system import SystemClock
 from cwls_attitude.live.gate import MAX_AGE_S, Age, Gate, Passage
 from cwls_attitude.live.health import Health
 from cwls_attitude.live.slips import with_slips_of
+from cwls_attitude.settings.config import Config
 
 MAX_EPOCHS, MAX_SAMPLES = 10_000, 200_000  # A replay's backlog, in some 100 MB each.
 

@@ -17,11 +17,11 @@ from typing import Any
 import numpy as np
 from transforms3d.euler import euler2mat
 
-from cwls_attitude.formats.config import Config, format_config, read_config
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.ros.demo_comparison import HEADER, Comparison
 from cwls_attitude.ros.interfaces import DEMO
 from cwls_attitude.ros.player import Player, standalone_node
+from cwls_attitude.settings.config import Config, format_config, read_config
 from cwls_attitude.sim import MOTIONS, Clocks, Faults, Imu, Outage, Pose, Scenario, Simulator
 
 _RATE_HZ = 5

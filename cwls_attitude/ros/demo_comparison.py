@@ -14,13 +14,13 @@ from transforms3d.euler import euler2mat
 from transforms3d.quaternions import quat2mat
 
 from cwls_attitude.estimator.attitude import Attitude
-from cwls_attitude.formats.config import NODE_NAME
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.ros.interfaces import message_class
+from cwls_attitude.settings.config import NODE_NAME
 from cwls_attitude.sim import Imu, Simulator
 from cwls_attitude.sim.fused_score import MAX_SIGMAS, FusedScore
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.drivers import ADAPTERS, adapter_for
 from cwls_attitude.formats.reading import AntennaObservations, Record
 from cwls_attitude.formats.streams.live import LiveReading, SharedDate
@@ -20,6 +19,7 @@ from cwls_attitude.live.clock.system import SystemClock
 from cwls_attitude.live.traffic import TopicState
 from cwls_attitude.ros import interfaces
 from cwls_attitude.ros.inbox import Inbox
+from cwls_attitude.settings.config import Config
 
 
 class OrbitSink(NamedTuple):

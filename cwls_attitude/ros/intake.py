@@ -7,12 +7,12 @@ from typing import Any
 
 from rclpy.impl.implementation_singleton import rclpy_implementation
 
-from cwls_attitude.formats.config import Config
 from cwls_attitude.live.clock.system import SystemClock
 from cwls_attitude.live.pipeline import Pipeline
 from cwls_attitude.ros.imu_input import ImuInput
 from cwls_attitude.ros.inbox import Inbox
 from cwls_attitude.ros.inputs import Input, OrbitSink, open_inputs
+from cwls_attitude.settings.config import Config
 
 
 class Intake:

@@ -50,8 +50,8 @@ def _run(name: str, work: Callable[[threading.Event], int]) -> int:
 
 
 def _spin_attitude_node(stop: threading.Event) -> int:
-    from cwls_attitude.formats.config import NODE_NAME
     from cwls_attitude.ros.node import AttitudeNode
+    from cwls_attitude.settings.config import NODE_NAME
 
     with _running(AttitudeNode, NODE_NAME) as (node, executor):
         while not stop.is_set():
@@ -60,8 +60,8 @@ def _spin_attitude_node(stop: threading.Event) -> int:
 
 
 def _spin_receiver_node(stop: threading.Event) -> int:
-    from cwls_attitude.formats.config import RECEIVER_NAME
     from cwls_attitude.ros.receiver import ReceiverNode
+    from cwls_attitude.settings.config import RECEIVER_NAME
 
     with _running(ReceiverNode, RECEIVER_NAME) as (node, executor):
         while not stop.is_set():
@@ -92,7 +92,7 @@ def _running(node_class: Any, node_name: str) -> Iterator[tuple[Any, Any]]:
 
 def _with_clean_files(arguments: list[str], folder: Path, node_name: str) -> list[str]:
     """Put in the place of each parameter file a copy that ROS's own parser can read."""
-    from cwls_attitude.formats.config import text_for_ros
+    from cwls_attitude.settings.config import text_for_ros
 
     cleaned = list(arguments)
     for index, flag in enumerate(arguments[:-1]):

@@ -11,7 +11,6 @@ from rclpy.node import Node
 
 from cwls_attitude.compass.compass import Compass
 from cwls_attitude.estimator.solution import Solution
-from cwls_attitude.formats.config import NODE_NAME, Config
 from cwls_attitude.formats.nmea.output import NmeaOutput
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.formats.topics.result_topics import DIAGNOSTICS
@@ -30,6 +29,7 @@ from cwls_attitude.ros.intake import Intake, Watch
 from cwls_attitude.ros.node_log import NodeLog
 from cwls_attitude.ros.outputs import Diagnostics, Outputs
 from cwls_attitude.ros.parameters import declare_config, follow_changes, origin_of
+from cwls_attitude.settings.config import NODE_NAME, Config
 
 _SEARCH_GAP_S = 0.1  # Between looks for the publishers of antennas that have none.
 _READ_GAP_S = 0.02  # Between slices of a changed nav_file.

@@ -6,10 +6,10 @@ import time
 import traceback
 from typing import Any
 
-from cwls_attitude.formats.config import Config
-from cwls_attitude.formats.settings.origin import Origin
-from cwls_attitude.formats.settings.rig_notes import rig_in_words, tilt_advice
 from cwls_attitude.live.report import Report
+from cwls_attitude.settings.config import Config
+from cwls_attitude.settings.origin import Origin
+from cwls_attitude.settings.rig_notes import rig_in_words, tilt_advice
 
 _LOG_GAP_S = 5.0
 _START_UP_S = 5.0  # Sources that were launched with this node may be silent for so long.

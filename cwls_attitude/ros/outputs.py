@@ -8,7 +8,6 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from cwls_attitude.devices.level import Level
 from cwls_attitude.estimator.solution import Solution
-from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.formats.topics.imu_wire import pack_imu
 from cwls_attitude.formats.topics.result_topics import DIAGNOSTICS, FUSED, SOLUTION, ResultTopics
@@ -17,6 +16,7 @@ from cwls_attitude.live.gate import Passage
 from cwls_attitude.live.notices import Notices
 from cwls_attitude.live.report import Report
 from cwls_attitude.ros.interfaces import IMU_DEPTH, make, message_class, publisher_options
+from cwls_attitude.settings.config import Config
 
 _DEPTH = 100
 _ON_DEMAND = SOLUTION, FUSED  # The dearest to build, and the most frequent.

@@ -12,12 +12,12 @@ from rcl_interfaces.msg import (
     SetParametersResult,
 )
 
-from cwls_attitude.formats.config import Config, foreign_to_receiver, receiver_settings
-from cwls_attitude.formats.settings.keys import ignored
-from cwls_attitude.formats.settings.node_settings import ReceiverSettings
-from cwls_attitude.formats.settings.origin import Origin
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import Parameter, parameters_of
+from cwls_attitude.settings.config import Config, foreign_to_receiver, receiver_settings
+from cwls_attitude.settings.keys import ignored
+from cwls_attitude.settings.node_settings import ReceiverSettings
+from cwls_attitude.settings.origin import Origin
 
 
 def declare_config(node: Any) -> Config:

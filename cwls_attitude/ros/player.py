@@ -13,7 +13,6 @@ from rclpy.duration import Duration
 from rclpy.exceptions import InvalidNamespaceException
 from rclpy.node import Node
 
-from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.formats.topics.imu_topic import IMU_FRAME, imu_topic_of
 from cwls_attitude.fusion.imu import ImuSample
@@ -24,6 +23,7 @@ from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.ros import interfaces
 from cwls_attitude.ros.interfaces import make, message_class
 from cwls_attitude.ros.orbit_publisher import OrbitPublisher
+from cwls_attitude.settings.config import Config
 
 _DISCOVERY_S = 2.0  # How long other topics get to find their subscribers, once one has.
 _SETTLE_S = 0.5  # A subscriber may learn of the match later than the publisher.

@@ -10,7 +10,6 @@ from rclpy.node import Node
 
 from cwls_attitude.devices import device
 from cwls_attitude.devices.level import Level
-from cwls_attitude.formats.config import RECEIVER_NAME
 from cwls_attitude.formats.positions.fix import Fix
 from cwls_attitude.formats.positions.message import NAV_SAT_FIX, make_fix
 from cwls_attitude.formats.reading import AntennaObservations
@@ -25,6 +24,7 @@ from cwls_attitude.ros.interfaces import make, message_class
 from cwls_attitude.ros.orbit_publisher import OrbitPublisher
 from cwls_attitude.ros.outputs import Diagnostics
 from cwls_attitude.ros.parameters import declare_receiver_settings
+from cwls_attitude.settings.config import RECEIVER_NAME
 
 _FIX_DEPTH = 100
 

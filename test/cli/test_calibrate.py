@@ -14,9 +14,9 @@ from support import sbf
 
 from cwls_attitude.cli.console import Progress
 from cwls_attitude.cli.main import main
-from cwls_attitude.formats.config import load_config
 from cwls_attitude.formats.results import read_results
 from cwls_attitude.formats.rinex import write_ephemerides, write_observations
+from cwls_attitude.settings.config import load_config
 from cwls_attitude.sim import MOTIONS, Scenario, Simulator
 
 RIG_M = np.array([[0.0, 0, 0], [1.1, 0, 0], [0.3, 0.6, 0]])

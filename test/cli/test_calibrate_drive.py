@@ -8,9 +8,9 @@ from benchmarks.mounting import about_z
 from cwls_attitude.calibration import CalibrationError, Calibrator
 from cwls_attitude.calibration.errors import STRONGER_DATA
 from cwls_attitude.cli.main import main
-from cwls_attitude.formats.config import load_config
 from cwls_attitude.formats.imu_table import write_imu_table
 from cwls_attitude.formats.rinex import write_ephemerides, write_observations
+from cwls_attitude.settings.config import load_config
 from cwls_attitude.sim import MOTIONS, Scenario, Simulator
 from cwls_attitude.sim.imu import Imu, imu_samples
 

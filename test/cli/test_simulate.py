@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from cwls_attitude.formats.config import load_config
 from cwls_attitude.formats.inputs import read_observations
+from cwls_attitude.settings.config import load_config
 from cwls_attitude.sim import MOTIONS
 
 RIG = """/**:

@@ -10,10 +10,10 @@ from cwls_attitude.devices import commands
 from cwls_attitude.devices.device import Device
 from cwls_attitude.devices.level import Level
 from cwls_attitude.devices.outbox import MAX_WAITING_BYTES
-from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.reading import AntennaObservations
-from cwls_attitude.formats.settings.node_settings import MAKES, ReceiverSettings
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.settings.config import Config
+from cwls_attitude.settings.node_settings import MAKES, ReceiverSettings
 from cwls_attitude.sim import Scenario, Simulator
 
 pytest.importorskip("serial")

@@ -8,14 +8,14 @@ import pytest
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import Solution, Status
-from cwls_attitude.formats.config import Config
-from cwls_attitude.formats.settings.node_settings import NodeSettings
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.formats.topics.result_topics import FUSED, TF, ResultTopics
 from cwls_attitude.fusion.fused import Fused, FusedStatus, Inertial
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.settings.config import Config
+from cwls_attitude.settings.node_settings import NodeSettings
 
 typesys = pytest.importorskip("rosbags.typesys")
 

@@ -20,12 +20,12 @@ from support.nmea import UdpListener, parse, until
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.estimator.solution import Solution, Status
 from cwls_attitude.formats.nmea import channels, output
-from cwls_attitude.formats.nmea.destination import Destination, parse_destination
 from cwls_attitude.formats.nmea.output import NmeaOutput
 from cwls_attitude.formats.nmea.sentences import Encoder, FusedEncoder
 from cwls_attitude.fusion.fused import Fused, FusedStatus, Inertial
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.settings.destination import Destination, parse_destination
 
 START = GpsTime(2300, 604_799.0)
 VALID_S = 60.0

@@ -14,7 +14,6 @@ from support.decoding import decode_stream
 
 from cwls_attitude.cli.main import main
 from cwls_attitude.cli.sources import open_recording
-from cwls_attitude.formats.config import load_config
 from cwls_attitude.formats.drivers import adapter_for
 from cwls_attitude.formats.inputs import read_observations
 from cwls_attitude.formats.reading import Reading
@@ -24,6 +23,7 @@ from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import HALF_CYCLE, LOCK_LOST, Observations
 from cwls_attitude.gnss.time import WEEK_S, GpsTime
+from cwls_attitude.settings.config import load_config
 from cwls_attitude.sim import Scenario, Simulator
 
 START = GpsTime(2300, 216_000.0)

@@ -9,13 +9,13 @@ from support.timed import SYSTEM_NS, Message, TimedRun, ns
 from cwls_attitude.cli.main import main
 from cwls_attitude.compass.compass import Compass
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.results import read_results
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.live.clock.stamps import StampClock, Stamped
 from cwls_attitude.live.clock.system import SystemClock
+from cwls_attitude.settings.config import Config
 from cwls_attitude.sim import Imu, Motion, Scenario, Simulator
 
 STEP_AT_S, END_S = 8.03, 12

@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import rtcm, sbf, ubx
 
-from cwls_attitude.formats.config import Config, load_config
 from cwls_attitude.formats.files.orbit_files import EphemerisCache, NavigationFile
 from cwls_attitude.formats.reading import AntennaObservations
 from cwls_attitude.formats.rinex import write_ephemerides
@@ -15,6 +14,7 @@ from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.formats.streams.receiver_stream import ReceiverStream
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import WEEK_S
+from cwls_attitude.settings.config import Config, load_config
 from cwls_attitude.sim import Scenario, Simulator
 
 SIMULATOR = Simulator([[0, 0, 0], [1, 0, 0]], Scenario(duration_s=4, satellites=6))

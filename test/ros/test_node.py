@@ -16,11 +16,11 @@ import pytest
 from transforms3d.quaternions import quat2mat
 
 from cwls_attitude.cli.main import main
-from cwls_attitude.formats.config import load_config
 from cwls_attitude.formats.drivers import ADAPTERS
 from cwls_attitude.formats.inputs import read_ephemerides
 from cwls_attitude.formats.rinex import write_ephemerides
 from cwls_attitude.formats.topics import messages
+from cwls_attitude.settings.config import load_config
 from cwls_attitude.sim import MOTIONS, Scenario, Simulator
 
 pytest.importorskip("rclpy", reason="no ROS 2 here; tools/test provides one")

@@ -12,11 +12,11 @@ from support.nmea import UdpListener, parse
 
 from cwls_attitude.cli.main import main
 from cwls_attitude.compass.compass import Compass
-from cwls_attitude.formats.config import load_config
 from cwls_attitude.formats.rinex import write_ephemerides
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.settings.config import load_config
 from cwls_attitude.sim import MOTIONS, Scenario, Simulator
 
 pytest.importorskip("rclpy", reason="no ROS 2 here; tools/test provides one")

@@ -9,15 +9,15 @@ from support import sbf
 from support.glonass_orbits import made_up, msm4_frame, msm4_phase_cycles
 
 from cwls_attitude.cli.main import main
-from cwls_attitude.formats.config import load_config
 from cwls_attitude.formats.inputs import read_ephemerides
 from cwls_attitude.formats.results import read_results
-from cwls_attitude.formats.settings.node_settings import NodeSettings
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.ephemeris import GlonassEphemeris
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.live.orbit_supply import OrbitSupply
+from cwls_attitude.settings.config import load_config
+from cwls_attitude.settings.node_settings import NodeSettings
 from cwls_attitude.sim import Scenario, Simulator
 
 pytest.importorskip("rclpy", reason="no ROS 2 here; tools/test provides one")

@@ -7,15 +7,15 @@ import pytest
 import yaml
 
 from cwls_attitude.estimator.settings import Antenna, Settings
-from cwls_attitude.formats.config import load_config
 from cwls_attitude.formats.drivers import ADAPTERS
-from cwls_attitude.formats.settings.node_settings import (
+from cwls_attitude.fusion.settings import FusionSettings
+from cwls_attitude.gnss.parameters import parameters_of
+from cwls_attitude.settings.config import load_config
+from cwls_attitude.settings.node_settings import (
     AntennaInput,
     NodeSettings,
     ReceiverSettings,
 )
-from cwls_attitude.fusion.settings import FusionSettings
-from cwls_attitude.gnss.parameters import parameters_of
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = {"node.md": ["node", "estimator", "fusion"], "receivers.md": ["receiver"]}

@@ -7,7 +7,7 @@ import tty
 from collections import deque
 
 from cwls_attitude.devices.device import Clock, Device
-from cwls_attitude.formats.settings.node_settings import ReceiverSettings
+from cwls_attitude.settings.node_settings import ReceiverSettings
 
 
 class Terminal:

@@ -3,7 +3,6 @@
 from collections import deque
 from typing import NamedTuple
 
-from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.live.clock.model import Receipt
@@ -13,6 +12,7 @@ from cwls_attitude.live.health import Health, Situation
 from cwls_attitude.live.notices import Notices
 from cwls_attitude.live.pipeline import Pipeline, Sink
 from cwls_attitude.live.traffic import TopicState
+from cwls_attitude.settings.config import Config
 
 STEADY_NS, SYSTEM_NS = 500 * 10**9, 1_900_000_000 * 10**9
 

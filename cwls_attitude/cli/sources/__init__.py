@@ -10,8 +10,8 @@ from pathlib import Path
 from cwls_attitude.cli.console import say
 from cwls_attitude.cli.sources.recording import Recording
 from cwls_attitude.formats.bags import BagReading
-from cwls_attitude.formats.config import Config
 from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.settings.config import Config
 
 _Paths = Iterable[str | os.PathLike[str]]
 

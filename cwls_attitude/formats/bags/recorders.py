@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from cwls_attitude.estimator.solution import Solution
-from cwls_attitude.formats.config import Config
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.formats.topics.imu_topic import IMU_FRAME, imu_topic_of
 from cwls_attitude.formats.topics.orbit_schedule import OrbitSchedule
@@ -19,6 +18,7 @@ from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.settings.config import Config
 
 if TYPE_CHECKING:
     from cwls_attitude.formats.bags.writer import BagWriter

@@ -6,10 +6,10 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 
 from cwls_attitude.formats.bags import BagReading
-from cwls_attitude.formats.config import NODE_NAME
 from cwls_attitude.formats.drivers import ADAPTERS
 from cwls_attitude.formats.topics import messages, result_topics
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.settings.config import NODE_NAME
 
 _RTCM = "rtcm_msgs/msg/Message"
 _NOVATEL = "novatel_oem7_msgs/msg/Oem7RawMsg"

@@ -12,8 +12,8 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from cwls_attitude.formats.nmea.destination import Destination
 from cwls_attitude.formats.nmea.sentences import sentences
+from cwls_attitude.settings.destination import Destination
 
 _CONNECT_S = 2.0
 _UNACKNOWLEDGED_MS = 1000  # After this, TCP would only deliver old headings.

@@ -8,9 +8,9 @@ from collections import deque
 
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.nmea.channels import Channel, Heading, TcpPeer, open_channel
-from cwls_attitude.formats.nmea.destination import parse_destination
 from cwls_attitude.formats.nmea.sentences import Encoder, FusedEncoder
 from cwls_attitude.fusion.fused import Fused
+from cwls_attitude.settings.destination import parse_destination
 
 SILENCE_S = 1.5  # With no epoch for so long, and as often after that, the heading is invalid.
 _RETRY_S = 1.0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from cwls_attitude.formats.config import Config
+from cwls_attitude.settings.config import Config
 
 DEFAULT_IMU_TOPIC = "imu/data"  # REP 145.
 IMU_FRAME = "imu_link"  # Likewise.

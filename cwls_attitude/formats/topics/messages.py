@@ -26,6 +26,7 @@ from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.signals import GLONASS
 from cwls_attitude.gnss.time import WEEK_S, GpsTime
+from cwls_attitude.settings.orbit_topics import orbit_topic_names
 
 Make = Callable[..., Any]
 
@@ -103,7 +104,7 @@ def make_observations(make: Make, header: Any, observations: Observations) -> An
 
 def orbit_topics(ephemeris_topic: str) -> dict[str, str]:
     """Return the topic of each of `ORBIT_TYPES`, for one `ephemeris_topic`."""
-    return {EPHEMERIS: ephemeris_topic, GLONASS_EPHEMERIS: f"{ephemeris_topic}_glonass"}
+    return dict(zip(ORBIT_TYPES, orbit_topic_names(ephemeris_topic), strict=True))
 
 
 def orbit_type(ephemeris: Ephemeris) -> str:

@@ -6,10 +6,10 @@ from typing import Any
 
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.estimator.solution import Solution
-from cwls_attitude.formats.config import Config
-from cwls_attitude.formats.settings.node_settings import OUTPUT_TOPICS
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.fusion.fused import Fused
+from cwls_attitude.settings.config import Config
+from cwls_attitude.settings.node_settings import OUTPUT_TOPICS
 
 ORIENTATION, IMU, SOLUTION, FUSED, TF, DIAGNOSTICS = OUTPUT_TOPICS
 

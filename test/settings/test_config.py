@@ -12,7 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.formats.config import (
+from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.gnss.parameters import parameters_of
+from cwls_attitude.settings.config import (
     RECEIVER_NAME,
     Config,
     format_config,
@@ -20,9 +22,7 @@ from cwls_attitude.formats.config import (
     receiver_settings,
     text_for_ros,
 )
-from cwls_attitude.formats.settings.origin import EXAMPLES, Origin, locate_settings
-from cwls_attitude.gnss.errors import InputError
-from cwls_attitude.gnss.parameters import parameters_of
+from cwls_attitude.settings.origin import EXAMPLES, Origin, locate_settings
 
 ROOT = Path(__file__).resolve().parents[2]
 CLEAN = """\

@@ -6,8 +6,8 @@ import os
 import re
 from dataclasses import dataclass
 
-from cwls_attitude.formats.settings.addresses import network_address
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.settings.addresses import network_address
 
 _SERIAL = re.compile(r"([^@\0]+)(?:@(\d{1,8}))?", re.ASCII)
 _STANDARD_BAUD_RATE = 4800  # IEC 61162-1.

@@ -8,7 +8,7 @@ from transforms3d.euler import euler2mat
 
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.settings import Antenna, Settings
-from cwls_attitude.formats.settings.rig_notes import rig_in_words, tilt_advice, tilt_warning
+from cwls_attitude.settings.rig_notes import rig_in_words, tilt_advice, tilt_warning
 from cwls_attitude.sim import Pose, Scenario, Simulator
 
 AHEAD, RAISED, BESIDE = [(1, 0, 0)], [(1, 0, 0.05)], [(0, 1, 0)]

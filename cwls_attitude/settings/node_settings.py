@@ -7,10 +7,10 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from cwls_attitude.formats.settings.addresses import network_address
-from cwls_attitude.formats.topics.messages import orbit_topics
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import check_parameters, parameter
+from cwls_attitude.settings.addresses import network_address
+from cwls_attitude.settings.orbit_topics import orbit_topic_names
 
 _TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _MAX_DEVICE_ANTENNAS = 3  # The most that any protocol carries.
@@ -177,9 +177,9 @@ class ReceiverSettings:
         for topic in self.topics:
             _check_topic("topics", topic)
         _check_topic("ephemeris_topic", self.ephemeris_topic)
-        if set(orbit_topics(self.ephemeris_topic).values()) & set(self.topics):
+        if set(orbit_topic_names(self.ephemeris_topic)) & set(self.topics):
             raise InputError("ephemeris_topic: expected a topic other than the antennas'")
-        taken = {*self.topics, *orbit_topics(self.ephemeris_topic).values()}
+        taken = {*self.topics, *orbit_topic_names(self.ephemeris_topic)}
         for key in ("fix_topic", "corrections_topic"):
             if topic := getattr(self, key):
                 _check_topic(key, topic)

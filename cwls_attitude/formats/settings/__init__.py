@@ -1,1 +1,0 @@
-"""Settings files, and the settings that only the nodes need."""
