@@ -63,6 +63,29 @@ def flat(ephemeris):
     return np.hstack([np.ravel(each) for each in dataclasses.astuple(ephemeris)])
 
 
+@pytest.mark.parametrize(
+    "form",
+    [
+        oem.Form("Unicore", is_compressed=True, build=18),  # A UM980 has its leap seconds there.
+        oem.Form("Unicore", build=18),
+        oem.Form("NovAtel", is_compressed=True, build=784),  # A Bynav M20.
+    ],
+    ids=["Unicore's RANGECMPB", "Unicore's RANGEB", "Bynav's RANGECMPB"],
+)
+def test_novatels_header_does_not_hide_whose_signal_numbers_follow(real, tmp_path, form):
+    main = [epoch[:1] for epoch in real[0]]
+    position = form._replace(maker="NovAtel").frame("BESTPOS", START, "72x", [])
+    records, reading = read(tmp_path, position + form.encode(main))
+    assert (reading.format_name, reading.skipped) == (form.maker, {})
+    plain, _ = read(tmp_path, oem.Form(form.maker, False, form.is_compressed).encode(main))
+    assert len(records) == len(plain) == 3
+    for found, expected in zip(records, plain, strict=True):
+        for name in ("satellite_id", "band", "attribute", "phase_cycles", "flags"):
+            np.testing.assert_array_equal(
+                getattr(found.observations, name), getattr(expected.observations, name)
+            )
+
+
 @every_form
 def test_every_form_gives_both_antennas_and_all_orbits(real, tmp_path, form):
     epochs, orbits = real

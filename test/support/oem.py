@@ -18,6 +18,7 @@ NUMBERS = {
     "BDSEPH": 108, "GALEPH": 109, "QZSSEPH": 110, "BD3EPH": 2999, "RANGE": 43, "RANGECMP": 140,
     "GPSEPHEM": 7, "GLOEPHEMERIS": 723, "BDSEPHEMERIS": 1696, "GALEPHEMERIS": 1122,
     "QZSSEPHEMERIS": 1336, "RANGECMP2": 1273, "RANGECMP4": 2050, "RANGECMP5": 2537,
+    "GALINAVEPHEMERIS": 1309, "BESTPOS": 42, "BESTNAV": 2118,
 }  # fmt: skip
 _SYSTEMS, _PRN_OFFSET = "GRSECJ", {"R": 37, "S": 100, "J": 192}
 _COMMON_SIGNALS = {
@@ -62,6 +63,8 @@ class Form(NamedTuple):
     maker: str
     is_text: bool = False
     is_compressed: bool = False
+    # The last field of NovAtel's binary header. A Unicore with one sends RANGE or RANGECMP.
+    build: int = 0
 
     def __str__(self):
         words = [self.maker, "text" if self.is_text else "binary"]
@@ -72,12 +75,12 @@ class Form(NamedTuple):
         return b"".join(self.frames(epochs, ephemerides))
 
     def frames(self, epochs, ephemerides=()):
-        yield from map(self._ephemeris, ephemerides)
+        yield from map(self.ephemeris, ephemerides)
         clocks = LockClock(), LockClock()
         for epoch in epochs:
             for antenna, each in enumerate(epoch):
                 if each is not None:
-                    yield self._ranges(each, antenna, clocks[antenna])
+                    yield self.ranges(each, antenna, clocks[antenna])
 
     def frame(self, name, time, packing, values, source=0, has_time=True):
         """Return one log, given `struct`'s packing of its values."""
@@ -90,17 +93,19 @@ class Form(NamedTuple):
             suffix, body = f"_{source}" if source else "", ",".join(map(_text, values))
             return sealed(f"#{name}A{suffix},{header};{body}".encode())
         body = struct.pack(f"<{packing}", *values)
-        if self.maker == "NovAtel":
+        if self.maker == "NovAtel" or (self.build and name.startswith("RANGE")):
             fields = 28, number, source, 32, len(body), 180 if has_time else 20, week, tow_ms
-            return sealed(b"\xaa\x44\x12" + struct.pack("<BHBBH3xBHI8x", *fields) + body)
+            header = struct.pack("<BHBBH3xBHI6xH", *fields, self.build)
+            return sealed(b"\xaa\x44\x12" + header + body)
         fields = number, len(body), 160 if has_time else 201, week, tow_ms
         return sealed(b"\xaa\x44\xb5" + struct.pack("<xHHxBHI8x", *fields) + body)
 
-    def _ranges(self, o, antenna, clock):
+    def ranges(self, o, antenna, clock):
         records = list(self._records(o, clock))
+        is_range = self.maker == "NovAtel" or self.build
         if self.is_compressed:
             packing, rows = "24s", [[_compressed(*each)] for each in records]
-        elif self.maker == "NovAtel":
+        elif is_range:
             packing = "2Hdfd4fI"
             rows = [[prn, 0, code, 0.1, adr, 0.01, *rest] for prn, code, adr, *rest in records]
         else:
@@ -109,9 +114,7 @@ class Form(NamedTuple):
                 [0, prn, code, adr, 10, 100, doppler, round(cn0 * 100), 0, lock, status]
                 for prn, code, adr, doppler, cn0, lock, status in records
             ]
-        name, source = (
-            ("RANGE", antenna) if self.maker == "NovAtel" else ("OBSV" + "MH"[antenna], 0)
-        )
+        name, source = ("RANGE", antenna) if is_range else ("OBSV" + "MH"[antenna], 0)
         values = [len(rows), *(value for row in rows for value in row)]
         name += "CMP" * self.is_compressed
         return self.frame(name, o.time, "I" + packing * len(rows), values, source)
@@ -130,7 +133,7 @@ class Form(NamedTuple):
                 prn += _PRN_OFFSET.get(chr(system), 0)
                 yield prn, code, adr, doppler, cn0, lock, Hex(status)
 
-    def _ephemeris(self, e):
+    def ephemeris(self, e):
         name = _ORBIT_LOGS[self.maker][_SYSTEMS.index(chr(e.system))]
         layout = {"GLO": _glonass, "GAL": _galileo}.get(name[:3], _gps_like)
         packing, values = (_novatel_beidou if name == "BDSEPHEMERIS" else layout)(e)
@@ -197,6 +200,16 @@ def _galileo(e):
         e.prn, False, True, *[0] * 8, e.issue, int(e.toe.tow_s), e.sqrt_semi_major_axis_sqrt_m,
         *_orbit(e), 0, 0.0, 0.0, 0.0, int(e.toc.tow_s), *_clock(e), 0.0, e.group_delay_s,
     ]  # fmt: skip
+
+
+def galileo_inav(form, e):
+    """Return NovAtel's GALINAVEPHEMERIS."""
+    return form.frame("GALINAVEPHEMERIS", e.toe, "I8xH2x2I20d", [
+        e.prn, e.issue, int(e.toe.tow_s), int(e.toc.tow_s), e.mean_anomaly_rad,
+        e.mean_motion_difference_rad_s, e.eccentricity, e.sqrt_semi_major_axis_sqrt_m,
+        e.inclination_rad, e.inclination_rate_rad_s, e.node_longitude_rad, e.perigee_argument_rad,
+        e.node_rate_rad_s, *_harmonics(e), *_clock(e), 0.0, e.group_delay_s,
+    ])  # fmt: skip
 
 
 def _novatel_beidou(e):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import struct
 from collections.abc import Iterable
 
 from cwls_attitude.formats.novatel import navigation
@@ -13,10 +12,7 @@ from cwls_attitude.formats.oem.frames import Log
 from cwls_attitude.formats.reading import Reading, Record
 from cwls_attitude.formats.streams.framing import Framing
 
-_HEADER = struct.Struct("<3xB2xB6xBHI8x")  # Its length, type, time status, week, milliseconds.
-_LONG, _SHORT, _SHORT_HEADER_BYTES = 0x12, 0x13, 12  # The third byte. Inertial logs are short.
-_SOURCE, _RESPONSE = 0x1F, 0x80  # Of the type.
-_UNKNOWN_TIME = 20
+_SHORT, _SHORT_HEADER_BYTES = 0x13, 12  # The third byte, and the header, of inertial logs.
 _NUMBERS = {
     43: "RANGE", 140: "RANGECMP", 7: "GPSEPHEM", 1336: "QZSSEPHEMERIS", 723: "GLOEPHEMERIS",
     1122: "GALEPHEMERIS", 1309: "GALINAVEPHEMERIS", 1310: "GALFNAVEPHEMERIS", 1696: "BDSEPHEMERIS",
@@ -46,15 +42,13 @@ _SIGNALS = {
 def _frame_bytes(header: bytes) -> int:
     if header[2] == _SHORT:
         return _SHORT_HEADER_BYTES + header[3] + frames.CRC_BYTES
-    if header[2] == _LONG and header[3] >= _HEADER.size:
-        return header[3] + int.from_bytes(header[8:10], "little") + frames.CRC_BYTES
-    return 0
+    return frames.novatel_frame_bytes(header, is_unicore=False)
 
 
 FRAMING = Framing(
     "NovAtel",
     b"\xaa\x44",
-    10,
+    frames.NOVATEL_HEADER.size,
     frames.MAX_BINARY_BYTES,
     _frame_bytes,
     frames.is_intact,
@@ -66,11 +60,7 @@ def _parse(name: str, frame: bytes) -> Log:
     if frame.startswith(frames.TEXT_SYNC):
         header, body = frames.text_fields(frame)
         return Log(name, frames.text_name(frame)[1], frames.novatel_text_time(header), body)
-    if frame[2] != _LONG or frame[6] & _RESPONSE:
-        raise ValueError("not a log")
-    header_bytes, kind, status, week, tow_ms = _HEADER.unpack_from(frame)
-    time = frames.time_of(week, tow_ms / 1000, status != _UNKNOWN_TIME)
-    return Log(name, kind & _SOURCE, time, frame[header_bytes : -frames.CRC_BYTES])
+    return frames.novatel_binary_log(name, frame)
 
 
 _DIALECT = Dialect(

@@ -1,9 +1,10 @@
-"""The checksum, the text form `#NAMEA,header;body*crc`, and a frame taken apart."""
+"""The checksum, the headers that both makers use, and a frame taken apart."""
 
 from __future__ import annotations
 
 import functools
 import re
+import struct
 import zlib
 from typing import NamedTuple
 
@@ -14,9 +15,17 @@ CRC_BYTES = 4
 MAX_BINARY_BYTES = 32_768  # RANGE takes 24,456 for the 555 channels of an OEM7,
 MAX_TEXT_BYTES = 65_536  # and about 50,000 as text.
 TEXT_SYNC = b"#"
+NOVATEL_HEADER = struct.Struct("<3xB2xB6xBHI8x")  # Length, type, time status, week, milliseconds.
 
 _CRC_DIGITS = 8
 _MAX_WEEK = 9999
+_LONG = 0x12  # The third byte of NovAtel's full header.
+_SOURCE, _RESPONSE = 0x1F, 0x80  # Of its type.
+_UNKNOWN_TIME = 20
+_RANGE_NUMBERS = (43, 140)  # RANGE and RANGECMP: the logs whose signals have the maker's numbers.
+# Unicore's imitation of that header ends with the leap seconds, 18 since 2017. In their place
+# stands the firmware's build: in the thousands with NovAtel, and 784 with a Bynav M20.
+_LEAP_SECONDS = range(18, 64)
 # As much of a text frame as there is: printable characters but # and *, then the checksum.
 _TEXT_FRAME = re.compile(rb"#[ -\"$-)+-~]*(\*[0-9a-fA-F]{0,8})?")
 _TEXT_NAME = re.compile(rb"#(\w{1,40})A(?:_(\d\d?))?,")
@@ -45,6 +54,27 @@ def crc32(data: bytes) -> int:
 def is_intact(frame: bytes) -> bool:
     """Test a binary frame."""
     return crc32(frame) == 0
+
+
+def novatel_frame_bytes(header: bytes, is_unicore: bool) -> int:
+    """Return the length of a binary frame with NovAtel's full header; 0 if it is another's.
+
+    Only measurements count as Unicore's: its other logs with this header read as NovAtel's do.
+    """
+    if header[2] != _LONG or header[3] < NOVATEL_HEADER.size:
+        return 0
+    number, body_bytes, last = struct.unpack_from("<4xH2xH16xH", header)
+    is_imitation = number in _RANGE_NUMBERS and last in _LEAP_SECONDS
+    return header[3] + body_bytes + CRC_BYTES if is_imitation == is_unicore else 0
+
+
+def novatel_binary_log(name: str, frame: bytes) -> Log:
+    """Take a frame with NovAtel's binary header apart. ValueError if it is no full log."""
+    if frame[2] != _LONG or frame[6] & _RESPONSE:
+        raise ValueError("not a log")
+    header_bytes, kind, status, week, tow_ms = NOVATEL_HEADER.unpack_from(frame)
+    time = time_of(week, tow_ms / 1000, status != _UNKNOWN_TIME)
+    return Log(name, kind & _SOURCE, time, frame[header_bytes:-CRC_BYTES])
 
 
 def text_framing(is_unicore: bool) -> TextFraming:

@@ -14,12 +14,13 @@ from cwls_attitude.formats.streams.framing import Framing
 from cwls_attitude.gnss.signals import BEIDOU
 
 _HEADER = struct.Struct("<6xHBBHI8x")  # Body length, time system, time status, week, milliseconds.
+_OWN = 0xB5  # The third byte of its own header. RANGE and RANGECMP have NovAtel's.
 _GPS_TIME, _UNKNOWN_TIME = 0, 201
 _OBSV = Layout("u2 _ prn; f8 code adr; u2 _ _; f4 doppler; u2 cn0 _; f4 lock; x4 status")
 _BDSEPH = Layout(f"{ephemerides.GPS_LIKE} _ af0 af1 af2")
 _NUMBERS = {
     12: "OBSVM", 13: "OBSVH", 138: "OBSVMCMP", 139: "OBSVHCMP", 106: "GPSEPH", 107: "GLOEPH",
-    108: "BDSEPH", 109: "GALEPH", 110: "QZSSEPH", 2999: "BD3EPH",
+    108: "BDSEPH", 109: "GALEPH", 110: "QZSSEPH", 2999: "BD3EPH", 43: "RANGE", 140: "RANGECMP",
 }  # fmt: skip
 # Signal 9 is L2C in place of L2P(Y) if the next bit is set, which makes it 41.
 _SIGNALS = {
@@ -34,13 +35,15 @@ _SIGNALS = {
 
 
 def _frame_bytes(header: bytes) -> int:
+    if header[2] != _OWN:
+        return frames.novatel_frame_bytes(header, is_unicore=True)
     return _HEADER.size + int.from_bytes(header[6:8], "little") + frames.CRC_BYTES
 
 
 FRAMING = Framing(
     "Unicore",
-    b"\xaa\x44\xb5",
-    8,
+    b"\xaa\x44",
+    frames.NOVATEL_HEADER.size,  # Also the least frame with its own header.
     frames.MAX_BINARY_BYTES,
     _frame_bytes,
     frames.is_intact,
@@ -50,6 +53,8 @@ FRAMING = Framing(
 
 def _parse(name: str, frame: bytes) -> Log:
     if not frame.startswith(frames.TEXT_SYNC):
+        if frame[2] != _OWN:
+            return frames.novatel_binary_log(name, frame)
         _, scale, status, week, tow_ms = _HEADER.unpack_from(frame)
         time = frames.time_of(week, tow_ms / 1000, scale == _GPS_TIME and status != _UNKNOWN_TIME)
         return Log(name, 0, time, frame[_HEADER.size : -frames.CRC_BYTES])
@@ -78,6 +83,7 @@ _DIALECT = Dialect(
         "OBSVMCMP": (0, ranges.unpack_compressed),
         "OBSVHCMP": (1, ranges.unpack_compressed),
         "RANGE": (0, ranges.unpack_range),
+        "RANGECMP": (0, ranges.unpack_compressed),
         "RANGEH": (1, ranges.unpack_range),
     },
     ephemerides={
