@@ -9,7 +9,8 @@
     # ttyACM0 and ttyACM1 may change places at a boot, which turns the heading by 180 degrees.
     # configure: switch the receiver's raw output on, in its RAM only. Without it nothing is sent,
     # and you switch the output on yourself, as docs/receivers.md says.
-    # baud_rate: the speed that the receiver's port already has. A receiver's own USB ignores it.
+    # baud_rate: configure finds the port's speed and raises it to this. Without configure, give
+    # the speed that the port has. A receiver's own USB ignores it.
     # position: the phase centre in the body frame, in metres forward, left and up.
     rear:
       position: [-0.4, 0.0, 0.3]

@@ -5,8 +5,7 @@
 #   LOG RANGEB ONTIME 0.2     # The main antenna's measurements, every 0.2 s.
 #   LOG RANGEB_1 ONTIME 0.2   # The second antenna's, at the same rate.
 #
-# Without the driver, as for a Bynav receiver, give both antennas the same `device` in place of the
-# topic, as in unicore.yaml, with `configure: novatel`.
+# Without the driver, start from unicore.yaml, with `configure: novatel`. For Bynav, see bynav.yaml.
 /**:
   ros__parameters:
     # Antennas that name the same topic take its antennas in this order: main, second.

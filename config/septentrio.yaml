@@ -11,11 +11,14 @@
     antennas: [main, aux]
 
     # position: the phase centre in the body frame, in metres forward, left and up.
-    # device: one of the receiver's serial ports, or tcp://HOST:PORT.
+    # device: one of the receiver's serial ports, or tcp://HOST:PORT. If it demands a login, put
+    # `machine HOST login USER password PASSWORD` into ~/.netrc.
+    # baud_rate: configure raises a COM port to this. USB and TCP ignore it.
     # configure: switch the measurements and the orbits on, on that port and in RAM only.
     main:
       position: [-0.4, 0.0, 0.3]
       device: /dev/serial/by-id/RECEIVER
+      baud_rate: 460800
       configure: septentrio
     aux:
       position: [0.6, 0.0, 0.3]

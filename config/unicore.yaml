@@ -6,7 +6,8 @@
     antennas: [main, second]
 
     # position: the phase centre in the body frame, in metres forward, left and up.
-    # baud_rate: that of the receiver's port. Both antennas take about 70,000 baud for each Hz.
+    # baud_rate: configure raises the port to this from the factory's 115,200. Both antennas take
+    # about 70,000 baud for each Hz.
     # configure: switch the measurements and the orbits on, in the receiver's RAM only.
     main:
       position: [-0.4, 0.0, 0.3]

@@ -91,12 +91,22 @@ def _open_files(arguments: argparse.Namespace, config: Config, files: LiveFiles)
 
 def _watch(live: LiveRun, screen: Screen, stop: threading.Event, end_s: float) -> None:
     """Show the run, which has a thread of its own, so that a stalled terminal delays nothing."""
+    # A line in between would break the picture that a terminal redraws.
+    is_drawn, said = all(each and each.isatty() for each in (sys.stdout, sys.stderr)), 0
     with ThreadPoolExecutor(1) as pool:
         work = pool.submit(live.run, stop, end_s)
         try:
             while not wait([work], screen.gap_s).done:
+                said += 0 if is_drawn else _say_each(live.changes[said:])
                 screen.show(live.view)
         finally:
             stop.set()
         work.result()
     screen.show(live.view)
+    _say_each(live.changes[said:])
+
+
+def _say_each(lines: list[str]) -> int:
+    for line in lines:
+        say(line)
+    return len(lines)

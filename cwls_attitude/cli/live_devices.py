@@ -42,7 +42,7 @@ def antennas_by_device(config: Config) -> list[list[int]]:
 class Devices:
     """Reads within a `with` block. `record` is given each device's number and bytes.
 
-    `states` says how each one is doing.
+    `states` says how each one is doing, and `changes` grows by each setting that is sent to one.
     """
 
     def __init__(
@@ -53,6 +53,7 @@ class Devices:
             for number, settings in enumerate(config.receivers())
         ]
         self.states: list[State] = [device.state() for device in devices]
+        self.changes: list[str] = []
         self._arrivals: queue.SimpleQueue[Taken | Exception] = queue.SimpleQueue()
         self._stop = threading.Event()
         self._threads = [
@@ -88,6 +89,7 @@ class Devices:
                     for arrival in device.poll():
                         receipt = Receipt(arrival.stamp_ns, time.time_ns(), steady_ns())
                         self._arrivals.put((number, arrival, receipt))
+                    self.changes.extend(device.take_changes())
                     if time.monotonic() - looked_s > _STATE_GAP_S:
                         with contextlib.suppress(InputError):  # The orbits' own reader says it.
                             device.follow_nav_file()
@@ -110,6 +112,9 @@ class _Recorded:
 
     def write(self, data: bytes) -> int:
         return self._link.write(data)
+
+    def set_baud_rate(self, baud_rate: int) -> None:
+        self._link.set_baud_rate(baud_rate)
 
     def close(self) -> None:
         self._link.close()

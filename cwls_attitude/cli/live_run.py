@@ -75,6 +75,11 @@ class LiveRun(Sink):
         self._nmea.close()
 
     @property
+    def changes(self) -> list[str]:
+        """The settings that were sent to the receivers so far. Any thread may read them."""
+        return list(self._devices.changes)
+
+    @property
     def problems(self) -> list[str]:
         """What went wrong beside the epochs, and is still worth saying at the end."""
         return [*filter(None, [self._failure]), *self._files.problems]
@@ -146,5 +151,6 @@ class LiveRun(Sink):
             f"{float(str(values['epoch_rate_hz'])):.1f} a second",
             "Orbits": str(held),
             "NMEA": self._config.node.nmea_output,
+            "Sent": f"{len(self.changes)} settings, listed at the end" if self.changes else "",
         }
         return View(status, self._latest.get(status), [*filter(None, remedies)], antennas, facts)

@@ -10,11 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cwls_attitude.devices.configurator import Configurator
-from cwls_attitude.devices.flow import EpochFlow, Line
+from cwls_attitude.devices.complaints import Complaints
+from cwls_attitude.devices.configure.configurator import Configurator
+from cwls_attitude.devices.flow import EpochFlow
 from cwls_attitude.devices.level import Level
-from cwls_attitude.devices.link import Link, explained, open_link
+from cwls_attitude.devices.line import Line
+from cwls_attitude.devices.link import Link, SharedPort, explained, open_link
 from cwls_attitude.devices.outbox import Outbox
+from cwls_attitude.devices.shortfall import Request, shortfalls
 from cwls_attitude.formats.files.orbit_files import NavigationFile
 from cwls_attitude.formats.positions.fix import Fix
 from cwls_attitude.formats.reading import AntennaObservations, Record
@@ -31,7 +34,6 @@ WAIT_S = 0.1
 
 _RETRY_S = 1.0
 _SILENCE_S = 2.0
-_TOLERATED_LOSS = 0.05
 
 
 class Clock(NamedTuple):
@@ -82,9 +84,10 @@ class Device:
         self._link: Link | None = None
         self._link_problem = "not opened yet"
         self._line = Line(None, 0.0)
-        self._outbox = Outbox()
+        self._outbox, self._complaints = Outbox(), Complaints()
         self._configurator = Configurator(settings) if settings.configure else None
         self._opened_s = self._heard_s = self._empty_s = self._epoch_s = -math.inf
+        self._started_s = -math.inf  # When the connection was opened, and first configured.
         self._counts = Counter(connections=0, bytes=0, ephemerides=0, positions=0)
         self._flows = [EpochFlow() for _ in settings.topics]
         self._epoch_time: GpsTime | None = None
@@ -109,6 +112,8 @@ class Device:
                 self._open()
             else:
                 self._clock.sleep(wait_s)
+        except SharedPort as shared:
+            self._complaints.add(str(shared), self._clock.steady_s())
         except OSError as error:
             self.close()
             self._link_problem = explained(error)
@@ -118,6 +123,11 @@ class Device:
         """Queue RTCM, which `poll` writes as fast as the receiver takes it."""
         if self.settings.corrections_topic:
             self._outbox.add_corrections(data)
+
+    def take_changes(self) -> list[str]:
+        """Return a line for the log for each setting that was sent since the last call."""
+        changes = self._configurator.take_changes() if self._configurator else []
+        return [f"{self.settings.device}: {change}" for change in changes]
 
     def learn(self, ephemeris: Ephemeris) -> None:
         """Take the week and GLONASS channel from another source's orbit, for a stream without."""
@@ -133,8 +143,9 @@ class Device:
     def state(self) -> State:
         """Say how the device is doing now."""
         now_s = self._clock.steady_s()
-        level, message = self._condition(now_s)
-        if warnings := list(self._warnings(now_s)):
+        warnings = list(self._warnings(now_s))
+        level, message = self._condition(now_s, has_cause=bool(warnings))
+        if warnings:
             level, message = max(level, Level.WARN), "; ".join([message, *warnings])
         return State(level, f"{self.settings.device}: {message}", self._values(now_s))
 
@@ -148,45 +159,52 @@ class Device:
         device, baud_rate = self.settings.device, self.settings.baud_rate
         self._opened_s = self._clock.steady_s()
         self._link = self._connect(device, baud_rate)
-        self._heard_s = self._empty_s = self._epoch_s = now_s = self._clock.steady_s()
+        now_s = self._clock.steady_s()
+        self._heard_s = self._empty_s = self._epoch_s = self._started_s = now_s
         self._stream = ReceiverStream(device, self._date)
         self._line = Line(None if network_address(device, "tcp") else baud_rate, now_s)
         self._counts["connections"] += 1
         self._outbox.clear()
         self._forget_rates()
         if self._configurator:
-            self._configurator.restart()
+            self._configurator.restart(self._line.baud_rate)
 
     def _forget_rates(self) -> None:
         for flow in self._flows:
             flow.restart()
 
     def _exchange(self, link: Link, wait_s: float) -> list[Arrival]:
-        is_configuring = bool(self._configurator and self._configurator.is_first_run)
+        is_configuring = bool(self._configurator and self._configurator.is_running)
         self._outbox.flush(link, with_corrections=not is_configuring)
         waiting = link.read(0.0)
         data = waiting or link.read(wait_s)
         now_s, stamp_ns = self._clock.steady_s(), self._clock.stamp_ns()
         empty_s, self._empty_s = self._empty_s if waiting else now_s, now_s
         limit_s = self.settings.timeout_s
-        if not data and now_s - self._heard_s > limit_s:  # A pulled network cable gives no error.
+        # A pulled network cable gives no error. The search for a baud rate may outlast the limit.
+        if not (data or is_configuring) and now_s - self._heard_s > limit_s:
             raise TimeoutError(f"nothing came for {limit_s:g} s")
         arrivals = self._decode(data, stamp_ns, now_s, empty_s) if data else []
         if self._configurator:
-            self._configure(self._configurator, data, now_s)
+            self._configure(self._configurator, link, data, now_s)
         return arrivals
 
-    def _configure(self, configurator: Configurator, data: bytes, now_s: float) -> None:
+    def _configure(self, configurator: Configurator, link: Link, data: bytes, now_s: float) -> None:
         was_running = configurator.is_running
-        protocols = [share.protocol.name for share in self._stream.seen]
-        if command := configurator.step(data, protocols, now_s, self._epoch_s):
-            self._outbox.command = command
+        self._started_s = now_s if configurator.is_first_run else self._started_s
+        if command := configurator.step(data, now_s, self._epoch_s, self._line.baud_rate):
+            self._outbox.command = command.data
+            if command.baud_rate and command.baud_rate != self._line.baud_rate:
+                link.set_baud_rate(command.baud_rate)
+                self._line = Line(command.baud_rate, now_s)
         if was_running and not configurator.is_running:
+            self._complaints.clear()
             self._forget_rates()
 
     def _decode(self, data: bytes, stamp_ns: int, now_s: float, empty_s: float) -> list[Arrival]:
         self._heard_s = now_s
         self._counts["bytes"] += len(data)
+        self._complaints.read(data, now_s)
         found = self._stream.feed(data, stamp_ns, *self._line.add(len(data), now_s, empty_s))
         arrivals = [Arrival(*each) for each in found if self._admit(each.record, now_s)]
         fixes = self._stream.take_fixes()
@@ -222,52 +240,53 @@ class Device:
     def _values(self, now_s: float) -> dict[str, object]:
         values: dict[str, object] = {"device": self.settings.device, **self._counts}
         values["protocol"] = self._stream.protocol
+        values["baud_rate"] = self._line.baud_rate or ""
         values["used_baud"] = round(self._line.used_baud(now_s))
         for topic, flow in zip(self.settings.topics, self._flows, strict=True):
             values[f"epochs on {topic}"] = flow.arrivals.count
             values[f"lost epochs on {topic}"] = flow.lost
             values[f"rate_hz on {topic}"] = flow.arrivals.rate_hz(now_s)
         if self._configurator:
-            values |= self._configurator.values()
+            values |= self._configurator.values(self._has_epochs(now_s))
         if self.settings.corrections_topic:
             values["correction bytes sent"] = self._outbox.sent_bytes
             values["correction bytes dropped"] = self._outbox.dropped_bytes
         return values | {f"skipped {cause}": n for cause, n in self._stream.skipped.items()}
 
-    def _condition(self, now_s: float) -> tuple[Level, str]:
+    def _condition(self, now_s: float, has_cause: bool) -> tuple[Level, str]:
+        """A guess at the remedy is left out where a warning has the cause."""
         if self._link is None:
             return Level.ERROR, f"{self._link_problem}; trying again every second"
         flows = zip(self.settings.topics, self._flows, strict=True)
         silent = [topic for topic, flow in flows if flow.is_silent(now_s)]
         if not silent:
             return Level.OK, f"receiving {self._stream.protocol}".rstrip()
+        configurator, is_starting = self._configurator, now_s - self._started_s < _SILENCE_S
+        if has_cause:
+            return Level.ERROR, f"no observations for {', '.join(silent)}"
+        if is_starting and configurator:
+            return Level.WARN, "open, and switching the raw output on"
         if len(silent) < len(self._flows):
             remedy = (
                 "the receiver must track that antenna and send its raw output on this port, if "
                 f"{self._stream.protocol or 'its protocol'} can carry several"
             )
             return Level.ERROR, f"no observations for {', '.join(silent)}: {remedy}"
-        configurator = self._configurator
-        if configurator and configurator.is_first_run and not configurator.problem:
-            return Level.WARN, "open, and switching the raw output on"
         if now_s - self._heard_s > _SILENCE_S:
             remedy = ": switch on the raw output on this port, or set configure"
             return Level.ERROR, "open, but nothing comes" + ("" if configurator else remedy)
-        if now_s - self._opened_s < _SILENCE_S:
+        if is_starting:
             return Level.WARN, "open"
         return Level.ERROR, self._stream.why_no_observations()
 
     def _warnings(self, now_s: float) -> Iterator[str]:
-        if self._configurator and self._configurator.problem:
-            yield self._configurator.problem
-        if self._link is None:
-            return
-        losses = [flow.recent_loss() for flow in self._flows if not flow.is_silent(now_s)]
-        lost = sum(count for count, _ in losses) / max(sum(total for _, total in losses), 1)
-        asked_hz = self.settings.rate_hz if self._configurator else 0.0
-        thinning = max(flow.thinning(asked_hz) for flow in self._flows)
-        overload = self._line.overload(now_s, 1 - lost, thinning)
-        if lost >= _TOLERATED_LOSS:
-            yield "epochs are being lost" + ("" if overload else ": check the cable and the rate")
-        if overload:
-            yield overload
+        yield from (complaints := self._complaints.current(now_s))
+        configurator = self._configurator
+        if configurator and (problem := configurator.problem(self._has_epochs(now_s))):
+            yield problem
+        if self._link and not (configurator and configurator.is_first_run):
+            request = configurator.request if configurator else Request()
+            yield from shortfalls(self._flows, self._line, request, now_s, bool(complaints))
+
+    def _has_epochs(self, now_s: float) -> bool:
+        return not all(flow.is_silent(now_s) for flow in self._flows)

@@ -106,6 +106,8 @@ class ReceiverNode(Node):
             self._device.follow_nav_file()
         except InputError as error:
             self.get_logger().warning(str(error))
+        for change in self._device.take_changes():
+            self.get_logger().info(change)
         level, message, values = self._device.state()
         problems = [self._corrections.follow_publishers()] if self._corrections else []
         for problem in filter(None, [*problems, *self._notices.current()]):

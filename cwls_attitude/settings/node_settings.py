@@ -20,14 +20,18 @@ MAKES = ("ublox", "septentrio", "unicore", "novatel")
 
 
 def _baud_rate() -> Any:
-    return parameter(115_200, "The speed of a serial device; USB ignores it.", (1200, 12_000_000))
+    return parameter(
+        115_200,
+        "The speed of a serial device; USB ignores it. configure raises a slower port to it.",
+        (1200, 12_000_000),
+    )
 
 
 def _configure() -> Any:
     return parameter(
         False,
         "Switch the device's raw output on, in its RAM only: true, which finds the make, or one "
-        f"of {', '.join(MAKES)}.",
+        f"of {', '.join(MAKES)}. A Bynav is a novatel.",
     )
 
 

@@ -10,6 +10,7 @@ from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import check_parameters, parameter
 
 EXAMPLES = (
+    "bynav",
     "common_clock",
     "devices",
     "ground_vehicle",

@@ -1,258 +1,242 @@
-"""What is written to a receiver: against others' encoders, and mocks on a pseudo-terminal."""
+"""`configure` on mock receivers that start as from the factory, in simulated time."""
 
 import re
 
 import pytest
-from support import ubx
-from support.receivers import MockReceiver, Time
+from support.factory import sky
+from support.factory.oem import M20, OEM7, UM982
+from support.factory.septentrio import Mosaic
+from support.factory.ublox import F9P, M8T, X20P
 
-from cwls_attitude.devices import commands
-from cwls_attitude.devices.device import Device
 from cwls_attitude.devices.level import Level
-from cwls_attitude.devices.outbox import MAX_WAITING_BYTES
-from cwls_attitude.formats.reading import AntennaObservations
+from cwls_attitude.formats.positions.fix import Fix
+from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.settings.config import Config
-from cwls_attitude.settings.node_settings import MAKES, ReceiverSettings
-from cwls_attitude.sim import Scenario, Simulator
 
-pytest.importorskip("serial")
-pyubx2 = pytest.importorskip("pyubx2")
-
-SIMULATOR = Simulator([[0, 0, 0], [1, 0, 0]], Scenario(duration_s=30, satellites=6))
-FRAMES = list(ubx.rawx_frames([epoch.observations[0] for epoch in SIMULATOR.epochs()]))
 RIG = {"antennas": ["a", "b"], "a.position": [0, 0, 0], "b.position": [1, 0, 0]}
-BOTH = {"topics": ("a", "b"), "rate_hz": 10}
+MAKE_OF = {
+    M8T: "ublox", F9P: "ublox", X20P: "ublox", Mosaic: "septentrio", UM982: "unicore",
+    OEM7: "novatel", M20: "novatel",
+}  # fmt: skip
+SERIAL = [(M8T, "UART1"), (F9P, "UART1"), (Mosaic, "COM1"), (UM982, "COM2"), (OEM7, "COM1")]
+OWN_USB = [(M8T, "USB"), (F9P, "USB"), (X20P, "USB"), (Mosaic, "USB1"), (OEM7, "USB1")]
 
 
-class Rig(Time):
-    """A mock and the device that holds its port, in a time of their own."""
-
-    def __init__(self, mock, settings):
-        super().__init__()
-        self.mock = mock
-        mock.plug()
-        self.device = Device(ReceiverSettings(str(mock.device), **settings), clock=self.clock)
-        self.device.poll(0)
-
-    def run(self, seconds, step_s=0.1):
-        found = []
-        for _ in range(round(seconds / step_s)):
-            found += self.device.poll(0)
-            self.mock.serve()
-            self.sleep(step_s)
-        return found
-
-    def configured(self):
-        self.run(8)
-        state = self.device.state()
-        assert state.values["configuration"] == "accepted", state
-        return self.mock.commands
+def named(cases):
+    ids = [f"{model.__name__} on {port}" for model, port in cases]
+    return pytest.mark.parametrize(("model", "port"), cases, ids=ids)
 
 
-@pytest.fixture
-def rig(tmp_path):
-    made = []
-
-    def rig(make, mock=None, **settings):
-        made.append(Rig(MockReceiver(tmp_path / f"gnss{len(made)}", make, **mock or {}), settings))
-        return made[-1]
-
-    yield rig
-    for each in made:
-        each.device.close()
-        each.mock.pull()
-
-
-def test_f9_and_x20_get_pyubx2s_bytes(rig):
-    def in_ram(*pairs):
-        return pyubx2.UBXMessage.config_set(
-            pyubx2.SET_LAYER_RAM, pyubx2.TXN_NONE, pairs
-        ).serialize()
-
-    def outputs(port):
-        logs = [(f"CFG_MSGOUT_UBX_{log}_{port}", 1) for log in ("RXM_RAWX", "RXM_SFRBX", "NAV_PVT")]
-        return in_ram((f"CFG_{port}OUTPROT_UBX", 1), *logs)
-
-    expected = [
-        outputs("UART1"),
-        outputs("USB"),
-        in_ram(("CFG_RATE_MEAS", 200), ("CFG_RATE_NAV", 1)),
-    ]
-    assert rig("ublox", configure="u-blox").configured() == expected
-    without_usb = {"refuses": re.escape(expected[1])}
-    assert rig("ublox", without_usb, configure="ublox").configured() == expected
+def assert_every_epoch_comes(bench, seconds=2, rate_hz=5):
+    """Compare with what the mock made, once the first orbits have left its queue."""
+    bench.run(0.5)
+    first = len(bench.receiver.epochs_made)
+    state = bench.run(seconds)
+    made = bench.receiver.epochs_made[first:]
+    bench.run(1 / rate_hz)
+    assert len(made) == seconds * rate_hz
+    for antenna in range(len(bench.receiver.antennas)):
+        came = {round(each.time.tow_s, 3) for each in bench.epochs(antenna)}
+        assert came >= {round(sky.epoch(tick)[0].time.tow_s, 3) for tick in made}
+    return state
 
 
-def test_m8_gets_the_older_messages(rig):
-    *outputs, rate = rig("m8", configure="ublox", rate_hz=4).configured()[2:]
-    numbers = {name: key for key, name in pyubx2.UBX_MSGIDS.items()}
-    assert outputs == [
-        pyubx2.UBXMessage("CFG", "CFG-MSG", pyubx2.SET, payload=numbers[log] + b"\x01").serialize()
-        for log in ("RXM-RAWX", "RXM-SFRBX", "NAV-PVT")
-    ]
-    fields = {"measRate": 250, "navRate": 1, "timeRef": 1}
-    assert rate == pyubx2.UBXMessage("CFG", "CFG-RATE", pyubx2.SET, **fields).serialize()
+@named([*SERIAL, *OWN_USB, (X20P, "UART1"), (F9P, "UART2"), (M20, "COM2")])
+def test_a_factory_receiver_gives_every_epoch_and_keeps_its_other_ports(rig, model, port):
+    bench = rig(model, port, configure=True)
+    receiver = bench.receiver
+    receiver.obsfreq_hz = 5
+    others = {name: each.baud_rate for name, each in receiver.ports.items() if name != port}
+    bench.configured()
+    level, message, values = assert_every_epoch_comes(bench)
+    assert (level, values["make"]) == (Level.OK, MAKE_OF[model]), message
+    assert receiver.own.baud_rate in (None, 460_800) and values["baud_rate"] == 460_800
+    assert {chr(each.system) for each in bench.records if isinstance(each, Ephemeris)} == {*"GEC"}
+    position = [each for each in bench.records if isinstance(each, Fix)][-1]
+    assert position.latitude_deg == pytest.approx(sky.LATITUDE_DEG)
+    assert not receiver.saved and not any(each.dropped_bytes for each in receiver.ports.values())
+    for name, baud_rate in others.items():
+        assert receiver.ports[name].baud_rate == baud_rate
+        assert not re.search(rb"[^ -~\r\n]", receiver.ports[name].sent)
 
 
-def test_the_query_of_the_make_only_polls():
-    version = pyubx2.UBXMessage("MON", "MON-VER", pyubx2.POLL).serialize()
-    period = pyubx2.UBXMessage.config_poll(pyubx2.POLL_LAYER_RAM, 0, ["CFG_RATE_MEAS"]).serialize()
-    assert commands.questions() == version + period + b"\r\nVERSIONA\r\n"
+@named(SERIAL)
+def test_a_line_that_is_too_slow_is_told_a_rate_and_a_speed_that_fit(rig, model, port):
+    slow, rate_hz = 115_200, 5 if model in (UM982, OEM7) else 10
+    bench = rig(model, port, configure=MAKE_OF[model], baud_rate=slow, rate_hz=rate_hz)
+    bench.configured()
+    words = rf"overloaded at {slow} baud: set baud_rate to at least (\d+), or rate_hz to (\d) Hz"
+    while not (advice := re.search(words, bench.run(10).message)):
+        assert bench.now_s < 30
+    bench.reopen(baud_rate=int(advice[1]))
+    bench.configured()
+    assert assert_every_epoch_comes(bench, 1, rate_hz).level is Level.OK
+    bench.receiver.restart()
+    bench.reopen(baud_rate=slow, rate_hz=int(advice[2]))
+    bench.configured()
+    assert assert_every_epoch_comes(bench, 3, int(advice[2])).level is Level.OK
 
 
-def test_septentrio_is_told_on_the_port_of_its_prompt(rig):
-    pysbf2 = pytest.importorskip("pysbf2")
-    orbits = "GPSNav+GLONav+GALNav+BDSNav+QZSNav"
-    assert set(f"MeasEpoch+PVTGeodetic+{orbits}".split("+")) <= set(pysbf2.SBF_BLOCKS)
-    assert b" ".join(rig("septentrio", configure="septentrio", **BOTH).configured()).split() == [
-        b"SSSSSSSSSS",
-        b"setDataInOut,USB2,,+SBF",
-        b"setGNSSAttitude,MultiAntenna",
-        f"setSBFOutput,Stream10,USB2,MeasEpoch+PVTGeodetic+{orbits},msec100".encode(),
-        f"exeSBFOnce,USB2,{orbits}".encode(),
-    ]
-    slow = rig("septentrio", configure="septentrio", rate_hz=1).configured()
-    assert len(slow) == 4 and slow[2].endswith(b",sec1")
+def test_a_faster_port_is_found_and_not_slowed(rig):
+    bench = rig(UM982, "COM1", configure="unicore", baud_rate=115_200)
+    bench.receiver.own.baud_rate = 921_600
+    assert bench.configured().values["baud_rate"] == bench.receiver.own.baud_rate == 921_600
 
 
-def test_unicore_is_asked_for_logs_that_pyunigps_knows(rig):
-    known = set(pytest.importorskip("pyunigps").UNI_MSGIDS.values())
-    lines = rig("unicore", configure="unicore", **BOTH).configured()
-    logs = {log.removesuffix("B"): when for log, when in (line.decode().split() for line in lines)}
-    orbits = dict.fromkeys(["GPSEPH", "GLOEPH", "GALEPH", "BDSEPH", "QZSSEPH"], "ONCHANGED")
-    assert logs == {"OBSVM": "0.1", "OBSVH": "0.1", "BESTNAV": "0.1", **orbits}
-    assert set(logs) <= known
-    assert not any(b"OBSVH" in line for line in rig("unicore", configure="unicore").configured())
+@pytest.mark.parametrize("port", ["COM1", "COM3"])
+def test_a_unicore_that_does_not_name_our_port_keeps_its_others(rig, port):
+    bench = rig(UM982, port, {"refuses": b"LOGLIST"}, configure="unicore")
+    bench.receiver.ports["COM2"].baud_rate = 9600
+    assert bench.configured().level is Level.OK
+    speeds = {name: each.baud_rate for name, each in bench.receiver.ports.items() if "COM" in name}
+    assert speeds == {"COM1": 115_200, "COM2": 9600, "COM3": 115_200, port: 460_800}
 
 
-def test_novatels_own_encoder_takes_its_commands(rig):
-    edie = pytest.importorskip("novatel_edie")
-    lines = rig("novatel", configure="novatel", corrections_topic="rtcm", **BOTH).configured()
-    encode = pytest.importorskip("novatel_edie.oem").Commander().encode
-    # The encoder wants every field of LOG, so the manual's defaults are filled in.
-    for short, full in [
-        (rb"^LOG", b"LOG THISPORT"),
-        (rb"ONCHANGED$", b"ONCHANGED 0"),
-        (rb"^LOG.*", rb"\g<0> 0 NOHOLD"),
-    ]:
-        lines = [re.sub(short, full, line) for line in lines]
-    bodies = [re.split(rb"[;*]", encode(line, edie.ENCODE_FORMAT.ASCII))[1] for line in lines]
-    *logs, mode = [body.decode().split(",") for body in bodies]
-    timed = [(log, "ONTIME", 0.1) for log in ("RANGEB", "RANGEB_1", "BESTPOSB")]
-    systems = ("GPSEPHEM", "GLOEPHEMERIS", "GALINAVEPHEMERIS", "BDSEPHEMERIS", "QZSSEPHEMERIS")
-    orbits = [(f"{system}B", "ONCHANGED", 0.0) for system in systems]
-    assert [(log[1], log[2], float(log[3])) for log in logs] == timed + orbits
-    assert mode == ["THISPORT", "RTCMV3", "NOVATEL", "ON"]
-
-
-@pytest.mark.parametrize("make", [*MAKES, "m8"])
-def test_true_finds_the_make_of_a_receiver_that_sends_nothing(rig, make):
-    named = rig(make, configure=make.replace("m8", "ublox")).configured()
-    asked = rig(make, configure=True)
-    assert asked.configured()[-len(named) :] == named
-    assert asked.device.state().values["make"] == make.replace("m8", "ublox")
-
-
-def test_a_receiver_that_shows_its_make_is_not_asked(rig):
-    heard = rig("ublox", configure=True)
-    heard.mock.write(FRAMES[0])
-    assert heard.configured() == rig("ublox", configure="ublox").configured()
+@pytest.mark.parametrize("fault", ["refuses", "ignores"])
+def test_a_speed_that_is_not_taken_is_named_and_the_old_one_serves(rig, fault):
+    bench = rig(M20, "COM1", {fault: b"SERIALCONFIG"}, configure=True, rate_hz=1)
+    bench.configured()
+    message = assert_every_epoch_comes(bench, 2, 1).message
+    assert "receiving NovAtel; configure: the receiver's port stays at 115200 baud" in message
 
 
 @pytest.mark.parametrize(
-    ("make", "refuses", "words"),
+    ("model", "mock", "logs"),
     [
-        ("ublox", rb"\x01\x00\x21\x30", "CFG-VALSET for 10 Hz (NAK)"),
-        ("m8", rb"\x02\x15", "CFG-MSG for RXM-RAWX (NAK)"),
-        ("septentrio", rb"Multi", "'setGNSSAttitude,MultiAntenna' (Invalid command!)"),
-        ("unicore", rb"OBSVH", "'OBSVHB 0.1' (PARSING FAILD NO MATCHING FUNC)"),
-        ("novatel", rb"_1", "'LOG RANGEB_1 ONTIME 0.1' (ERROR:Invalid Message ID)"),
+        (M20, {"refuses": b"VERSION$"}, {"RANGECMPB"}),
+        (OEM7, {"refuses": b"RANGEB"}, {"RANGECMPB", "RANGECMPB_1"}),
+        (UM982, {"ignores": b"OBSVHB 0"}, {"OBSVMB", "OBSVHCMPB"}),
     ],
 )
-def test_a_refusal_is_named_and_the_rest_is_still_sent(rig, make, refuses, words):
-    settings = {"configure": make.replace("m8", "ublox"), **BOTH}
-    refusing = rig(make, {"refuses": refuses}, **settings)
-    refusing.run(4)
-    assert refusing.device.state().message.endswith(f"configure: the receiver refused {words}")
-    assert refusing.mock.commands == rig(make, **settings).configured()
+def test_the_other_log_is_tried_if_nothing_arrives(rig, model, mock, logs):
+    bench = rig(model, "COM1", mock, configure=True)
+    bench.receiver.obsfreq_hz = 5
+    bench.configured()
+    assert assert_every_epoch_comes(bench, 1).level is Level.OK
+    assert {name for name in bench.receiver.logs if name.startswith(("RANGE", "OBSV"))} == logs
+    assert {chr(each.system) for each in bench.records if isinstance(each, Ephemeris)} == {*"GEC"}
 
 
-@pytest.mark.parametrize("configure", [True, *MAKES])
+def test_a_bynav_at_1_hz_is_told_the_command_that_it_would_save(rig):
+    bench = rig(M20, "COM1", configure="novatel")
+    bench.configured()
+    level, message, _ = assert_every_epoch_comes(bench, 4, 1)
+    assert level is Level.WARN and "at 1 Hz, not 5: send 'SET OBSFREQ 5'" in message
+    assert not bench.receiver.saved
+
+
+@pytest.mark.parametrize(
+    ("model", "port", "fault", "pattern", "words"),
+    [
+        (F9P, "USB", "ignores", rb"\xa7\x02\x91", "accepts CFG-VALSET for RXM-RAWX on USB, but"),
+        (OEM7, "USB1", "ignores", rb"RANGE", "accepts 'LOG RANGEB ONTIME 0.2' and 'LOG RANGECMPB"),
+        (F9P, "USB", "ignores", rb"\x21\x30\xc8", "epochs come at 1 Hz, not 5: check that"),
+        (
+            F9P,
+            "USB",
+            "refuses",
+            rb"\x21\x30\xc8",
+            "UBX; configure: the receiver refused CFG-VALSET",
+        ),
+        (M8T, "USB", "refuses", rb"\x02\x15", "refused CFG-MSG for RXM-RAWX (NAK)"),
+        (Mosaic, "USB1", "refuses", rb"msec", "msec200' (Invalid command!)"),
+        (UM982, "COM1", "refuses", rb"OBSVH", "'OBSVHB 0.2' (PARSING FAILD NO MATCHING FUNC)"),
+        (OEM7, "USB1", "refuses", rb"_1", "'LOG RANGEB_1 ONTIME 0.2' (ERROR:Invalid Message ID)"),
+    ],
+)
+def test_what_is_refused_or_has_no_effect_is_named(rig, model, port, fault, pattern, words):
+    bench = rig(model, port, {fault: pattern}, configure=MAKE_OF[model])
+    bench.configured()
+    level, message, _ = bench.run(5)
+    assert level is not Level.OK and words in message
+
+
+@pytest.mark.parametrize("configure", [True, "unicore"])
 def test_silence_is_named_and_tried_again(rig, configure):
-    silent = rig(
-        "unicore" if configure is True else configure, {"is_silent": True}, configure=configure
-    )
-    silent.run(7)
+    bench = rig(UM982, "COM1", {"is_deaf": True}, configure=configure)
+    bench.run(14)
     for _ in range(15):  # Through a reconnection for want of bytes.
-        assert "configure: no reply to " in silent.device.state().message
-        silent.run(1)
-    silent.mock.is_silent = False
-    silent.run(16)
-    assert "configure:" not in silent.device.state().message
+        assert "configure: no reply to a query at any baud rate" in bench.run(1).message
+    assert not bench.changes
+    bench.receiver.is_deaf = False
+    while bench.configured().level is not Level.OK:
+        assert bench.now_s < 60
 
 
-def test_a_refusal_warns_while_epochs_come(rig):
-    refusing = rig("ublox", {"refuses": rb"\x01\x00\x21\x30"}, configure=True)
-    for frame in FRAMES[:15]:
-        refusing.mock.write(frame)
-        refusing.run(1)
-    level, message, _ = refusing.device.state()
-    assert level is Level.WARN and "receiving UBX; configure: the receiver refused" in message
-    assert len(refusing.mock.commands) == 3
+@named([(F9P, "UART1"), (OEM7, "COM1")])
+def test_a_receiver_that_sends_but_cannot_hear_loses_no_epoch(rig, model, port):
+    bench = rig(model, port, configure=True)
+    bench.configured()
+    bench.receiver.is_deaf = True
+    bench.reopen()
+    assert assert_every_epoch_comes(bench, 3).values["configuration"] == "in progress"
+    assert bench.configured().level is Level.OK
 
 
-@pytest.mark.parametrize("make", MAKES)
-def test_it_is_done_again_after_a_reconnection(rig, make):
-    bench = rig(make, configure=make)
-    first = list(bench.configured())
-    bench.mock.pull()
-    bench.device.poll(0)
-    bench.mock.plug()
-    assert bench.configured() == first * 2
+def test_a_lost_command_is_sent_again(rig):
+    bench = rig(UM982, "COM1", configure="unicore")
+
+    def lose_one():
+        bench.receiver.is_deaf = bench.receiver.commands[-1:] == [b"GPSEPHB ONCHANGED"] and not lost
+        lost.extend([True] * bench.receiver.is_deaf)
+
+    lost = []
+    assert bench.configured(lose_one).level is Level.OK
+    assert lost and "GLOEPHB" in bench.receiver.logs
 
 
-def test_it_is_done_again_when_the_epochs_stop(rig):
-    bench = rig("ublox", configure="ublox", timeout_s=600)
-    for frame in FRAMES[:20]:
-        bench.mock.write(frame)
-        bench.run(1)
-    assert len(bench.mock.commands) == 3
-    bench.run(12)
-    assert len(bench.mock.commands) == 6 and bench.device.state().values["connections"] == 1
+def test_each_change_is_logged_once_while_it_brings_no_epoch(rig):
+    bench = rig(UM982, "COM2", {"ignores": b"OBSV"}, configure="unicore", topics=("a",))
+    bench.run(40)
+    settings = [each.decode() for each in bench.receiver.commands if b" " in each]
+    assert settings.count("OBSVMB 0.2") > 1 and settings[0] == "CONFIG COM2 460800"
+    assert bench.changes == [f"{bench.cable.device}: sent '{s}'" for s in dict.fromkeys(settings)]
 
 
-def test_not_one_byte_is_written_unasked(rig):
-    bench = rig("ublox")
-    for data in (b"", FRAMES[0], b"$GNGGA,,,,,,0,00,99.99,,,,,,*56\r\n", b"USB1>"):
-        bench.mock.write(data)
-        bench.device.send_corrections(b"\xd3\x00\x00\x47\xea\x4b")
-        for _ in range(15):
-            bench.device.poll(0)
-            bench.sleep(1)
-    assert bench.device.state().values["connections"] > 1 and bench.mock.read(0.05) == b""
+@named([(F9P, "USB"), (UM982, "COM1")])
+def test_it_is_done_again_after_a_reconnection(rig, model, port):
+    bench = rig(model, port, configure=True)
+    bench.configured()
+    bench.cable.pull()
+    assert "the port is gone" in [bench.device.poll(0), bench.device.state()][1].message
+    bench.receiver.restart()
+    bench.cable.plug()
+    bench.run(1.5)
+    bench.configured()
+    assert assert_every_epoch_comes(bench, 1).values["connections"] == 2
 
 
-def test_corrections_that_nobody_takes_delay_no_epoch_and_stay_whole(rig):
-    bench = rig("ublox", corrections_topic="rtcm")
-    sent = [bytes([number]) * 1000 for number in range(240)]
-    for at, frame in enumerate(FRAMES):
-        for message in sent[8 * at : 8 * at + 8]:
-            bench.device.send_corrections(message)
-        bench.mock.write(frame)
-        [(record, _)] = bench.device.poll(5)
-        assert isinstance(record, AntennaObservations)
-    written = b""
-    while not written.endswith(sent[-1]):
-        bench.device.poll(0)
-        more = bench.mock.read(5)
-        assert more
-        written += more
-    numbers = list(written[::1000])
-    assert written == b"".join(sent[number] for number in sorted(set(numbers)))
-    assert numbers[-(MAX_WAITING_BYTES // 1000) :] == list(range(224, 240))
-    values = bench.device.state().values
-    assert values["correction bytes dropped"] == 240_000 - len(written) > 0
+@named(SERIAL[1:])
+def test_corrections_wait_for_the_settings_also_after_a_reset(rig, model, port):
+    bench = rig(model, port, configure=True, corrections_topic="rtcm", timeout_s=60)
+    correction = b"\xd3\x00\x00\x47\xea\x4b"
+
+    def correct():
+        bench.device.send_corrections(correction)
+
+    for _ in range(2):
+        while bench.run(0.25, correct).values["configuration"] != "in progress":
+            bench.receiver.received = b""
+            assert bench.now_s < 60
+        bench.configured(correct)
+        bench.run(0.25, correct)
+        # The last setting and all before it came in one piece, and the corrections behind them.
+        before, _, after = bench.receiver.received.lstrip(correction).partition(correction)
+        assert bench.receiver.commands[-1] in before and after and not after.strip(correction)
+        assert assert_every_epoch_comes(bench, 1).level is Level.OK
+        bench.receiver.restart()
+    assert bench.device.state().values["connections"] == 1
+
+
+@named([(F9P, "UART1"), (Mosaic, "USB1"), (UM982, "COM1")])
+def test_not_one_byte_is_written_unasked(rig, model, port):
+    bench, written = rig(model, port, timeout_s=2), []
+    read = bench.cable.read
+    bench.cable.read = lambda: written.append(read()) or written[-1]
+    values = bench.run(12, lambda: bench.device.send_corrections(b"\xd3\x00\x00")).values
+    assert written and not any(written) and not bench.changes
+    assert values["baud_rate"] == 460_800
 
 
 def test_settings_reach_the_right_device():

@@ -6,6 +6,9 @@ import signal
 from pathlib import Path
 
 import pytest
+from support.factory import sky
+from support.factory.bench import in_real_time
+from support.factory.examples import EXAMPLES, plug_in
 
 LAUNCH = ("launch", "cwls_attitude", "attitude.launch.py")
 ROOT = Path(__file__).resolve().parents[2]
@@ -102,6 +105,20 @@ def test_launch_starts_a_receiver_node_for_each_device(ros2, bench):
     bench.until_report("left is silent: no observations come")
     assert launch.ctrl_c() == 0
     assert launch.output.count("finished cleanly") == 3 and "Traceback" not in launch.output
+
+
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_an_example_gives_the_heading_from_factory_mocks(ros2, bench, monkeypatch, example):
+    monkeypatch.setenv("HOME", str(bench.folder))  # For the cache of orbits.
+    cables = plug_in(example, bench.folder)
+    with in_real_time(cables):
+        launch = bench.start(ros2, *LAUNCH, "config:=rig.yaml", f"namespace:={bench.namespace}")
+        bench.quaternions(3)
+        assert launch.ctrl_c() == 0
+    fixed_deg = [m.heading_deg for m in bench.heard["solution"] if m.status == "fixed"]
+    assert fixed_deg and fixed_deg == pytest.approx([sky.HEADING_DEG] * len(fixed_deg), abs=1.0)
+    assert "gnss0: sent " in launch.output and "Traceback" not in launch.output
+    assert not any(cable.receiver.saved for cable in cables)
 
 
 def test_launch_names_a_misspelt_key(ros2, bench):

@@ -6,7 +6,7 @@ import socket
 import numpy as np
 import pytest
 from support import rtcm, sbf, ubx
-from support.receivers import MockReceiver, Terminal
+from support.receivers import Terminal
 
 from cwls_attitude.formats.topics import messages
 
@@ -108,34 +108,28 @@ def test_ubx_on_a_serial_port_dates_rtcm_over_tcp(bench, mosaic, server):
 
 def test_one_port_serves_commands_corrections_and_the_position(bench):
     pytest.importorskip("serial")
-    pyubx2 = pytest.importorskip("pyubx2")
     from std_msgs.msg import UInt8MultiArray
+    from support.factory import sky
+    from support.factory.bench import Cable, in_real_time
+    from support.factory.ublox import F9P
 
-    port = MockReceiver(bench.folder / "gnss0", "ublox", refuses=rb"\x01\x00\x21\x30")
-    port.plug()
+    mock = F9P("USB", refuses=rb"\x21\x30\xc8")
+    cable = Cable(mock, bench.folder / "gnss0")
     bench.listen("sensor_msgs/msg/NavSatFix", "gnss/rear/fix")
     publisher = bench.node.create_publisher(UInt8MultiArray, "rtcm", 10)
     more = ["configure:=true", "corrections_topic:=rtcm", "fix_topic:=gnss/rear/fix"]
-    receiver = start_receiver(bench, "rear", port.device, "rear", more=more)
-    position = {"lat": -33.5, "lon": 151.25, "height": 61_500, "hAcc": 2000, "vAcc": 3000}
-    flags = {"fixType": 3, "gnssFixOk": 1, "carrSoln": 2}
-    frame = pyubx2.UBXMessage("NAV", "NAV-PVT", pyubx2.GET, **position, **flags).serialize()
-    bench.until(lambda: port.serve() or len(port.commands) == 5)
-    bench.until_report("refused CFG-VALSET for 5 Hz (NAK)", "receiver", "rear")
-
-    fix = bench.until(lambda: port.write(frame) or bench.heard["fix"])[0]
-    assert (fix.latitude, fix.longitude, fix.altitude) == (-33.5, 151.25, 61.5)
-    assert (fix.status.status, fix.header.frame_id) == (fix.status.STATUS_GBAS_FIX, "gnss")
+    corrections = UInt8MultiArray(data=rtcm.frame(bytes(range(200))))
+    with in_real_time([cable]):
+        receiver = start_receiver(bench, "rear", cable.device, "rear", more=more)
+        bench.until_report("refused CFG-VALSET for 5 Hz", "receiver", "rear")
+        fix = bench.until(lambda: [m for m in bench.heard["fix"] if m.status.status >= 0])[0]
+        bench.until(lambda: publisher.publish(corrections) or corrections.data in mock.received)
+        bench.until(lambda: "gnss0: sent CFG-VALSET for RXM-RAWX on USB" in receiver.output)
+        assert receiver.ctrl_c() == 0 and "Traceback" not in receiver.output
+    assert (fix.latitude, fix.longitude, fix.altitude) == (sky.LATITUDE_DEG, sky.LONGITUDE_DEG, 50)
+    assert (fix.status.status, fix.header.frame_id) == (fix.status.STATUS_FIX, "gnss")
     assert fix.position_covariance_type == fix.COVARIANCE_TYPE_APPROXIMATED
     np.testing.assert_allclose(fix.position_covariance, np.diag([2, 2, 9]).ravel())
-
-    corrections = rtcm.frame(bytes(range(200)))
-    written = bench.until(
-        lambda: publisher.publish(UInt8MultiArray(data=corrections)) or port.read()
-    )
-    assert written.startswith(corrections)
-    assert receiver.ctrl_c() == 0 and "Traceback" not in receiver.output
-    port.pull()
 
 
 def test_invalid_settings_stop_the_start(bench):
