@@ -174,6 +174,13 @@ def test_a_receiver_that_sends_but_cannot_hear_loses_no_epoch(rig, model, port):
     assert bench.configured().level is Level.OK
 
 
+def test_a_receiver_that_misses_the_first_query_is_asked_again(rig):
+    bench = rig(F9P, "USB", {"is_deaf": True}, configure=True)
+    bench.run(0.5)
+    bench.receiver.is_deaf = False
+    assert bench.configured().level is Level.OK
+
+
 def test_a_lost_command_is_sent_again(rig):
     bench = rig(UM982, "COM1", configure="unicore")
 

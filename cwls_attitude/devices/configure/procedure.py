@@ -75,6 +75,8 @@ def configure(settings: ReceiverSettings, baud_rate: int | None, found: Findings
 def _reach(makes: dict[str, Make], speeds: list[int | None]) -> Step[Contact]:
     """Find the receiver. One that is heard but does not answer is still sent its settings."""
     contact = yield from search(makes, speeds)
+    if contact and not contact.is_answered:  # It may have been starting, or slow.
+        contact = (yield from probe(makes, contact.baud_rate)) or contact
     if contact and contact.is_answered:
         return contact
     name = next(iter(makes)) if len(makes) == 1 else contact.make if contact else ""
@@ -152,7 +154,7 @@ def _first_that_sends(make: Make, logs: Sequence[RawLog], found: Findings) -> St
 
 
 def _size_of_next(log: RawLog, period_ms: int) -> Step[int]:
-    """Wait for a frame of the log. Return about its length, at least 1; 0 if none comes."""
+    """Wait for a frame of the log. Return about its length in bytes; 0 if none comes."""
     wait_s = period_ms / 1000 + _FIRST_EPOCH_S
     reply = yield Command("the first epoch", b"", arrival_of(log.header), Kind.QUERY, wait_s)
     header = log.header.search(reply.heard)

@@ -24,6 +24,8 @@ _SPEEDS = {
 class Cable(Terminal):
     """Joins a mock to a pseudo-terminal. On a serial port, the two speeds must agree."""
 
+    DELAY_S = 0.0
+
     def __init__(self, receiver, path):
         super().__init__(path)
         self.receiver = receiver
@@ -39,6 +41,8 @@ class Cable(Terminal):
 
 class Network:
     """Joins a mock to a server on loopback."""
+
+    DELAY_S = 0.005  # A busy kernel may deliver late, and simulated time must not run ahead.
 
     def __init__(self, receiver):
         self.receiver, self._client = receiver, None
@@ -87,7 +91,7 @@ class Rig(Time):
             self.now_s = round(self.now_s + self.STEP_S, 6)
             self.cable.serve(self.now_s)
             for _ in range(2):  # A pseudo-terminal gives 4 kB at a time.
-                self.records += [each.record for each in self.device.poll(0)]
+                self.records += [each.record for each in self.device.poll(self.cable.DELAY_S)]
         self.changes += self.device.take_changes()
         return self.device.state()
 
