@@ -15,6 +15,7 @@ from cwls_attitude.gnss.errors import InputError
 MAX_FILE_BYTES = 1 << 20
 _MAX_KEYS = 20_000
 _MAX_DEPTH = 16
+_MAX_ALIASED = 100_000  # Keys and values. Aliases within aliases multiply without end.
 _SECTION_KEY = "ros__parameters"
 _BYTE_ORDER_MARKS = (  # That of UTF-32 begins with that of UTF-16, so it comes first.
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,7 +25,32 @@ _BYTE_ORDER_MARKS = (  # That of UTF-32 begins with that of UTF-16, so it comes 
 )
 
 
-class _Loader(yaml.SafeLoader):
+class BoundedLoader(yaml.SafeLoader):
+    """Raises InputError for a document whose aliases stand for too much, before it is built."""
+
+    def __init__(self, stream: str | bytes) -> None:
+        super().__init__(stream)
+        self._written = self._aliased = 0
+        self._sizes: dict[yaml.Node | None, int] = {}
+
+    def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
+        """Count the nodes that each one stands for. An alias within itself counts as one."""
+        is_alias, before = self.check_event(yaml.AliasEvent), self._written + self._aliased
+        node = super().compose_node(parent, index)
+        if is_alias:
+            self._aliased += self._sizes.get(node, 1)
+        else:
+            self._written += 1
+            self._sizes[node] = self._written + self._aliased - before
+        if self._aliased > _MAX_ALIASED:
+            raise InputError(
+                f"line {self.line + 1}: its aliases stand for more than {_MAX_ALIASED} entries, "
+                "which is the limit; write the settings out"
+            )
+        return node
+
+
+class _Loader(BoundedLoader):
     """Reads `1e-3` and `-.5` as numbers, as ROS does, and refuses a key that stands twice."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:

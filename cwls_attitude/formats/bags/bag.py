@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import importlib
 import sys
-import tempfile
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
@@ -13,7 +12,9 @@ from cwls_attitude.formats.bags import files
 from cwls_attitude.formats.bags.mcap import McapPart
 from cwls_attitude.formats.bags.part import DamagedError, Part, Stored
 from cwls_attitude.formats.bags.sqlite import SqlitePart
+from cwls_attitude.formats.files.allowance import Allowance
 from cwls_attitude.formats.files.chunks import CHUNK_BYTES
+from cwls_attitude.formats.files.parts import temporary_copy
 from cwls_attitude.formats.reading import Reading
 
 _zstd = importlib.import_module(
@@ -108,24 +109,11 @@ class Bag:
         is_named = path == self._reading.path
         head = _head(path) if path.is_file() or not is_named else b""
         if head.startswith(files.ZSTD_MAGIC):
-            return self._copy(self._unpacked(path))
+            chunks = Allowance(path.stat().st_size).plain(self._unpacked(path), self._reading)
+            return temporary_copy(chunks, self._resources, self._reading)
         if is_named and not head.startswith((files.MCAP_MAGIC, files.SQLITE_MAGIC)):
-            return self._copy(self._content)  # A pipe, or gzip.
+            return temporary_copy(self._content, self._resources, self._reading)  # A pipe, or gzip.
         return path
-
-    def _copy(self, chunks: Iterable[bytes]) -> Path:
-        folder = self._resources.enter_context(tempfile.TemporaryDirectory(prefix="cwls-bag-"))
-        try:
-            with open(Path(folder, "storage"), "wb") as file:
-                file.writelines(chunks)
-        except OSError as error:
-            place = Path(folder).parent
-            self.close()
-            cause = (
-                f"cannot be unpacked into {place}: {error.strerror}; TMPDIR names another folder"
-            )
-            raise self._reading.error(cause) from None
-        return Path(folder, "storage")
 
     def _unpacked(self, path: Path) -> Iterator[bytes]:
         try:

@@ -57,8 +57,11 @@ def read_metadata(folder: Path) -> Metadata | None:
         return None
     import yaml
 
+    from cwls_attitude.settings.parameter_file import BoundedLoader
+
     try:
-        about = yaml.safe_load((folder / METADATA).read_bytes())["rosbag2_bagfile_information"]
+        document = yaml.load((folder / METADATA).read_bytes(), BoundedLoader)
+        about = document["rosbag2_bagfile_information"]
         # Before version 4 the names begin with that of the folder.
         paths = [folder / re.split(r"[/\\]", name)[-1] for name in about["relative_file_paths"]]
         listed = about["topics_with_message_count"]

@@ -13,6 +13,7 @@ from rosbags.rosbag2.storage_mcap import McapReader
 
 from cwls_attitude.formats.bags.files import MCAP_MAGIC
 from cwls_attitude.formats.bags.part import DamagedError, Stored
+from cwls_attitude.formats.files.allowance import TOO_LARGE, Allowance
 
 # From the MCAP specification. A record is its opcode, its length and its content.
 _RECORD = struct.Struct("<BQ")
@@ -35,6 +36,10 @@ class McapPart:
             self._reader.open()
         except Exception as error:
             raise DamagedError(str(error)) from error
+        largest_bytes = max((each.uncompressed_size for each in self._reader.chunks), default=0)
+        if not Allowance(size).covers(largest_bytes):  # A chunk is unpacked in one piece.
+            self.close()
+            raise DamagedError(TOO_LARGE)
         channels = self._reader.connections
         self.definitions = {c.msgtype: c.msgdef.data for c in channels if c.msgdef.data}
         self.span_ns = self._reader.metadata.start_time, self._reader.metadata.end_time

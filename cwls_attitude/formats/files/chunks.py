@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+from cwls_attitude.formats.files.allowance import Allowance
 from cwls_attitude.formats.files.programs import filtered
 from cwls_attitude.formats.reading import Reading
 
@@ -39,6 +40,7 @@ _PACKINGS: dict[str, tuple[bytes, _Maker]] = {
     "gzip": (rb"\x1f\x8b", _Gunzip),
     "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", bz2.BZ2Decompressor),
     "xz": (rb"\xfd7zXZ\x00", lambda: lzma.LZMADecompressor(memlimit=_XZ_MEMORY_BYTES)),
+    "LZMA": (rb"(?!)", lambda: lzma.LZMADecompressor(memlimit=_XZ_MEMORY_BYTES)),  # Only in zip.
 }
 
 
@@ -53,17 +55,29 @@ def stored_chunks(path: Path, reading: Reading) -> Iterator[bytes]:
         raise reading.error(f"cannot be read: {error.strerror}") from error
 
 
+def stored_span(path: Path, start: int, size: int, reading: Reading) -> Iterator[bytes]:
+    """Yield so many of a file's bytes, or as many as there are."""
+    with open(path, "rb") as file:
+        file.seek(start)
+        while chunk := file.read(max(min(size, CHUNK_BYTES), 0)):
+            size -= len(chunk)
+            reading.bytes_read += len(chunk)
+            yield chunk
+
+
 def unpacked(chunks: Iterator[bytes], reading: Reading) -> Iterator[bytes]:
-    """Yield a stream's content, however it is packed. What precedes a cut is kept."""
+    """Yield a stream's content, however it is packed, up to its `Allowance` or to a cut."""
+    allowance = Allowance()
+    chunks = allowance.stored(chunks)
     for _ in range(MAX_LAYERS + 1):
         head, chunks = peek(chunks, _MAGIC_BYTES)
         name = next((name for name, (magic, _) in _PACKINGS.items() if re.match(magic, head)), "")
         if name:
-            chunks = _decompressed(chunks, name, reading)
+            chunks = decompressed(chunks, name, reading)
         elif head.startswith(_COMPRESS_MAGIC):  # Python has no decoder of it, but gzip has.
             chunks = filtered(["gzip", "-dc"], chunks, reading, "damaged .Z data")
         else:
-            yield from chunks
+            yield from allowance.plain(chunks, reading)
             return
     raise reading.error(f"is packed more than {MAX_LAYERS} times over; unpack it first")
 
@@ -76,7 +90,8 @@ def peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
     return head, itertools.chain([head], chunks)
 
 
-def _decompressed(chunks: Iterable[bytes], name: str, reading: Reading) -> Iterator[bytes]:
+def decompressed(chunks: Iterable[bytes], name: str, reading: Reading) -> Iterator[bytes]:
+    """Undo the packing of this name, in pieces of bounded size."""
     make = _PACKINGS[name][1]
     member = make()
     for packed in chunks:

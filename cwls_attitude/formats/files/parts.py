@@ -5,47 +5,47 @@ from __future__ import annotations
 import contextlib
 import functools
 import glob
-import lzma
-import mmap
 import os
-import struct
 import tarfile
 import tempfile
-import zipfile
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
+from cwls_attitude.formats.files.allowance import Allowance
 from cwls_attitude.formats.files.chunks import (
-    CHUNK_BYTES,
     MAX_LAYERS,
     peek,
     stored_chunks,
+    stored_span,
     unpacked,
 )
+from cwls_attitude.formats.files.zips import ZIP_MAGICS, unzipped, zip_members
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.gnss.errors import InputError
 
 MAX_PARTS = 10_000  # A year of hourly files.
 
 _HEAD_BYTES = 512
-_ZIP_MAGIC, _EMPTY_ZIP_MAGIC, _TAR_MAGIC, _TAR_MAGIC_AT = b"PK\3\4", b"PK\5\6", b"ustar", 257
-# Flags, method, packed size, and the lengths of name and extra field (APPNOTE.TXT, 4.3.7).
-_LOCAL_HEADER = struct.Struct("<6xHH8xI4xHH")
-_ENCRYPTED = 1
-_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, ValueError, struct.error)
+_TAR_MAGIC, _TAR_MAGIC_AT = b"ustar", 257
+
+_Stored = Callable[[Reading], Iterator[bytes]]
 
 
 class Part(NamedTuple):
-    """One file. `stored` gives its bytes, as often as needed, and counts them in the `Reading`."""
+    """One file. `stored` gives its bytes, as often as needed, and counts them in the `Reading`.
+
+    The members of archives share an `allowance`.
+    """
 
     name: str
-    stored: Callable[[Reading], Iterator[bytes]]
+    stored: _Stored
+    allowance: Allowance | None = None
 
     def content(self, reading: Reading) -> Iterator[bytes]:
         """Yield the bytes, unpacked."""
-        return unpacked(self.stored(reading), reading)
+        chunks = unpacked(self.stored(reading), reading)
+        return self.allowance.plain(chunks, reading, self.stored) if self.allowance else chunks
 
 
 def is_pattern(path: Path) -> bool:
@@ -66,8 +66,7 @@ def files_of(path: Path) -> list[Path]:
 
 def is_archive(head: bytes) -> bool:
     """Tell a zip or tar archive by its first bytes."""
-    is_tar = head.startswith(_TAR_MAGIC, _TAR_MAGIC_AT)
-    return is_tar or head.startswith((_ZIP_MAGIC, _EMPTY_ZIP_MAGIC))
+    return head.startswith(_TAR_MAGIC, _TAR_MAGIC_AT) or head.startswith(ZIP_MAGICS)
 
 
 class Parts(contextlib.ExitStack):
@@ -76,25 +75,26 @@ class Parts(contextlib.ExitStack):
     def __init__(self, reading: Reading) -> None:
         super().__init__()
         self.found: list[Part] = []
-        self._reading = reading
+        self._reading, self._allowance = reading, Allowance()
 
     def add_files(self) -> None:
         """Add the files of the folder or pattern that is being read."""
         for path in files_of(self._reading.path):
+            self._allowance.stored_bytes += path.stat().st_size
             self._add(Part(str(path), functools.partial(stored_chunks, path)), depth=0)
 
     def add_archive(self, chunks: Iterator[bytes], name: str = "", depth: int = 0) -> None:
         """Add an archive's files. They are read in any order, so it is copied into TMPDIR."""
         if depth >= MAX_LAYERS:
             raise self._reading.error(f"holds archives more than {MAX_LAYERS} deep")
-        path = Path(self.enter_context(tempfile.TemporaryDirectory()), "archive")
         head, chunks = peek(chunks, _HEAD_BYTES)
-        with open(path, "wb") as file:
-            file.writelines(chunks)
-        is_zip = head.startswith((_ZIP_MAGIC, _EMPTY_ZIP_MAGIC))
-        for member in (_zip_members if is_zip else _tar_members)(path, self._reading):
-            if not PurePosixPath(member.name).name.startswith("."):
-                self._add(member._replace(name=os.path.join(name, member.name)), depth + 1)
+        path = temporary_copy(chunks, self, self._reading)
+        if not name:  # The input itself, whose size is known only now if it is a pipe.
+            self._allowance.stored_bytes = self._reading.bytes_read
+        members = _zip_members if head.startswith(ZIP_MAGICS) else _tar_members
+        for member, stored in members(path, self._reading):
+            if not PurePosixPath(member).name.startswith("."):
+                self._add(Part(os.path.join(name, member), stored, self._allowance), depth + 1)
 
     def _add(self, part: Part, depth: int) -> None:
         if len(self.found) >= MAX_PARTS:
@@ -111,70 +111,30 @@ class Parts(contextlib.ExitStack):
             self.found.append(part)
 
 
-def _tar_members(path: Path, reading: Reading) -> Iterator[Part]:
+def temporary_copy(
+    chunks: Iterable[bytes], resources: contextlib.ExitStack, reading: Reading
+) -> Path:
+    """Return a file in TMPDIR with these bytes, which lasts until `resources` are closed."""
+    try:
+        path = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="cwls-")), "copy")
+        with open(path, "wb") as file:
+            file.writelines(chunks)
+    except OSError as error:
+        resources.close()
+        place = f"cannot be unpacked into {tempfile.gettempdir()}: {error.strerror}"
+        raise reading.error(f"{place}; TMPDIR names another folder") from None
+    return path
+
+
+def _tar_members(path: Path, reading: Reading) -> Iterator[tuple[str, _Stored]]:
     try:
         with tarfile.open(path, "r:") as archive:
-            for member in filter(tarfile.TarInfo.isfile, archive):
-                stored = functools.partial(_span, path, member.offset_data, member.size)
-                yield Part(member.name, stored)
+            for each in filter(tarfile.TarInfo.isfile, archive):
+                yield each.name, functools.partial(stored_span, path, each.offset_data, each.size)
     except tarfile.TarError:
         reading.skip("tar data cut short or damaged")
 
 
-def _span(path: Path, start: int, size: int, reading: Reading) -> Iterator[bytes]:
-    with open(path, "rb") as file:
-        file.seek(start)
-        while chunk := file.read(max(min(size, CHUNK_BYTES), 0)):
-            size -= len(chunk)
-            reading.bytes_read += len(chunk)
-            yield chunk
-
-
-def _zip_members(path: Path, reading: Reading) -> Iterator[Part]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            members = iter(archive.infolist())
-    except (*_DAMAGE, NotImplementedError):
-        reading.skip("zip data cut short")
-        members = _members_without_index(path)
-    for member in members:
-        if not member.filename.endswith("/"):
-            yield Part(member.filename, functools.partial(_unzipped, path, member))
-
-
-def _members_without_index(path: Path) -> Iterator[zipfile.ZipInfo]:
-    """A zip file's index is at its end, so find each member of a cut one by its own header."""
-    with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        at = data.find(_ZIP_MAGIC, 0)
-        while 0 <= at <= len(data) - _LOCAL_HEADER.size:
-            flags, method, size, name_bytes, _ = _LOCAL_HEADER.unpack_from(data, at)
-            name_at = at + _LOCAL_HEADER.size
-            member = zipfile.ZipInfo(data[name_at : name_at + name_bytes].decode("cp437"))
-            member.header_offset, member.flag_bits, member.compress_type = at, flags, method
-            at = data.find(_ZIP_MAGIC, name_at + size)
-            member.compress_size = size or (at if at > 0 else len(data)) - name_at
-            member.file_size = 1 << 62  # Not known: the data tell.
-            yield member
-
-
-def _unzipped(path: Path, member: zipfile.ZipInfo, reading: Reading) -> Iterator[bytes]:
-    if member.flag_bits & _ENCRYPTED:
-        raise reading.error("is in a zip file with a password; unpack it first")
-    try:
-        with open(path, "rb") as file:
-            file.seek(member.header_offset)
-            header = _LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))
-            at, content = (
-                file.seek(sum(header[3:]), os.SEEK_CUR),
-                zipfile.ZipExtFile(file, "r", member),
-            )
-            while chunk := content.read1(CHUNK_BYTES):
-                reading.bytes_read += file.tell() - at
-                at = file.tell()
-                yield chunk
-    except EOFError:
-        return  # The cut is counted already, for the missing index.
-    except NotImplementedError as error:
-        raise reading.error(f"cannot be unzipped ({error}); unpack it first") from error
-    except _DAMAGE as error:
-        raise reading.error(f"the zip data are damaged ({error})") from error
+def _zip_members(path: Path, reading: Reading) -> Iterator[tuple[str, _Stored]]:
+    for each in zip_members(path, reading):
+        yield each.filename, functools.partial(unzipped, path, each)
