@@ -7,10 +7,10 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TextIO
 
-INTERRUPTED = 130  # The exit status after Ctrl-C.
+INTERRUPTED = 130  # The exit status after Ctrl-C, SIGTERM or SIGHUP.
 
 
 def say(text: str) -> None:
@@ -68,16 +68,38 @@ class Progress:
 
 @contextlib.contextmanager
 def interruption() -> Iterator[threading.Event]:
-    """Let a first Ctrl-C or SIGTERM set the event, for a tidy stop. A second one raises."""
+    """Let a first Ctrl-C, SIGTERM or SIGHUP set the event, for a tidy stop. A second one raises."""
     stop = threading.Event()
 
-    def on_signal(*_: object) -> None:
+    def on_signal() -> None:
         if stop.is_set():
             raise KeyboardInterrupt
         stop.set()
 
-    with contextlib.ExitStack() as restore:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                restore.callback(signal.signal, number, signal.signal(number, on_signal))
+    with _handling(on_signal, signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         yield stop
+
+
+def signals_as_ctrl_c() -> contextlib.AbstractContextManager[None]:
+    """Let SIGTERM and SIGHUP raise KeyboardInterrupt, so that drafts and copies are removed."""
+
+    def on_signal() -> None:
+        raise KeyboardInterrupt
+
+    return _handling(on_signal, signal.SIGTERM, signal.SIGHUP)
+
+
+@contextlib.contextmanager
+def _handling(on_signal: Callable[[], None], *numbers: int) -> Iterator[None]:
+    """A closing terminal hangs up twice, which counts once. Under nohup it does not count."""
+
+    def handler(number: int, _frame: object) -> None:
+        if number == signal.SIGHUP:
+            signal.signal(number, signal.SIG_IGN)
+        on_signal()
+
+    with contextlib.ExitStack() as restore:
+        for number in numbers if threading.current_thread() is threading.main_thread() else ():
+            if number != signal.SIGHUP or signal.getsignal(number) is not signal.SIG_IGN:
+                restore.callback(signal.signal, number, signal.signal(number, handler))
+        yield

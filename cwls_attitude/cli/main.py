@@ -14,7 +14,7 @@ import sys
 from collections.abc import Sequence
 from types import ModuleType
 
-from cwls_attitude.cli.console import INTERRUPTED, discard_output, say
+from cwls_attitude.cli.console import INTERRUPTED, discard_output, say, signals_as_ctrl_c
 from cwls_attitude.gnss.errors import InputError
 
 PROGRAM = "cwls-attitude"
@@ -42,7 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.environ.setdefault(name, "1")
     try:
         try:
-            return _run(list(sys.argv[1:] if argv is None else argv))
+            with signals_as_ctrl_c():
+                return _run(list(sys.argv[1:] if argv is None else argv))
         finally:
             if sys.stdout:
                 sys.stdout.flush()
@@ -54,6 +55,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     except InputError as error:
         say(f"{PROGRAM}: error: {error}")
+    except MemoryError:
+        say(f"{PROGRAM}: error: the memory has run out; give a shorter recording, or allow more")
     except OSError as error:
         say(f"{PROGRAM}: error: {error.filename or 'input or output'}: {error.strerror or error}")
         discard_output(sys.stdout)
