@@ -1,4 +1,4 @@
-"""The IMU table: one CSV row a sample, in the IMU's own frame and in GPS time."""
+"""The IMU table: one row a sample, in the IMU's own frame, as we write it and as loggers do."""
 
 from __future__ import annotations
 
@@ -10,21 +10,17 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TextIO
 
-import numpy as np
-
 from cwls_attitude.formats.files.parts import Parts
-from cwls_attitude.formats.files.tables import Row, TableFile, has_columns, read_rows, table_files
+from cwls_attitude.formats.files.tables import TableFile, table_files
+from cwls_attitude.formats.imu.header import COLUMNS as COLUMNS
+from cwls_attitude.formats.imu.hints import TableHints
+from cwls_attitude.formats.imu.rows import FORMAT_NAME as FORMAT_NAME
+from cwls_attitude.formats.imu.rows import has_header, samples_in
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import WEEK_S, GpsTime
 
-COLUMNS = (
-    "gps_week", "gps_tow_s", "gx_rad_s", "gy_rad_s", "gz_rad_s", "ax_m_s2", "ay_m_s2", "az_m_s2",
-)  # fmt: skip
-FORMAT_NAME = "IMU table"
-
-_MAX_WEEK = 9999
 _WEEK_NS = WEEK_S * 10**9
 _MAX_WRAP_NS = 3600 * 10**9  # A step back by a week, less at most this, is the week's end.
 _LOOK_AHEAD = 8  # So many rows in a row may have a time far ahead, and cost only themselves.
@@ -44,79 +40,47 @@ def write_imu_table(file: TextIO, samples: Iterable[ImuSample]) -> None:
 
 
 def is_imu_table(path: Path) -> bool:
-    """Tell whether a file, or one of several, has a header with a column of an IMU's."""
+    """Tell whether a file, or one of several, has the header of an IMU's."""
     reading = Reading(path)
     with Parts(reading) as parts, contextlib.suppress(InputError):
         files = table_files(reading, parts)
-        return any(has_columns(file.content(reading), COLUMNS[2:]) for file in files)
+        return any(has_header(file.content(reading)) for file in files)
     return False
 
 
-def read_imu_table(reading: Reading) -> Iterator[ImuSample]:
-    """Yield the samples, whose times are GPS time as UTC and only grow.
+def read_imu_table(reading: Reading, hints: TableHints | None = None) -> Iterator[ImuSample]:
+    """Yield the samples in SI units. Their times are Unix time, and only grow.
 
-    The table may be packed, in several files, or as a spreadsheet saved it. Rows that are damaged
-    or out of order are counted in `reading`. A file with no sample raises InputError, on iteration.
+    The table may be packed, in several files, or as a spreadsheet saved it. `reading.near` gives it
+    a week or a day if it has none. Rows that are damaged or out of order are counted in `reading`,
+    and what was assumed is remarked on. A file with no sample raises InputError, on iteration, and
+    so does one whose header and `hints` leave anything open.
     """
-    reading.format_name = FORMAT_NAME
+    reading.format_name, hints = FORMAT_NAME, hints or TableHints()
     with Parts(reading) as parts:
-        files = _by_time(table_files(reading, parts), reading)
-        rows = itertools.chain.from_iterable(_samples(file, reading) for file in files)
+        files = _by_time(table_files(reading, parts), reading, hints)
+        rows = itertools.chain.from_iterable(samples_in(file, reading, hints) for file in files)
         yield from _in_order(rows, reading)
 
 
-def _by_time(files: list[TableFile], reading: Reading) -> list[TableFile]:
+def _by_time(files: list[TableFile], reading: Reading, hints: TableHints) -> list[TableFile]:
     if len(files) == 1:
         return files
-    starts_ns, problems = {}, []
+    starts_ns: dict[TableFile, int] = {}
+    problems: list[str] = []  # Those of IMU tables first.
     for file in files:
+        own = Reading(Path(file.name), reading.near)
         try:
-            starts_ns[file] = next(_samples(file, Reading(Path(file.name))))[1].time_ns
+            starts_ns[file] = next(samples_in(file, own, hints))[1].time_ns
         except InputError as error:
-            problems.append(str(error))
-            reading.skip("files that are no IMU table", file.name)
+            problems.insert(0 if own.format_name else len(problems), str(error))
+            cause = (
+                "tables that cannot be read" if own.format_name else "files that are no IMU table"
+            )
+            reading.skip(cause, str(error) if own.format_name else file.name)
     if not starts_ns:
-        raise reading.error(f"holds no IMU table ({problems[0]})")
+        raise reading.error(f"holds no IMU table that can be read ({problems[0]})")
     return sorted(starts_ns, key=starts_ns.__getitem__)
-
-
-def _samples(file: TableFile, reading: Reading) -> Iterator[tuple[int, ImuSample]]:
-    """Yield each sound row's line and sample."""
-    found, first_problem = False, ""
-    for row in read_rows(file.content(reading), reading, COLUMNS, "an IMU table"):
-        try:
-            sample = _sample(row)
-        except InputError as error:
-            place = f"{file.name} line {row.line}: {error}".lstrip()
-            first_problem = first_problem or f" ({place})"
-            reading.skip("damaged rows", place)
-        else:
-            found = True
-            yield row.line, sample
-    if not found:
-        raise reading.error(f"holds no IMU sample{reading.skipped_text()}{first_problem}")
-
-
-def _sample(row: Row) -> ImuSample:
-    if row.problem:
-        raise InputError(row.problem)
-    week, tow_s, *values = map(_number, COLUMNS, row.cells)
-    if not (0 <= week <= _MAX_WEEK and week.is_integer()):
-        raise InputError(f"gps_week: expected 0 to {_MAX_WEEK}, got {row.cells[0]!r}")
-    if not -WEEK_S < tow_s < 2 * WEEK_S:  # A logger may count on past the week's end.
-        raise InputError(f"gps_tow_s: expected 0 to {WEEK_S}, got {row.cells[1]!r}")
-    time_ns = GpsTime(int(week), tow_s).to_unix_ns()
-    return ImuSample(time_ns, np.array(values[:3]), np.array(values[3:]))
-
-
-def _number(name: str, text: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{name}: expected a number, got {text[:40]!r}")
-    return value
 
 
 def _in_order(rows: Iterator[tuple[int, ImuSample]], reading: Reading) -> Iterator[ImuSample]:
@@ -138,5 +102,5 @@ def _in_order(rows: Iterator[tuple[int, ImuSample]], reading: Reading) -> Iterat
 
 
 def _unwrapped_ns(time_ns: int, before_ns: float) -> int:
-    """Add a week if `gps_tow_s` has begun anew since `before_ns`, and `gps_week` has not moved."""
+    """Add a week if the seconds have begun anew since `before_ns`, but the week has not moved."""
     return time_ns + _WEEK_NS if 0 < time_ns + _WEEK_NS - before_ns < _MAX_WRAP_NS else time_ns

@@ -32,7 +32,12 @@ class NothingUsable(InputError):
 class Reading:
     """One pass over one file: the hints that a reader may need, and what it notes on the way.
 
-    `near` dates the formats that have no week number. `topics` (one an antenna) and
+    `near` dates the formats that have no week number, and follows the epochs. Unless `trusts_near`,
+    it may be of another recording. `date` is the user's, which nothing overrules, and `anchor` a
+    time of other data, such as a navigation file: both mend a week that has rolled over.
+    `remarks` holds, by subject, what was assumed or is in doubt.
+
+    `topics` (one an antenna) and
     `ephemeris_topic` say where to look in a bag. The reader sets `format_name` before its first
     record, and `antenna_count` if the file can hold several antennas. `bytes_read` counts the file
     as stored, for progress. `skipped` counts what was passed over, by cause. `glonass_channels`
@@ -46,6 +51,10 @@ class Reading:
     near: GpsTime | None = None
     topics: tuple[str, ...] = ()
     ephemeris_topic: str = ""
+    date: GpsTime | None = field(default=None, kw_only=True)
+    anchor: GpsTime | None = field(default=None, kw_only=True)
+    trusts_near: bool = field(default=True, kw_only=True)
+    remarks: dict[str, str] = field(default_factory=dict, kw_only=True)
     glonass_channels: dict[int, int] = field(default_factory=dict, kw_only=True)
     needs_date: bool = field(default=False, kw_only=True)
     left_out: str = field(default="", kw_only=True)
@@ -78,13 +87,17 @@ class Reading:
         return "".join(f"; skipped {cause}: {count}" for cause, count in self.skipped.items())
 
     def warnings(self) -> list[str]:
-        """Return one sentence for each cause of skipping."""
+        """Return one sentence for each remark, and for each cause of skipping."""
         places = {cause: f" (first at {at})" for cause, at in self._first_place.items() if at}
         counts = [
             f"{self.path}: skipped {cause}: {count}{places.get(cause, '')}"
             for cause, count in self.skipped.items()
         ]
-        return [self.left_out] if self.left_out else counts
+        return [self.left_out] if self.left_out else [*self.remark_texts(), *counts]
+
+    def remark_texts(self) -> list[str]:
+        """Return the remarks as sentences."""
+        return [f"{self.path}: {text}" for text in self.remarks.values()]
 
     def error(self, cause: str, kind: type[InputError] = InputError) -> InputError:
         """Return the error to raise when the file cannot be used."""

@@ -133,10 +133,10 @@ def test_what_precedes_a_cut_is_read(read):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("", "expected an IMU table, with the header gps_week,.*,az_m_s2$"),
+        ("", "expected an IMU table, with a header such as gps_week,.*give --imu-columns"),
         (bytes(range(256)) * 99, "expected an IMU table"),
         (HEADER, "holds no IMU sample"),
-        (TEXT.replace("gz_rad_s", "gz_deg_s"), "line 1: columns are missing: gz_rad_s"),
+        (TEXT.replace("gz_rad_s", "heading"), "line 1: columns are missing: gz_rad_s"),
         (TEXT.replace("az_m_s2", "az_m_s2,gx_rad_s"), "there twice: gx_rad_s"),
         (TEXT.replace("2300,", '"2,300",'), "rows: 30 .line 2: gps_week: expected a number"),
         (zipped(**{"[Content_Types].xml": "", "sheet": TEXT}), "save it as CSV"),

@@ -6,7 +6,10 @@ import binascii
 import re
 from pathlib import Path
 
+from cwls_attitude.formats.imu.hints import COLUMNS_FLAG
+from cwls_attitude.formats.imu.rows import has_header
 from cwls_attitude.formats.streams.framing import Framing, frames_in
+from cwls_attitude.formats.ubx.reader import FRAMING as UBX_FRAMING
 
 _CONVERT = "convert it to RINEX with {}"
 _CONVBIN = _CONVERT.format("RTKLIB's `convbin -r {}`")
@@ -27,8 +30,11 @@ _BY_CONTENT = (
     (rb"ANTEX VERSION / SYST", f"is an ANTEX file of antenna calibrations; {_NO_DATA}"),
     (rb"\A%=(SNX|BIA|TRO)", f"is a SINEX file; {_NO_DATA}"),
     (rb"\A% +(program|GPST|UTC)", "holds RTKLIB's positions; give the files they were made from"),
-    (rb"(?i)gx_rad_s", "is an IMU table; give it with --imu"),
     (rb"\Agps_week\W", "is a result of solve; give the recording, or draw it with plot"),
+    (
+        rb"\A\s*(?:[-+.\deE]{1,30}[,; \t]{1,20}){6}[-+.\d]",
+        f"is a table of numbers with no header; if it is an IMU's, give {COLUMNS_FLAG}",
+    ),
     (rb"(?i)<!doctype html|<html", "is a web page; the download may have needed a login"),
     (rb"<gpx|<kml", f"is a GPX or KML track, which holds only positions; {_RAW}"),
     (rb"(?m)^# ?Raw,", "is a log of Android's GnssLogger; let it record RINEX"),
@@ -57,30 +63,47 @@ def _is_intact_trimble(frame: bytes) -> bool:
     return frame[-1] == 3 and sum(frame[1:-2]) % 256 == frame[-2]
 
 
+# Each with the share of the bytes that its frames must have. With one byte to mark them, chance
+# gives a frame in many megabytes.
 _BY_FRAMES = (
     (
+        UBX_FRAMING._replace(name="QGC", sync=b"QG"),  # Its header and checksum are those of UBX.
+        0.0,
+        "is Quectel's QGC, which is not read; switch on RTCM 3 MSM 4 to 7 and its ephemerides",
+    ),
+    (
         Framing("SBP", b"\x55", 6, 263, lambda header: header[5] + 8, _is_intact_sbp),
+        0.1,
         f"is a Swift Navigation log (SBP); {_CONVERT.format('sbp2rinex')}",
     ),
     (
         Framing("Trimble", b"\x02", 4, 261, lambda header: header[3] + 6, _is_intact_trimble),
+        0.1,
         f"is a Trimble stream; if it is RT17, {_CONVBIN.format('rt17')}",
     ),
 )
-_FRAMED_SHARE = 0.1  # Of the bytes. Chance gives a frame in many megabytes.
 _RTCM2 = f"is RTCM 2, which is not read; send RTCM 3 MSM, or {_CONVBIN.format('rtcm2')}"
 _RTCM2_BYTES = bytes(range(0x40, 0x80))  # Six bits of data in each, below the bits 01.
 
 
 def what_it_is(path: Path, head: bytes) -> str | None:
     """Say what a file is and what to do, by its first bytes; None if its format is unknown."""
-    for framing, text in _BY_FRAMES:
-        if sum(map(len, frames_in(framing, head))) > _FRAMED_SHARE * len(head):
-            return text
+    if text := foreign_frames(head):
+        return text
     if _is_rtcm2(head):
         return _RTCM2
+    if has_header(iter([head])):
+        return "is an IMU table; give it with --imu"
     named = (text for pattern, text in _BY_CONTENT if re.search(pattern, head))
     return _BY_SUFFIX.get(path.suffix.lower()) or next(named, None)
+
+
+def foreign_frames(data: bytes) -> str | None:
+    """Say the same of any part of a stream, if it has the frames of a protocol that is not read."""
+    for framing, share, text in _BY_FRAMES:
+        if sum(map(len, frames_in(framing, data))) > share * len(data):
+            return text
+    return None
 
 
 def _is_rtcm2(head: bytes) -> bool:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import codecs
 import csv
 import io
-import itertools
 import operator
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -16,12 +16,13 @@ from cwls_attitude.formats.files.parts import Parts, is_archive, is_pattern
 from cwls_attitude.formats.reading import Reading
 
 CUT_ROW = "last rows that are cut short"
+DELIMITERS, SPACES = ",;\t|", " "  # The latter stands for any run of blanks.
+MAX_TITLE_LINES = 100
 
-_DELIMITERS = ",;\t|"
 _KEY = "gps_tow_s"  # Each of our tables has this column, so it marks a header.
 _HEAD_BYTES = 512
-_MAX_TITLE_LINES = 100
 _MAX_LINE_CHARACTERS = 8192
+_DATE_AND_TIME = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:)")
 _NO_CONTENT = ' \t\n,;|"\x1a\xa0\ufeff'
 
 
@@ -68,16 +69,16 @@ def read_rows(
     decimal commas, and the headers of joined tables change nothing. A last row that is cut short is
     counted as `CUT_ROW`.
     """
-    layout: _Layout | None = None
-    for number, line in _numbered_lines(chunks):
+    layout: Cutter | None = None
+    for number, line in numbered_lines(chunks):
         if found := _header_in(line):
             if missing := [name for name in columns if name not in found[1]]:
                 raise reading.error(f"line {number}: columns are missing: {', '.join(missing)}")
             if twice := [name for name in columns if found[1].count(name) > 1]:
                 raise reading.error(f"line {number}: columns are there twice: {', '.join(twice)}")
-            layout = _Layout(*found, columns)
+            layout = Cutter(found[0], len(found[1]), [found[1].index(name) for name in columns])
         elif layout is None:
-            if number > _MAX_TITLE_LINES or len(line) > _MAX_LINE_CHARACTERS:
+            if number > MAX_TITLE_LINES or len(line) > _MAX_LINE_CHARACTERS:
                 break
         elif line.startswith("#"):
             continue
@@ -92,31 +93,24 @@ def read_rows(
         )
 
 
-def has_columns(chunks: Iterator[bytes], columns: Sequence[str]) -> bool:
-    """Tell by a file's first lines whether it is a table with some of these columns."""
-    lines = itertools.islice(_numbered_lines(chunks), _MAX_TITLE_LINES + 1)
-    found = next(filter(None, (_header_in(line) for _, line in lines)), None)
-    return found is not None and not set(columns).isdisjoint(found[1])
+class Cutter:
+    """Cuts the wanted cells, by their places, out of rows of `count` cells."""
 
-
-class _Layout:
-    """Where a header has put the wanted columns."""
-
-    def __init__(self, delimiter: str, names: list[str], columns: Sequence[str]) -> None:
-        self._delimiter, self._count = delimiter, len(names)
-        self._pick = operator.itemgetter(*map(names.index, columns))
+    def __init__(self, delimiter: str, count: int, places: Sequence[int]) -> None:
+        self._delimiter, self._count = delimiter, count
+        self._pick = operator.itemgetter(*places)
 
     def row(self, number: int, line: str) -> Row | None:
         """Return a line's row; None if the file ends within it."""
         if len(line) > _MAX_LINE_CHARACTERS:
             return Row(number, (), f"is longer than {_MAX_LINE_CHARACTERS} characters")
-        cells = _split(line if self._delimiter == "," else line.replace(",", "."), self._delimiter)
-        if len(cells) < self._count:
-            if not line.endswith("\n"):
-                return None
-            cells += [""] * (self._count - len(cells))
-        elif any(cells[self._count :]):
+        cells = row_cells(line, self._delimiter, self._count)
+        lacking = self._count - len(cells)
+        if lacking > 0 and not line.endswith("\n"):
+            return None
+        if lacking < 0 or (lacking and self._delimiter == SPACES):  # Those leave no gap.
             return Row(number, (), f"expected {self._count} cells, got {len(cells)}")
+        cells += [""] * lacking
         return Row(number, self._pick(cells))
 
 
@@ -124,14 +118,17 @@ def _header_in(line: str) -> tuple[str, list[str]] | None:
     """Return a header's delimiter and names. NumPy writes it as a comment."""
     line = line.lower()
     if _KEY in line:
-        for delimiter in _DELIMITERS:
-            names = _split(line.removeprefix("#"), delimiter)
+        for delimiter in DELIMITERS:
+            names = cells_of(line.removeprefix("#"), delimiter)
             if _KEY in names and len(names) > 1:
                 return delimiter, names
     return None
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def cells_of(line: str, delimiter: str) -> list[str]:
+    """Return a line's cells, without their quotes and the blanks around them."""
+    if delimiter == SPACES:
+        line = " ".join(line.split())
     if '"' in line:
         line = line.replace("\0", "?")  # Python 3.10's reader refuses that.
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -140,7 +137,18 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _numbered_lines(chunks: Iterator[bytes]) -> Iterator[tuple[int, str]]:
+def row_cells(line: str, delimiter: str, count: int) -> list[str]:
+    """Return a row's cells with decimal points, and with no empty ones beyond `count`."""
+    line = line if delimiter == "," else line.replace(",", ".")
+    cells = cells_of(line, delimiter)
+    if len(cells) > count and delimiter == SPACES:
+        cells = cells_of(_DATE_AND_TIME.sub("T", line), delimiter)
+    while len(cells) > count and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def numbered_lines(chunks: Iterator[bytes]) -> Iterator[tuple[int, str]]:
     """Yield the lines that hold anything. Of an overlong one, only enough is kept to tell so."""
     number, rest = 0, ""
     for text in _texts(chunks):
