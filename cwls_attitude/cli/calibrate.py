@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Write the settings file and the report. Return 1 if a part that was asked for is missing."""
     config, recording = _open(arguments)
     recording.require_ephemerides()
-    imu = open_imu(arguments.imu, recording, config.node.imu_topic)
+    imu = open_imu(arguments, recording, config.node.imu_topic)
     timeline = Timeline(recording, imu, config.node.stamp)
     given = {key: value for key in _SIGNAL_CHOICES if (value := vars(arguments)[key]) is not None}
     settings, has_frame = replace(config.estimator, **given), arguments.config is not None
@@ -105,7 +105,7 @@ def _open(arguments: argparse.Namespace) -> tuple[Config, Recording]:
         config = load_config(arguments.config, arguments.namespace)
         return config, recording_from(arguments, config)
     recording = open_recording(
-        arguments.inputs, arguments.nav, near=arguments.date, namespace=arguments.namespace
+        arguments.inputs, arguments.nav, date=arguments.date, namespace=arguments.namespace
     )
     count = recording.antenna_count
     if count < 2:

@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Write the whole bag, or none."""
     config = options.config_from(arguments)
     recording = recording_from(arguments, config)
-    imu = open_imu(arguments.imu, recording, config.node.imu_topic, seek=True)
+    imu = open_imu(arguments, recording, config.node.imu_topic, seek=True)
     timeline = Timeline(recording, imu, config.node.stamp)
     try:
         with interruption() as stop, options.bag_from(arguments, timeline.paths) as bag:

@@ -22,12 +22,14 @@ import numpy as np
 
 from cwls_attitude.cli import options
 from cwls_attitude.cli.console import Progress, warn
+from cwls_attitude.cli.imu_options import add_table_arguments, hints_from
 from cwls_attitude.cli.info_gnss import AntennaInventory, OrbitInventory, span_facts
 from cwls_attitude.cli.info_imu import bag_facts, imu_lines, table_facts
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.formats import imu_table
 from cwls_attitude.formats.bags import BagReading
 from cwls_attitude.formats.bags.topics import has_only_imus
+from cwls_attitude.formats.imu.hints import TableHints
 from cwls_attitude.formats.inputs import read_navigation, read_records, why_no_observations
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.gnss.account import Tally, in_words
@@ -39,7 +41,7 @@ from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.position import NoPosition, locate
 from cwls_attitude.gnss.screening import Screen
-from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.gnss.time import GpsTime, middle_of
 
 _Facts = dict[str, Any]
 _POSITION_KEYS = "position_ecef_m", "latitude_deg", "longitude_deg", "height_m", "position_time"
@@ -50,13 +52,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", type=Path, help="a file or bag of any format")
     options.add_nav_arguments(parser, "a file of ephemerides, for the position; may be repeated")
     parser.add_argument("--json", action="store_true", help="write JSON in place of text")
+    add_table_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Read the input to its end, and print the findings."""
     orbits = Orbits()
-    near = _load_orbits(arguments.nav, arguments.date, orbits)
-    facts = _examine(BagReading(arguments.input, arguments.date or near), orbits)
+    date, anchor = arguments.date, _load_orbits(arguments.nav, arguments.date, orbits)
+    reading = BagReading(arguments.input, date or anchor, date=date, anchor=anchor)
+    facts = _examine(reading, orbits, hints_from(arguments))
     if arguments.json:
         print(json.dumps(facts, indent=2))
     else:
@@ -65,15 +69,15 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _load_orbits(paths: list[Path], near: GpsTime | None, orbits: Orbits) -> GpsTime | None:
+def _load_orbits(paths: list[Path], date: GpsTime | None, orbits: Orbits) -> GpsTime | None:
     """Add the files' ephemerides, and return their middle time."""
     times = []
-    for reading in (Reading(path, near) for path in paths):
+    for reading in (Reading(path, date=date) for path in paths):
         for ephemeris in read_navigation(reading):
             orbits.add(ephemeris)
             times.append(ephemeris.toe)
         warn(*reading.warnings())
-    return sorted(times)[len(times) // 2] if times else None
+    return middle_of(times)
 
 
 def _take_stock(
@@ -95,18 +99,22 @@ def _take_stock(
         raise reading.error(why_no_observations(reading, has_ephemerides=False))
 
 
-def _examine(reading: BagReading, orbits: Orbits) -> _Facts:
+def _examine(reading: BagReading, orbits: Orbits, hints: TableHints) -> _Facts:
     found: defaultdict[int, AntennaInventory] = defaultdict(AntennaInventory)
     ephemerides, imus = OrbitInventory(), []
+    is_table, near = hints != TableHints(), reading.near
     try:
-        _take_stock(reading, orbits, found, ephemerides)
+        if not is_table:
+            _take_stock(reading, orbits, found, ephemerides)
     except InputError:
-        if not reading.path.is_fifo() and imu_table.is_imu_table(reading.path):
-            reading = BagReading(reading.path)
-            imus.append(table_facts(reading))
-        elif not has_only_imus(reading.types):
+        is_table = not reading.path.is_fifo() and imu_table.is_imu_table(reading.path)
+        if not (is_table or has_only_imus(reading.types)):
             raise
+    if is_table:
+        reading = BagReading(reading.path, near)
+        imus.append(table_facts(reading, hints))
     imus += bag_facts(reading)
+    warn(*reading.remark_texts())
     ends = [time for each in found.values() for time in each.span or ()]
     antennas = [
         {"antenna": index, **each.facts(), **_uses(each.samples, orbits)}
@@ -121,6 +129,7 @@ def _examine(reading: BagReading, orbits: Orbits) -> _Facts:
         "antennas": antennas,
         "ephemerides": ephemerides.facts(),
         "imus": imus,
+        "remarks": list(reading.remarks.values()),
         "skipped": dict(reading.skipped),
         **_position(found[min(found)].samples if found else [], orbits),
     }

@@ -11,6 +11,7 @@ import numpy as np
 from cwls_attitude.formats.bags import BagReading
 from cwls_attitude.formats.bags.files import can_be_read_twice
 from cwls_attitude.formats.bags.topics import imu_topics
+from cwls_attitude.formats.imu.hints import TableHints
 from cwls_attitude.formats.imu_table import read_imu_table
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.fusion.imu import ImuSample
@@ -20,9 +21,9 @@ _Facts = dict[str, Any]
 _GAP_INTERVALS = 2.5  # A computer's stamps jitter, so one lost sample cannot be told.
 
 
-def table_facts(reading: Reading) -> _Facts:
+def table_facts(reading: Reading, hints: TableHints) -> _Facts:
     """Read an IMU table, and return the findings as plain data."""
-    return _Inventory(read_imu_table(reading)).facts(None)
+    return _Inventory(read_imu_table(reading, hints)).facts(None)
 
 
 def bag_facts(bag: BagReading) -> Iterator[_Facts]:

@@ -12,8 +12,9 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
+from cwls_attitude.cli.imu_options import add_table_arguments
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.formats import bags, imu_table
+from cwls_attitude.formats import bags
 from cwls_attitude.formats.files.output import open_output
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.errors import InputError
@@ -59,7 +60,7 @@ def add_nav_arguments(parser: argparse.ArgumentParser, nav_help: str) -> None:
         "--date",
         metavar="YYYY-MM-DD",
         type=_parse_date,
-        help="the day of a recording whose format has no week number",
+        help="the day on which the recording begins, if it has no week number or a wrong one",
     )
 
 
@@ -90,13 +91,14 @@ def add_estimator_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_imu_argument(parser: argparse.ArgumentParser) -> None:
-    """Add `imu` (or None)."""
+    """Add `imu` (or None), and the flags that describe it."""
     parser.add_argument(
         "--imu",
         metavar="FILE",
         type=Path,
-        help=f"IMU samples as CSV: {', '.join(imu_table.COLUMNS)} (default: a bag's imu_topic)",
+        help="a table of IMU samples, such as CSV (default: a bag's imu_topic)",
     )
+    add_table_arguments(parser)
 
 
 def add_imu_rpy_argument(parser: argparse.ArgumentParser) -> None:

@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     config = load_config(arguments.config, arguments.namespace)
     recording = recording_from(arguments, config)
-    imu = open_imu(arguments.imu, recording, config.node.imu_topic, seek=True)
+    imu = open_imu(arguments, recording, config.node.imu_topic, seek=True)
     timeline = Timeline(recording, imu, config.node.stamp)
     with interruption() as stop, standalone_node(PLAYER, arguments.namespace) as node:
         player = Player(node, config, arguments.speed, stop, with_imu=imu is not None)

@@ -97,7 +97,7 @@ def _open(arguments: argparse.Namespace, config: Config) -> Timeline:
     recording = recording_from(arguments, config)
     recording.require_ephemerides()
     needed_by = "" if arguments.fused is None else "--fused"
-    imu = open_imu(arguments.imu, recording, config.node.imu_topic, needed_by=needed_by)
+    imu = open_imu(arguments, recording, config.node.imu_topic, needed_by=needed_by)
     if imu and config.fusion.doubt:
         warn(config.fusion.doubt)
     if arguments.imu_rpy_deg and not imu:

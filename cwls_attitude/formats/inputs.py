@@ -8,6 +8,7 @@ from pathlib import Path
 
 from cwls_attitude.formats import bags
 from cwls_attitude.formats.bags.files import MCAP_MAGIC, SQLITE_MAGIC
+from cwls_attitude.formats.decoding.dating import FileDating, mended
 from cwls_attitude.formats.files.chunks import peek, stored_chunks, unpacked
 from cwls_attitude.formats.files.foreign import what_it_is
 from cwls_attitude.formats.files.parts import Parts, is_archive, is_pattern
@@ -91,8 +92,13 @@ def _as_reading(source: Source) -> Reading:
 
 
 def _records(reading: Reading, orbits_only: bool) -> Iterator[Record]:
+    dating = FileDating(reading)
+    reading.near = reading.near or reading.date
     with Parts(reading) as parts:
-        for record in _opened(reading, parts, orbits_only):
+        for stated in _opened(reading, parts, orbits_only):
+            record = mended(stated, reading) if orbits_only else dating.dated(stated)
+            if record is not stated and isinstance(reading, bags.BagReading):
+                reading.copy_times(stated, record)
             reading.note_channel(record)
             yield record
 

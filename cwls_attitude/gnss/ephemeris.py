@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cwls_attitude.gnss.time import GpsTime
 
@@ -46,6 +46,10 @@ class Ephemeris:
     def satellite_id(self) -> int:
         """The number that `Observations.satellite_id` gives this satellite."""
         return self.system << 8 | self.prn
+
+    def weeks_later(self, weeks: int) -> Ephemeris:
+        """Return the same orbit and clock in another week."""
+        return replace(self, toe=self.toe.weeks_later(weeks), toc=self.toc.weeks_later(weeks))
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import bisect
 import datetime
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 WEEK_S = 604_800
 DAY_S = 86_400
+ERA_WEEKS = 1024  # The week number that GPS and QZSS broadcast then begins anew.
 BEIDOU_WEEK_OFFSET = 1356  # BDS-SIS-ICD-B1I 3.0, section 3.3: BDT starts on 2006-01-01 UTC,
 BEIDOU_LAG_S = 14  # when GPS time was 14 s ahead of UTC.
 
@@ -69,6 +71,15 @@ class GpsTime:
         return _ORIGIN + datetime.timedelta(weeks=self.week, seconds=self.tow_s)
 
     @property
+    def day(self) -> str:
+        """The date on the GPS scale, as YYYY-MM-DD."""
+        return self.to_datetime().date().isoformat()
+
+    def weeks_later(self, weeks: int) -> GpsTime:
+        """Return the same seconds of another week, with no loss of precision."""
+        return GpsTime(self.week + weeks, self.tow_s)
+
+    @property
     def leap_seconds(self) -> int:
         """GPS time minus UTC at this instant."""
         return bisect.bisect_right(_LEAPS_GPS_S, self.week * WEEK_S + self.tow_s)
@@ -89,3 +100,9 @@ class GpsTime:
     def nearest(self, tow_s: float) -> GpsTime:
         """Return the instant with these seconds of week that lies closest to this one."""
         return GpsTime(self.week + round((self.tow_s - tow_s) / WEEK_S), tow_s)
+
+
+def middle_of(times: Iterable[GpsTime]) -> GpsTime | None:
+    """Return the median, which a stray record does not move; None if there are no times."""
+    ordered = sorted(times, key=lambda time: (time.week, time.tow_s))
+    return ordered[(len(ordered) - 1) // 2] if ordered else None

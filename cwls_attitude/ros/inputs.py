@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from cwls_attitude.formats.drivers import ADAPTERS, adapter_for
-from cwls_attitude.formats.reading import AntennaObservations, Record
-from cwls_attitude.formats.streams.live import LiveReading, SharedDate
+from cwls_attitude.formats.drivers.port import PortAdapter
+from cwls_attitude.formats.reading import AntennaObservations
+from cwls_attitude.formats.streams.live import LiveReading, SharedDate, Stamped
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
@@ -19,7 +20,9 @@ from cwls_attitude.live.clock.system import SystemClock
 from cwls_attitude.live.traffic import TopicState
 from cwls_attitude.ros import interfaces
 from cwls_attitude.ros.inbox import Inbox
+from cwls_attitude.ros.port_topic import Positions, port_to_use, why_no_observations
 from cwls_attitude.settings.config import Config
+from cwls_attitude.settings.node_settings import AntennaInput
 
 
 class OrbitSink(NamedTuple):
@@ -33,16 +36,43 @@ class Input(Inbox):
     """One topic, with the antennas that it feeds. Any topic may also carry ephemerides.
 
     It listens for our own type from the start, and changes over when a publisher has another.
+    `source` is its first antenna.
     """
 
     def __init__(
-        self, node: Any, topic: str, state: TopicState, sink: OrbitSink, wake: Callable[[], object]
+        self,
+        node: Any,
+        topic: str,
+        state: TopicState,
+        sink: OrbitSink,
+        wake: Callable[[], object],
+        source: AntennaInput | None = None,
     ) -> None:
         super().__init__(node, topic, state, ADAPTERS, wake)
-        self._sink = sink
+        self._sink, self._source = sink, source
+        self._positions = Positions(node, source) if source else None
         self._live = LiveReading(state.topic, sink.date)
+        self._live.reading.remarks = {}  # Its own, so that they name its topic.
+        self._remarked: set[str] = set()
         state.skipped = self._live.skipped
         self._subscribe(messages.OBSERVATIONS if state.antennas else state.type_name)
+
+    def follow_publishers(self) -> None:
+        """Also say why no observations come where that shows, and log what is in doubt."""
+        state = self.state
+        super().follow_publishers()
+        port = self._adapter if isinstance(self._adapter, PortAdapter) else None
+        if port:
+            port.count_skipped()
+        if self._source and not state.problem:
+            if not (state.publishers or state.messages):
+                state.problem = port_to_use(self._node, state.topic, self._source.name)
+            elif port and state.publishers:
+                state.problem = why_no_observations(state, port)
+        for subject in self._live.reading.remarks.keys() - self._remarked:
+            self._remarked.add(subject)
+            text = self._live.reading.remarks[subject]
+            self._node.get_logger().warning(f"{state.topic}: {text}")
 
     def observations(self, system: SystemClock) -> Iterator[tuple[int, Observations, Receipt]]:
         """Yield the epochs in the messages that were taken, each after its antenna."""
@@ -50,13 +80,12 @@ class Input(Inbox):
             stamp_ns = messages.stamp_ns_of(message)
             if not hasattr(message, "header"):
                 stamp_ns, sent_ns = self._ros_time_ns(received_ns), received_ns
-            for record in self._records(message):
+            for record, own_ns in self._records(message, stamp_ns):
                 if not isinstance(record, AntennaObservations):
                     self._pass_ephemeris(record)
                 elif record.antenna < len(self.state.antennas):
                     antenna, seen = self.state.antennas[record.antenna], record.observations
-                    receipt = Receipt(self._live.stamp_ns(seen.time, stamp_ns), sent_ns, arrival_ns)
-                    yield antenna, seen, receipt
+                    yield antenna, seen, Receipt(own_ns, sent_ns, arrival_ns)
                 elif self.state.antennas:
                     self._live.reading.skip("epochs of further antennas")
 
@@ -72,9 +101,17 @@ class Input(Inbox):
             quiet = interfaces.subscription_options(warn=False)["event_callbacks"]
             self._add(type_name, self._callback, interfaces.latched(), event_callbacks=quiet)
 
-    def _records(self, message: Any) -> list[Record]:
+    def _records(self, message: Any, stamp_ns: int) -> list[Stamped]:
+        adapter = self._adapter
         try:
-            return self._live.decode(self._adapter.convert, message)
+            if not isinstance(adapter, PortAdapter):
+                return self._live.stamped(adapter.convert, message, stamp_ns)
+            self._live.borrow_date()
+            found = adapter.stamped(message, stamp_ns)
+            self._live.share_date()
+            if self._positions:
+                self._positions.publish(adapter)
+            return found
         except InputError as error:
             self.state.count_malformed(str(error))
         except (AttributeError, TypeError, ValueError, OverflowError) as error:
@@ -112,4 +149,7 @@ def open_inputs(
         for_orbits(messages.orbit_topics(name)[kind], kind)
     for index, source in enumerate(config.inputs):
         state_of(source.topic).antennas.append(index)
-    return [Input(node, topic, state, sink, wake) for topic, state in topics.values()]
+    return [
+        Input(node, topic, state, sink, wake, *[config.inputs[n] for n in state.antennas[:1]])
+        for topic, state in topics.values()
+    ]

@@ -6,7 +6,7 @@ import itertools
 
 import numpy as np
 import pytest
-from support import rtcm, sbf, tables
+from support import raw_sbf, rtcm, sbf, tables
 
 from cwls_attitude.cli.main import main
 from cwls_attitude.estimator.estimator import Estimator
@@ -118,6 +118,13 @@ def test_real_logs_as_rtklib_reads_them(data, name, epochs, orbits, tolerances):
     assert len(theirs) > 0.6 * len(ours)  # RTKLIB keeps one code a band, and few bands.
     assert_tables_agree(ours, theirs, tolerances)
     assert_orbits_agree(read_ephemerides(data / name), their_orbits, orbits)
+
+
+@pytest.mark.parametrize(("name", "orbits"), [(SBF_LOG, 9), ("cheap/roof-ubx/a.ubx.gz", 29)])
+def test_raw_navigation_bits_as_rtklib_reads_them(data, saved, name, orbits):
+    """The SBF log has whole orbits of Galileo alone, so a u-blox's bits are put into blocks too."""
+    ours = list(read_ephemerides(reading := saved(raw_sbf.real_bits(data / name))))
+    assert_orbits_agree(ours, rtklib_reads(reading.path.read_bytes(), ours[0].toe)[1], orbits)
 
 
 def test_every_cell_of_the_real_rtcm_log_as_pyrtcm_reads_it(data):

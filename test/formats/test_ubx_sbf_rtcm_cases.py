@@ -112,14 +112,6 @@ def test_what_sbf_does_not_name_is_counted(cases):
     assert all(each in cause for each, cause in zip(words, skipped, strict=True))
 
 
-def test_raw_sbf_bits_alone_say_what_to_switch_on(data):
-    assert [
-        "GLONav" in cause for cause in decoded(SbfDecoder, [sbf.block(4026, bytes(24))])[1]
-    ] == [True]
-    skipped = decoded(SbfDecoder, [(data / "logs/sbf/log_0000.sbf").read_bytes()])[1]
-    assert not any("bits" in cause for cause in skipped)
-
-
 def test_beidous_negative_time(cases):
     log, sunday = cases / "16-beidou-negative-time.rtcm", GpsTime.from_calendar(2018, 7, 15)
     epochs, skipped = decoded(RtcmDecoder, [log.read_bytes()], sunday + 43_200)

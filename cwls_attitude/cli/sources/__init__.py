@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -20,7 +21,7 @@ def open_recording(
     inputs: _Paths,
     nav_files: _Paths = (),
     antenna_count: int | None = None,
-    near: GpsTime | None = None,
+    date: GpsTime | None = None,
     topics: Sequence[str] = (),
     ephemeris_topic: str = "",
     namespace: str = "",
@@ -29,10 +30,10 @@ def open_recording(
 
     The hints are those of `BagReading`.
     """
-    readings, navs = (
-        [BagReading(Path(path), near, (), ephemeris_topic, namespace=namespace) for path in paths]
-        for paths in (inputs, nav_files)
+    made = functools.partial(
+        BagReading, ephemeris_topic=ephemeris_topic, namespace=namespace, date=date
     )
+    readings, navs = ([made(Path(path), date) for path in paths] for paths in (inputs, nav_files))
     for index, reading in enumerate(readings):
         reading.topics = tuple(topics[index : index + 1] if len(readings) > 1 else topics)
         reading.antennas_wanted = 1 if len(readings) > 1 else antenna_count

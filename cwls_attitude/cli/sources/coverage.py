@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 from cwls_attitude.estimator.pairing import MAX_LAG_S, PairingCounts
-from cwls_attitude.gnss.time import WEEK_S, GpsTime
+from cwls_attitude.gnss.time import ERA_WEEKS, WEEK_S, GpsTime
 
 _REACH_H = 6  # No system's ephemeris is used further from its time than this.
 _NS = 1_000_000_000
@@ -53,6 +53,7 @@ class Coverage:
         return (
             "the navigation data are of another day or time: "
             f"ephemerides cover {_text(self._orbits)}, observations {_text(self._spans[0])}"
+            + _roll_over_hint([self._orbits, self._spans[0]])
         )
 
     def pairing_problem(self, counts: Sequence[PairingCounts]) -> str | None:
@@ -66,7 +67,8 @@ class Coverage:
             return f"an antenna has no observations:{spans}"
         firsts, lasts = zip(*filter(None, self._spans), strict=True)
         if max(firsts) - min(lasts) > MAX_LAG_S:
-            return f"the inputs are of different days or times and do not overlap:{spans}"
+            hint = _roll_over_hint(self._spans)
+            return f"the inputs are of different days or times and do not overlap{hint}:{spans}"
         offset_s = counts[lonely].offset_s
         apart = f", but do so {abs(offset_s):.3f} s apart" if offset_s else ""
         return (
@@ -112,7 +114,7 @@ class ImuCoverage:
         apart = "the IMU's samples and the epochs do not overlap"
         if self._is_table and max(abs(late_s + leap_s), abs(early_s - leap_s)) < _LEAP_TOLERANCE_S:
             shifted = f"the IMU's samples begin and end {leap_s} s before the epochs"
-            remedy = f"the table must be in GPS time, and UTC is {leap_s} s behind that"
+            remedy = f"UTC is {leap_s} s behind GPS time; for a table in UTC, give --imu-clock utc"
             return f"{apart if self.are_apart else shifted}; {remedy}"
         if self.are_apart:
             return apart if self._is_table else f"{apart}: both must be stamped by one clock"
@@ -128,6 +130,12 @@ class ImuCoverage:
 
 def _text(span: Span[GpsTime] | None) -> str:
     return f"{span[0]} to {span[1]}" if span else "no observations"
+
+
+def _roll_over_hint(spans: Sequence[Span[GpsTime] | None]) -> str:
+    weeks = [span[0].week for span in spans if span]
+    is_an_era = weeks and abs(max(weeks) - min(weeks) - ERA_WEEKS) <= 1
+    return " (a week number has rolled over; give the day with --date)" if is_an_era else ""
 
 
 def _hour(time: GpsTime) -> int:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import argparse
 import itertools
 from collections.abc import Iterator
-from pathlib import Path
 
 from cwls_attitude.cli.console import say, warn
+from cwls_attitude.cli.imu_options import hints_from
 from cwls_attitude.cli.sources.recording import Recording
 from cwls_attitude.formats.bags import BagReading
 from cwls_attitude.formats.bags.files import can_be_read_twice
 from cwls_attitude.formats.bags.topics import full_name, imu_topics
+from cwls_attitude.formats.imu.hints import TableHints
 from cwls_attitude.formats.imu_table import read_imu_table
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.fusion.imu import ImuSample
@@ -24,7 +26,7 @@ class NoImu(InputError):
 class ImuInput:
     """`samples` gives each sample after the time at which it was received; iterate once.
 
-    A table's times are GPS time as UTC, and its samples count as received at once. A bag's `topic`
+    A table's times are Unix time, and its samples count as received at once. A bag's `topic`
     has the times of its stamps and of its recorder.
     """
 
@@ -39,16 +41,23 @@ class ImuInput:
 
 
 def open_imu(
-    table: Path | None, recording: Recording, topic: str, seek: bool = False, needed_by: str = ""
+    arguments: argparse.Namespace,
+    recording: Recording,
+    topic: str,
+    seek: bool = False,
+    needed_by: str = "",
 ) -> ImuInput | None:
-    """Open the table, or else the settings' `topic` in the recording's bag.
+    """Open the table of `--imu`, or else the settings' `topic` in the recording's bag.
 
     If neither is named, `seek` takes the bag's only IMU. A bag that cannot give samples is a
     warning. If they are `needed_by` a flag, having none is an InputError.
     """
-    if table is not None:
-        reading = Reading(table)
-        return ImuInput(reading, ((each.time_ns, each) for each in read_imu_table(reading)))
+    hints = hints_from(arguments)
+    if arguments.imu is not None:
+        reading = Reading(arguments.imu, recording.start)
+        return ImuInput(reading, ((each.time_ns, each) for each in read_imu_table(reading, hints)))
+    if hints != TableHints():
+        warn("the flags that describe an IMU table have no effect without --imu")
     try:
         if topic and recording.bags:
             return _named(recording.bags, topic)

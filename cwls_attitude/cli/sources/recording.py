@@ -12,13 +12,14 @@ from cwls_attitude.estimator.pairing import Pairer
 from cwls_attitude.formats import bags
 from cwls_attitude.formats.bags import BagReading
 from cwls_attitude.formats.bags.files import folder_of, stored_bytes
+from cwls_attitude.formats.drivers import PORT_BYTES
 from cwls_attitude.formats.files.parts import files_of
 from cwls_attitude.formats.inputs import read_navigation, read_records, why_no_observations
 from cwls_attitude.formats.reading import AntennaObservations, Reading
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch, Observations
-from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.gnss.time import GpsTime, middle_of
 
 _READ_AHEAD_S = 60.0  # Two broadcasts of an ephemeris.
 _MAX_HELD_EPOCHS = 600
@@ -36,9 +37,10 @@ class Recording:
         for reading in (*inputs, *navs):
             reading.glonass_channels = self.glonass_channels
         self._ephemerides = deque(each for nav in navs for each in read_navigation(nav))
+        anchor = middle_of(each.toe for each in self._ephemerides)
         for reading in inputs:
-            if reading.near is None and self._ephemerides:
-                reading.near = self._ephemerides[len(self._ephemerides) // 2].toe
+            reading.near, reading.anchor = reading.near or anchor, anchor
+        self.start: GpsTime | None = None  # An input's first epoch.
         self._streams = self._started_streams()
         self._had_ephemerides_at_start = bool(self._ephemerides)
         self.antenna_count = _checked_antenna_count(inputs, antenna_count)
@@ -50,7 +52,7 @@ class Recording:
         self._told: set[str] = set()
 
     def __iter__(self) -> Iterator[Ephemeris | Epoch]:
-        is_log = not self._inputs[0].format_name.startswith(("RINEX", bags.FORMAT_NAME))
+        is_log = _is_log(self._inputs[0])
         for epoch in _read_ahead(self._epochs()) if is_log else self._epochs():
             yield from self._new_ephemerides()
             yield epoch
@@ -133,6 +135,7 @@ class Recording:
             if near is None and len(undated) > len(turns):
                 raise undated[0]
             reading.near = given = reading.near or near
+            reading.anchor = reading.anchor or near
             stream = self._observations(reading)
             try:
                 first = next(stream)
@@ -146,11 +149,11 @@ class Recording:
                 )
                 turns.append((index, self._inputs[index]))
             else:
-                near = first.observations.time
+                near = self.start = first.observations.time
                 streams[index] = itertools.chain([first], stream)
         return [streams[index] for index in sorted(streams)]
 
-    def _observations(self, reading: Reading) -> Iterator[AntennaObservations]:
+    def _observations(self, reading: BagReading) -> Iterator[AntennaObservations]:
         found = has_ephemerides = False
         for record in read_records(reading):
             if isinstance(record, Ephemeris):
@@ -161,7 +164,8 @@ class Recording:
                 yield record
         if not found:
             hint = "; give it with --nav" if has_ephemerides else ""
-            raise reading.error(why_no_observations(reading, has_ephemerides) + hint)
+            cause = why_no_observations(reading, has_ephemerides) + hint
+            raise reading.error("\n  ".join([cause, *reading.notes]))
 
     def _new_ephemerides(self) -> Iterator[Ephemeris]:
         while self._ephemerides:
@@ -187,6 +191,13 @@ class Recording:
                 yield observations
             else:
                 self._inputs[index].skip("epochs of further antennas")
+
+
+def _is_log(reading: BagReading) -> bool:
+    """Tell a receiver's own bytes, in a file or on a bag's topics."""
+    if reading.format_name == bags.FORMAT_NAME:
+        return any(reading.types.get(topic) == PORT_BYTES for topic in reading.topics)
+    return not reading.format_name.startswith("RINEX")
 
 
 def _paths_of(reading: Reading) -> list[Path]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from weakref import WeakKeyDictionary
 
 from cwls_attitude.formats.bags import files
-from cwls_attitude.formats.reading import Reading, Record
+from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
 
@@ -37,6 +37,12 @@ class BagReading(Reading):
     received_ns: WeakKeyDictionary[Observations, int] = field(default_factory=WeakKeyDictionary)
     types: dict[str, str] = field(default_factory=dict)
     found_namespace: str = ""
+
+    def copy_times(self, old: Record, new: Record) -> None:
+        """Give a record the times of the message that brought another."""
+        if isinstance(old, AntennaObservations) and isinstance(new, AntennaObservations):
+            for times_ns in self.stamps_ns, self.received_ns:
+                times_ns[new.observations] = times_ns.get(old.observations, 0)
 
 
 def recognises(path: Path, head: bytes) -> bool:

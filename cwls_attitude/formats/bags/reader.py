@@ -13,14 +13,17 @@ from cwls_attitude.formats.bags import BagReading
 from cwls_attitude.formats.bags.bag import Bag, serialized
 from cwls_attitude.formats.bags.part import Stored
 from cwls_attitude.formats.bags.stores import OWN_PACKAGE, described_store, known_store
-from cwls_attitude.formats.bags.topics import choose_topics
-from cwls_attitude.formats.drivers import Adapter, adapter_for
+from cwls_attitude.formats.bags.topics import Content, choose_topics
+from cwls_attitude.formats.drivers import PORT_BYTES, RTCM_MESSAGE, Adapter, adapter_for
+from cwls_attitude.formats.drivers.port import PortAdapter
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
+from cwls_attitude.formats.streams.live import Stamped
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
 
 _PROBED_MESSAGES = 600  # An auxiliary antenna may start tracking later than the main one.
+_PROBED_BYTES = 1 << 20  # The same for a port, whose messages may hold a byte each.
 _ANY_DATE = GpsTime(2300, 0.0)  # Lets epochs without a week be counted.
 
 
@@ -29,7 +32,8 @@ def read_bag(head: bytes, chunks: Iterator[bytes], reading: Reading) -> Iterator
     hints = reading if isinstance(reading, BagReading) else BagReading(**vars(reading))
     with contextlib.closing(Bag(reading, itertools.chain([head], chunks))) as bag:
         hints.types = bag.types
-        antennas, orbits = choose_topics(bag.types, hints, functools.partial(_count, bag, hints))
+        probe = functools.cache(functools.partial(_probe, bag, hints))
+        antennas, orbits = choose_topics(bag.types, hints, probe)
         reading.topics, reading.antenna_count = tuple(antennas), len(antennas)
         feeds = {t: [i for i, own in enumerate(antennas) if own == t] for t in antennas + orbits}
         decoder = _Decoder(bag, hints)
@@ -40,6 +44,11 @@ def read_bag(head: bytes, chunks: Iterator[bytes], reading: Reading) -> Iterator
                 yield AntennaObservations(feeds[topic][record.antenna], record.observations)
             elif feeds[topic]:
                 reading.skip("epochs of further antennas", topic)
+        for topic, port in decoder.ports().items():
+            if feeds[topic] and not port.stream.protocol:
+                hints.notes.append(
+                    f"{reading.path}: on {topic}, {port.stream.why_no_observations()}"
+                )
 
 
 def deserialized(bag: Bag, stored: Stored, reading: BagReading) -> Any:
@@ -48,7 +57,7 @@ def deserialized(bag: Bag, stored: Stored, reading: BagReading) -> Any:
     store = described_store(stored.type_name, definition) if definition else None
     if store is None:
         package = stored.type_name.partition("/")[0]
-        package = OWN_PACKAGE if stored.type_name == messages.IMU else package
+        package = OWN_PACKAGE if stored.type_name in (messages.IMU, PORT_BYTES) else package
         store = known_store(package)
         note = (
             f"{reading.path}: holds no usable definition of {stored.type_name}; it is "
@@ -62,17 +71,31 @@ def deserialized(bag: Bag, stored: Stored, reading: BagReading) -> Any:
         raise InputError(f"{stored.time_ns / 1e9:.3f} s: not a {stored.type_name}") from error
 
 
-def _count(bag: Bag, reading: BagReading, topic: str) -> int:
-    """Return how many antennas a topic's first messages hold."""
-    scratch = BagReading(reading.path, reading.near or _ANY_DATE)
-    stream = itertools.islice(bag.messages([topic]), _PROBED_MESSAGES)
-    count = 0
-    for _, record in _Decoder(bag, scratch).records(stream):
+def _probe(bag: Bag, reading: BagReading, topic: str) -> Content:
+    """Return what a topic's first messages hold."""
+    decoder = _Decoder(bag, BagReading(reading.path, reading.near or _ANY_DATE))
+    count = mains = 0
+    for _, record in decoder.records(_first_messages(bag.messages([topic]))):
         if isinstance(record, AntennaObservations):
-            if record.antenna == 0 and count > 1:
+            mains += record.antenna == 0
+            if record.antenna == 0 and (count > 1 or mains > _PROBED_MESSAGES):
                 break
             count = max(count, record.antenna + 1)
-    return count
+    port = decoder.ports().get(topic)
+    if port is None:
+        return Content(count, is_rtcm=bag.types[topic] == RTCM_MESSAGE)
+    why_none = "" if count else port.stream.why_no_observations()
+    return Content(count, port.stream.needs_date, why_none, is_gnss=bool(port.stream.seen))
+
+
+def _first_messages(stream: Iterator[Stored]) -> Iterator[Stored]:
+    size_bytes = 0
+    for index, stored in enumerate(stream):
+        size_bytes += len(stored.data)
+        is_port = stored.type_name == PORT_BYTES
+        if size_bytes > _PROBED_BYTES if is_port else index >= _PROBED_MESSAGES:
+            return
+        yield stored
 
 
 class _Decoder:
@@ -80,6 +103,7 @@ class _Decoder:
 
     def __init__(self, bag: Bag, reading: BagReading) -> None:
         self._bag = bag
+        self._antenna_topics = reading.topics  # Their own decoders weigh what their orbits say.
         # The adapters count into the same tallies, but must not set the format or the antennas.
         self._reading = dataclasses.replace(reading)
         self._adapters: dict[tuple[str, str], Adapter | None] = {}
@@ -92,23 +116,33 @@ class _Decoder:
             except InputError as error:
                 self._reading.skip(f"malformed messages on {stored.topic}", str(error))
                 continue
-            for record in records:
+            for record, stamp_ns in records:
                 if isinstance(record, AntennaObservations):
                     self._reading.near = record.observations.time
-                    self._reading.stamps_ns[record.observations] = messages.stamp_ns_of(message)
+                    self._reading.stamps_ns[record.observations] = stamp_ns
                     self._reading.received_ns[record.observations] = stored.time_ns
-                elif self._reading.near is None:
+                elif self._reading.near is None and stored.topic not in self._antenna_topics:
                     self._reading.near = record.toe
                 yield stored.topic, record
         for (topic, _), adapter in self._adapters.items():
             yield from ((topic, record) for record in (adapter.finish() if adapter else ()))
 
-    def _converted(self, stored: Stored, message: Any) -> list[Record]:
+    def ports(self) -> dict[str, PortAdapter]:
+        adapters = self._adapters.items()
+        return {topic: each for (topic, _), each in adapters if isinstance(each, PortAdapter)}
+
+    def _converted(self, stored: Stored, message: Any) -> list[Stamped]:
         key = stored.topic, stored.type_name
         if key not in self._adapters:
             self._adapters[key] = adapter_for(stored.type_name, self._reading)
+        adapter = self._adapters[key]
         try:
-            return adapter.convert(message) if (adapter := self._adapters[key]) else []
+            if isinstance(adapter, PortAdapter):  # It has no header, and the node stamps it alike.
+                return adapter.stamped(message, stored.time_ns)
+            stamp_ns = messages.stamp_ns_of(message)
+            return [
+                Stamped(each, stamp_ns) for each in (adapter.convert(message) if adapter else ())
+            ]
         except InputError as error:
             raise InputError(f"{stored.time_ns / 1e9:.3f} s: {error}") from None
         except (AttributeError, TypeError, ValueError, OverflowError) as error:

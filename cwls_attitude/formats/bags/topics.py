@@ -4,20 +4,29 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 from cwls_attitude.formats.bags import BagReading
-from cwls_attitude.formats.drivers import ADAPTERS
+from cwls_attitude.formats.drivers import ADAPTERS, PORT_BYTES, RTCM_MESSAGE
 from cwls_attitude.formats.topics import messages, result_topics
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.settings.config import NODE_NAME
 
-_RTCM = "rtcm_msgs/msg/Message"
 _NOVATEL = "novatel_oem7_msgs/msg/Oem7RawMsg"
-_SEVERAL_ANTENNAS = ("septentrio_gnss_driver/msg/MeasEpoch", _NOVATEL)
+_SEVERAL_ANTENNAS = ("septentrio_gnss_driver/msg/MeasEpoch", _NOVATEL, PORT_BYTES)
 _ORBITS_ONLY = (*messages.ORBIT_TYPES, "ublox_ubx_msgs/msg/UBXRxmSfrbx", "ublox_msgs/msg/RxmSFRBX")
-_WITH_ORBITS = (*_ORBITS_ONLY, _RTCM, _NOVATEL)
+_WITH_ORBITS = (*_ORBITS_ONLY, RTCM_MESSAGE, _NOVATEL, PORT_BYTES)
 _BEHIND, _AHEAD = {"rear", "back", "aft"}, {"front", "fore", "forward"}
 _MAX_LISTED = 20
+
+
+class Content(NamedTuple):
+    """What a topic holds. `why_none` is the cause of having no antennas, where that is known."""
+
+    antennas: int = 1
+    is_rtcm: bool = False
+    why_none: str = ""
+    is_gnss: bool = True
 
 
 def full_name(topic: str, namespace: str = "") -> str:
@@ -29,11 +38,11 @@ def full_name(topic: str, namespace: str = "") -> str:
 
 
 def choose_topics(
-    types: Mapping[str, str], reading: BagReading, antennas_in: Callable[[str], int]
+    types: Mapping[str, str], reading: BagReading, probe: Callable[[str], Content]
 ) -> tuple[list[str], list[str]]:
     """Return each antenna's topic, and the topics that are read for their orbits alone.
 
-    `antennas_in(topic)` counts the antennas of a topic whose type can carry several, or none.
+    `probe(topic)` looks into a topic whose type can carry several antennas, or none.
     """
     usable = {topic: kind for topic, kind in sorted(types.items()) if kind in ADAPTERS}
     if not usable:
@@ -44,10 +53,11 @@ def choose_topics(
         _check_named(antennas, types, reading)
     else:
         namespace = reading.namespace
-        antennas = _own_topics(usable, reading, antennas_in)
+        antennas = _own_topics(usable, reading, probe)
     reading.found_namespace = namespace
     named = [full_name(topic.strip(), namespace) for topic in reading.ephemeris_topic.split(",")]
-    return antennas, [topic for topic in _orbit_topics(usable, named) if topic not in antennas]
+    others = [topic for topic in _orbit_topics(usable, named) if topic not in antennas]
+    return antennas, [t for t in others if usable[t] != PORT_BYTES or probe(t).is_gnss]
 
 
 def imu_topics(types: Mapping[str, str], with_own: bool = True) -> list[str]:
@@ -59,7 +69,8 @@ def imu_topics(types: Mapping[str, str], with_own: bool = True) -> list[str]:
 
 def has_only_imus(types: Mapping[str, str]) -> bool:
     """Tell a bag that has an IMU's topic, and none of GNSS."""
-    return bool(imu_topics(types, with_own=False)) and ADAPTERS.keys().isdisjoint(types.values())
+    gnss_types = ADAPTERS.keys() - {PORT_BYTES}  # Any device may have bytes.
+    return bool(imu_topics(types, with_own=False)) and gnss_types.isdisjoint(types.values())
 
 
 def _orbit_topics(usable: Mapping[str, str], named: list[str]) -> list[str]:
@@ -107,24 +118,30 @@ def _check_named(antennas: list[str], types: Mapping[str, str], reading: BagRead
 
 
 def _own_topics(
-    usable: Mapping[str, str], reading: BagReading, antennas_in: Callable[[str], int]
+    usable: Mapping[str, str], reading: BagReading, probe: Callable[[str], Content]
 ) -> list[str]:
     """Return the antennas' topics in the order of their names, but rear before front."""
     within = full_name("", reading.namespace).rstrip("/") + "/"
     topics = [t for t, kind in usable.items() if kind not in _ORBITS_ONLY and t.startswith(within)]
-    antennas = [
-        topic
+    contents = {
+        topic: probe(topic) if usable[topic] in (*_SEVERAL_ANTENNAS, RTCM_MESSAGE) else Content()
         for topic in sorted(topics, key=_place)
-        for _ in range(antennas_in(topic) if usable[topic] in (*_SEVERAL_ANTENNAS, _RTCM) else 1)
-    ]
+    }
+    antennas = [topic for topic, content in contents.items() for _ in range(content.antennas)]
     wanted = reading.antennas_wanted
-    receivers = [topic for topic in antennas if usable[topic] != _RTCM]
-    if len(receivers) >= (wanted or 2):  # The RTCM is then a base station's corrections.
-        antennas = receivers
+    # Beside enough receivers, RTCM is a base station's. Beside enough messages, bytes are a copy.
+    receivers = [topic for topic in antennas if not contents[topic].is_rtcm]
+    typed = [topic for topic in antennas if usable[topic] != PORT_BYTES]
+    choices = [topic for topic in receivers if topic in typed], receivers, typed
+    antennas = next((each for each in choices if len(each) >= (wanted or 2)), antennas)
     if len(set(antennas)) == 1:
         antennas = antennas[:wanted]
     if wanted not in (None, len(antennas)):
-        cause = f"holds {len(antennas)} antennas, expected {wanted}; name the topics with --config"
+        whys = [f"on {topic}, {each.why_none}" for topic, each in contents.items() if each.why_none]
+        remedy = (
+            whys[0] if whys and len(antennas) < (wanted or 0) else "name the topics with --config"
+        )
+        cause = f"holds {len(antennas)} antennas, expected {wanted}; {remedy}"
         raise _refusal(reading, cause, usable)
     if antennas:
         reading.notes.append(f"{reading.path}: {_assignment(antennas)}")

@@ -7,6 +7,7 @@ from typing import Any, Protocol, cast
 
 from cwls_attitude.formats.reading import Reading, Record
 
+PORT_BYTES, RTCM_MESSAGE = "std_msgs/msg/UInt8MultiArray", "rtcm_msgs/msg/Message"
 # Each message type, and its adapter's module in this package and class. Imported on use.
 ADAPTERS = {
     "cwls_attitude/msg/Observations": "own:ObservationsAdapter",
@@ -18,7 +19,8 @@ ADAPTERS = {
     "ublox_msgs/msg/RxmSFRBX": "ublox:KumarSfrbx",
     "septentrio_gnss_driver/msg/MeasEpoch": "septentrio:MeasEpochAdapter",
     "novatel_oem7_msgs/msg/Oem7RawMsg": "novatel:RawAdapter",
-    "rtcm_msgs/msg/Message": "rtcm:MessageAdapter",
+    RTCM_MESSAGE: "rtcm:MessageAdapter",
+    PORT_BYTES: "port:PortAdapter",
 }
 
 

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-import statistics
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from cwls_attitude.formats.inputs import read_ephemerides
@@ -12,6 +11,7 @@ from cwls_attitude.formats.reading import Reading
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.gnss.time import middle_of as middle_of
 
 _CANDIDATES = 64  # For one satellite. A replay publishes them hours ahead.
 _OWN_MARK = b"cwls_attitude"  # The program that the header names,
@@ -109,9 +109,3 @@ class EphemerisCache:
                 head = file.read(_HEADER_BYTES)
             if head and not (b"RINEX VERSION" in head and _OWN_MARK in head):
                 self._path.replace(f"{self._path}.old")
-
-
-def middle_of(times: Iterable[GpsTime]) -> GpsTime | None:
-    """Return the median, which a stray record does not move; None if there are no times."""
-    seconds = [time - GpsTime(0, 0.0) for time in times]
-    return GpsTime(0, statistics.median_low(seconds)) if seconds else None

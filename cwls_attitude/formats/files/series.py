@@ -51,7 +51,7 @@ def read_series(
     Parts that overlap must agree there, or else they are of several receivers and InputError is
     raised; unless `orbits_only` are wanted.
     """
-    files = _in_order(_usable(_looked_at(parts, parse, reading.near), reading))
+    files = _in_order(_usable(_looked_at(parts, parse, reading), reading))
     main = next((file for file in files if file.first), files[0])
     reading.format_name = main.format_name
     reading.near = reading.near or (main.date if main.first else None)
@@ -64,21 +64,22 @@ def read_series(
     return records if orbits_only else _each_epoch_once(records, files, reading)
 
 
-def _looked_at(parts: list[Part], parse: Parser, near: GpsTime | None) -> list[_File]:
+def _looked_at(parts: list[Part], parse: Parser, hints: Reading) -> list[_File]:
     """Read each part up to its first epoch. One that has no date takes that of another."""
-    files = []
+    files, near = [], hints.near
     for part in parts:
-        files.append(_look_at(part, parse, near))
+        files.append(_look_at(part, parse, near, hints))
         near = files[-1].date or near
     for index, file in reversed(list(enumerate(files))):
         if near and file.is_log and not file.date:
-            files[index] = _look_at(file.part, parse, near)
+            files[index] = _look_at(file.part, parse, near, hints)
         near = files[index].date or near
     return files
 
 
-def _look_at(part: Part, parse: Parser, near: GpsTime | None) -> _File:
-    file, reading = _File(part), Reading(Path(part.name), near)
+def _look_at(part: Part, parse: Parser, near: GpsTime | None, hints: Reading) -> _File:
+    file = _File(part)
+    reading = Reading(Path(part.name), near, date=hints.date, anchor=hints.anchor)
     try:
         for record in parse(part.content(reading), reading):
             if isinstance(record, AntennaObservations):

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
+from cwls_attitude.formats.decoding.dating import in_era
 from cwls_attitude.formats.navigation_bits.beidou import Beidou
 from cwls_attitude.formats.navigation_bits.glonass import Broadcast, Strings
 from cwls_attitude.formats.navigation_bits.inav import Inav
 from cwls_attitude.formats.navigation_bits.layout import DamagedBits
-from cwls_attitude.formats.navigation_bits.lnav import WEEK_MODULUS, Lnav
+from cwls_attitude.formats.navigation_bits.lnav import Lnav
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.orbits import is_plausible
 from cwls_attitude.gnss.signals import GPS, QZSS
-from cwls_attitude.gnss.time import WEEK_S, GpsTime
+from cwls_attitude.gnss.time import ERA_WEEKS, WEEK_S, GpsTime
 
 MAX_UNDATED = 8192  # Days' worth of ephemerides; beyond it the oldest go.
 _UNDATED = "GPS, QZSS and GLONASS ephemerides that nothing dates (give --date)"
@@ -79,6 +79,7 @@ class BitDecoder:
         """Return the ephemerides that have become complete and dated since the last call."""
         ready, self._ready = self._ready, []
         if self._undated and (near := self._reading.near or self._broadcast_time):
+            near = in_era(near, self._reading)
             ready = [_dated(ephemeris, near) for ephemeris in self._undated] + ready
             self._undated = []
         return ready
@@ -108,7 +109,7 @@ class BitDecoder:
     def _keep(self, ephemeris: Ephemeris) -> None:
         is_undated = ephemeris.system in (GPS, QZSS)
         # Around a roll-over, the week of an undated ephemeris may be negative.
-        if not is_plausible(_shifted(ephemeris, WEEK_MODULUS) if is_undated else ephemeris):
+        if not is_plausible(ephemeris.weeks_later(ERA_WEEKS) if is_undated else ephemeris):
             self._reading.skip(_IMPOSSIBLE)
             return
         self._latest[ephemeris.satellite_id] = ephemeris
@@ -128,10 +129,5 @@ class BitDecoder:
 def _dated(ephemeris: Ephemeris | Broadcast, near: GpsTime) -> Ephemeris:
     if isinstance(ephemeris, Broadcast):
         return ephemeris.dated(near)
-    roll_overs = round((near - ephemeris.toe) / (WEEK_MODULUS * WEEK_S))
-    return _shifted(ephemeris, max(roll_overs, 0) * WEEK_MODULUS)
-
-
-def _shifted(ephemeris: Ephemeris, weeks: int) -> Ephemeris:
-    toe, toc = (GpsTime(time.week + weeks, time.tow_s) for time in (ephemeris.toe, ephemeris.toc))
-    return replace(ephemeris, toe=toe, toc=toc)
+    eras = round((near - ephemeris.toe) / (ERA_WEEKS * WEEK_S))
+    return ephemeris.weeks_later(max(eras, 0) * ERA_WEEKS)

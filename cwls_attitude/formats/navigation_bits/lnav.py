@@ -11,7 +11,6 @@ from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.time import GpsTime
 
 PREAMBLE = 0x8B
-WEEK_MODULUS = 1024
 
 # Figure 20-1, without the parity bits. Each subframe starts with two words of header.
 LAYOUT = Layout(
@@ -27,7 +26,7 @@ _NO_GROUP_DELAY = -128
 
 
 class Lnav:
-    """Joins subframes 1 to 3 of one issue. Weeks come out modulo `WEEK_MODULUS`."""
+    """Joins subframes 1 to 3 of one issue. Weeks come out modulo 1024."""
 
     def __init__(self) -> None:
         self._parts: dict[tuple[int, int], Parts] = defaultdict(lambda: Parts(LAYOUT))

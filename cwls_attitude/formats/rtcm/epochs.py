@@ -6,34 +6,42 @@ import numpy as np
 
 from cwls_attitude.formats.decoding.measurement import LockHistory
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
+from cwls_attitude.formats.rtcm.bursts import (
+    ON_GPS_TIME,
+    VOTERS,
+    Burst,
+    Bursts,
+    SystemPart,
+    extend,
+    leader_of,
+)
 from cwls_attitude.formats.rtcm.measurements import MEASUREMENT_ROWS, SIGNAL_ROWS, merged
 from cwls_attitude.formats.rtcm.msm import DAY_MS, WEEK_MS, Header
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.observations import MAX_SIGNALS
-from cwls_attitude.gnss.signals import GLONASS
+from cwls_attitude.gnss.signals import GLONASS, SYSTEM_NAMES
 from cwls_attitude.gnss.time import GpsTime
 
-_MAX_TABLES = 64  # Of one instant, before they are merged to save memory.
 _STATION_PATIENCE = 64  # Messages in a row from other stations, before the first is given up.
-_WAITING_INSTANTS = 2  # Of each system that only joins epochs.
+_WAITING_BURSTS = 2  # Of a system whose time no other has confirmed, before it is believed.
 
 
 class Epochs:
-    """An epoch ends with a message of another time or, if `prompt`, with the one marked as last.
+    """A burst makes an epoch, less the systems whose time disagrees with that of the others.
 
-    Some receivers mark each system's last message; after that has cost a message, marks are
-    ignored. GLONASS, SBAS and NavIC only join the epochs of other systems, by their time of day.
-    GLONASS makes epochs of its own while there are no others.
+    If `prompt`, the epoch ends with its burst; else the bursts of one instant are joined. SBAS and
+    NavIC only join epochs. GLONASS and BeiDou make their own once they have agreed with another
+    system, or have been alone for a while.
     """
 
     def __init__(self, reading: Reading, prompt: bool) -> None:
         self._reading, self._prompt = reading, prompt
-        self._locks = LockHistory()
+        self._bursts, self._locks = Bursts(), LockHistory()
         self._time: GpsTime | None = None
         self._is_open = False
         self._tables: list[Floats] = []
-        self._waiting: dict[int, dict[int, list[Floats]]] = {}  # By system and ms of the GPS day.
-        self._lone_glonass_instants = 0  # Since the last message that told its weekday.
+        self._waiting: dict[int, list[SystemPart]] = {}  # By system.
+        self._agrees: dict[int, bool] = {}  # By system: with the others, when it last had any.
         self._station: int | None = None
         self._strangers = 0
 
@@ -42,25 +50,21 @@ class Epochs:
         if not self._is_our_station(header.station):
             self._reading.skip("MSM messages of another station", place)
             return []
-        records: list[Record] = []
-        if header.tells_weekday:
-            self._lone_glonass_instants = 0
-            records = self._open(near.nearest(header.time_ms / 1000))
-            self._add_to_epoch(table, place)
-        elif self._time and (header.gps_day_ms(self._time) == _day_ms(self._time)):
-            self._add_to_epoch(table, place)
-        else:
-            self._wait(header, table, near)
-            if self._lone_glonass_instants > _WAITING_INSTANTS:
-                records = self._glonass_epochs(near)
-            self._drop_waiting(_WAITING_INSTANTS)
-        return records + self.close() if header.is_last and self._prompt else records
+        bursts = self._bursts.add(header, header.gps_day_ms(near), table, place)
+        records = [record for burst in bursts for record in self._take(burst, near)]
+        if header.tells_weekday and self._agrees.get(header.system, True):
+            self._reading.near = near.nearest(header.time_ms / 1000)
+        return records
 
     def finish(self) -> list[Record]:
         """Return the last epochs, and count what has joined none."""
-        near = self._reading.near
-        records = self._glonass_epochs(near) if near and self._time is None else []
-        self._drop_waiting(0)
+        records: list[Record] = []
+        if near := self._reading.near:
+            records = [each for burst in self._bursts.finish() for each in self._take(burst, near)]
+            firsts = {system: parts[0] for system, parts in self._waiting.items() if parts}
+            if self._time is None and (leader := leader_of(firsts)):
+                records += self._believe(leader.header.system, near)
+        self._drop_waiting()
         return records + self.close()
 
     def close(self) -> list[Record]:
@@ -78,41 +82,85 @@ class Epochs:
             self._reading.skip("epochs without signals")
         return []
 
-    def _open(self, time: GpsTime) -> list[Record]:
-        """Make the epoch of this time the current one, and return the one that this ends."""
+    def _take(self, burst: Burst, near: GpsTime) -> list[Record]:
+        leader = leader_of(burst)
+        if leader and len(burst) > 1:
+            burst = self._agreeing(burst, leader)
+        if leader and self._is_believed(leader):
+            # A stream that is joined in the midst of a burst begins with a lone system.
+            lone = [each for each in VOTERS if each in burst and self._waiting.get(each)]
+            confirmed = lone if len(burst) > 1 else []
+            records = [each for system in confirmed for each in self._believe(system, near)]
+            records += self._epoch(_time_of(leader, near), burst)
+            self._drop_waiting()
+            return records
+        for system, part in burst.items():
+            if self._time and part.day_ms == _day_ms(self._time):
+                self._join(part)
+            else:
+                self._waiting.setdefault(system, []).append(part)
+        system = leader.header.system if leader else 0
+        if len(self._waiting.get(system, ())) > _WAITING_BURSTS and system not in self._agrees:
+            return self._believe(system, near)
+        self._drop_waiting(_WAITING_BURSTS)
+        return []
+
+    def _agreeing(self, burst: Burst, leader: SystemPart) -> Burst:
+        kept = {system: part for system, part in burst.items() if part.day_ms == leader.day_ms}
+        for system, part in burst.items():
+            if system not in kept:
+                self._agrees[system] = False
+                self._drop(part, leader.day_ms)
+            elif len(kept) > 1:
+                self._agrees[system] = True
+        return kept
+
+    def _is_believed(self, leader: SystemPart) -> bool:
+        system = leader.header.system
+        return system in ON_GPS_TIME or self._agrees.get(system, False)
+
+    def _believe(self, system: int, near: GpsTime) -> list[Record]:
+        """Make epochs of what has waited."""
+        self._agrees[system] = True
+        parts = self._waiting.pop(system)
+        return [each for own in parts for each in self._epoch(_time_of(own, near), {system: own})]
+
+    def _epoch(self, time: GpsTime, burst: Burst) -> list[Record]:
         records: list[Record] = []
         if time != self._time:
             records = self.close()
             self._time, self._is_open, self._tables = time, True, []
-            for instants in self._waiting.values():
-                self._tables += instants.pop(_day_ms(time), [])
         self._reading.near = time
-        return records
+        for system, parts in self._waiting.items():
+            for part in [each for each in parts if each.day_ms == _day_ms(time)]:
+                if system not in burst:
+                    parts.remove(part)
+                    self._join(part)
+        for part in burst.values():
+            self._join(part)
+        return records + self.close() if self._prompt else records
 
-    def _add_to_epoch(self, table: Floats, place: str) -> None:
+    def _join(self, part: SystemPart) -> None:
         if self._is_open:
-            _append(self._tables, table)
-        elif merged([*self._tables, table]).size > merged(self._tables).size:
-            self._prompt = False
-            self._reading.skip("MSM messages behind their epoch's last", place)
+            extend(self._tables, part.tables)
+        elif merged([*self._tables, *part.tables]).size > merged(self._tables).size:
+            self._bursts.trusts_marks = False
+            self._reading.skip("MSM messages behind their epoch's last", part.place)
 
-    def _wait(self, header: Header, table: Floats, near: GpsTime) -> None:
-        instants, day_ms = self._waiting.setdefault(header.system, {}), header.gps_day_ms(near)
-        self._lone_glonass_instants += header.system == GLONASS and day_ms not in instants
-        _append(instants.setdefault(day_ms, []), table)
+    def _drop_waiting(self, kept: int = 0) -> None:
+        for parts in self._waiting.values():
+            while len(parts) > kept:
+                self._drop(parts.pop(0))
 
-    def _glonass_epochs(self, near: GpsTime) -> list[Record]:
-        records: list[Record] = []
-        for day_ms in list(self._waiting.get(GLONASS, ())):
-            tow_ms = day_ms + DAY_MS * round((near.tow_s * 1000 - day_ms) / DAY_MS)
-            records += self._open(near.nearest(tow_ms % WEEK_MS / 1000))
-        return records
-
-    def _drop_waiting(self, kept: int) -> None:
-        for system, instants in self._waiting.items():
-            while len(instants) > kept:
-                del instants[next(iter(instants))]
-                self._reading.skip(f"MSM messages of {chr(system)} whose time is no epoch's")
+    def _drop(self, part: SystemPart, epoch_ms: int | None = None) -> None:
+        system, place = part.header.system, part.place
+        remedy = "update the receiver's " + ("leap seconds" if system == GLONASS else "firmware")
+        if epoch_ms is not None:
+            ahead_ms = (part.day_ms - epoch_ms + DAY_MS // 2) % DAY_MS - DAY_MS // 2
+            place += f", {ahead_ms / 1000:+g} s from the other systems"
+        name = SYSTEM_NAMES[chr(system)]
+        cause = f"MSM messages of {name} whose time is no epoch's (if that lasts, {remedy})"
+        self._reading.skip(cause, place, len(part.tables))
 
     def _is_our_station(self, station: int) -> bool:
         """Two stations' signals must never make one epoch."""
@@ -124,10 +172,11 @@ class Epochs:
         return station == self._station
 
 
-def _append(tables: list[Floats], table: Floats) -> None:
-    tables.append(table)
-    if len(tables) > _MAX_TABLES:
-        tables[:] = [merged(tables)]
+def _time_of(part: SystemPart, near: GpsTime) -> GpsTime:
+    tow_ms = part.header.time_ms
+    if not part.header.tells_weekday:
+        tow_ms = part.day_ms + DAY_MS * round((near.tow_s * 1000 - part.day_ms) / DAY_MS)
+    return near.nearest(tow_ms % WEEK_MS / 1000)
 
 
 def _day_ms(time: GpsTime) -> int:

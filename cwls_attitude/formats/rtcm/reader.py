@@ -53,6 +53,7 @@ class RtcmDecoder:
     def finish(self) -> list[Record]:
         """Return what is still held when the stream ends."""
         records = self._records(self._splitter.finish())
+        self._calendar.settle(by_votes=True)
         return [*records, *self._release(capacity=0), *self._epochs.finish()]
 
     def _records(self, frames: Iterable[bytes]) -> list[Record]:
@@ -70,7 +71,7 @@ class RtcmDecoder:
         if number in _MSM:
             header = msm.parse_header(payload)
             self._messages.append((header, payload, self._splitter.place))
-            self._calendar.see_observations(header)
+            self._calendar.see_observations(header, self._is_urgent(self._capacity))
         elif number in navigation.MESSAGES:
             ephemeris = navigation.parse_ephemeris(number, payload)
             self._ephemerides.append((ephemeris, number == navigation.FNAV))
@@ -80,7 +81,7 @@ class RtcmDecoder:
             self._glonass.append((broadcast, sent))
             self._reading.glonass_channels[broadcast.slot] = broadcast.channel
             if sent:
-                self._calendar.see_date(sent)
+                self._calendar.see_glonass(broadcast.slot, sent)
         elif number == navigation.SYSTEM_PARAMETERS:
             self._calendar.see_date(date := navigation.parse_date(payload))
             if self._reading.near and abs(date - self._reading.near) > WEEK_S / 2:
@@ -89,11 +90,13 @@ class RtcmDecoder:
             cause = f"{name} messages, which are not read (switch on MSM 4, 5, 6 or 7)"
             self._reading.skip(cause, self._splitter.place)
 
+    def _is_urgent(self, capacity: int) -> bool:
+        waiting = len(self._messages) + len(self._ephemerides) + len(self._glonass)
+        return self._live or waiting > capacity
+
     def _release(self, capacity: int) -> Iterator[Record]:
         """Yield what can be dated, and make room."""
-        waiting = len(self._messages) + len(self._ephemerides) + len(self._glonass)
-        is_urgent = self._live or waiting > capacity
-        self._calendar.settle(by_ten_bits=is_urgent)
+        is_urgent = self._is_urgent(capacity)
         while self._ephemerides and (self._reading.near or is_urgent):
             ephemeris, is_fnav = self._ephemerides.popleft()
             yield from self._galileo.filter(self._calendar.dated(ephemeris), is_fnav)

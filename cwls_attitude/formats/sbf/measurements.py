@@ -23,7 +23,7 @@ _TYPE1, _TYPE2 = struct.Struct("<x3BIiHbBH2B"), struct.Struct("<4BbB3H")
 _E6B_USED, _SCRAMBLED = 1 << 6, 1 << 7  # Of the common flags.
 _HALF_CYCLE = 1 << 2  # Of `obs_info`.
 _EXTENDED, _GALILEO_E6, _GLONASS_FDMA, _GPS_P = 31, 19, range(8, 12), (1, 2)  # Signal numbers.
-_UNKNOWN_SLOT = 62  # As a satellite's number.
+UNKNOWN_SLOT_ID = 62  # As a satellite's number.
 _NO_CHANNEL = "GLONASS phases of unknown channel (switch on the SBF block GLONav)"
 # Do-not-use values, of the high and the low part together where a number has two.
 _NO_DOPPLER, _NO_CARRIER, _NO_CN0 = -1 << 31, -128 << 16, 255
@@ -146,7 +146,7 @@ class Measurements:
 
 
 def _why_unknown(sv_id: int, number: int, antenna: int) -> str:
-    if sv_id == _UNKNOWN_SLOT:
+    if sv_id == UNKNOWN_SLOT_ID:
         return "measurements of GLONASS satellites whose slot the receiver did not know yet"
     if sv_id not in SATELLITES:
         return f"measurements of unknown satellites (SVID {sv_id})"

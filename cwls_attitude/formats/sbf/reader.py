@@ -4,24 +4,24 @@ from __future__ import annotations
 
 import binascii
 import struct
-from collections import Counter
 from collections.abc import Iterable
 
 from cwls_attitude.formats.decoding.elements import InavFirst
 from cwls_attitude.formats.reading import Reading, Record
+from cwls_attitude.formats.sbf.bits import RAW_BLOCKS, RawBits
 from cwls_attitude.formats.sbf.measurements import Measurements, unpack
 from cwls_attitude.formats.sbf.navigation import GLONAV, LAYOUTS, parse_ephemeris, parse_glonass
 from cwls_attitude.formats.streams.framing import Framing, Splitter
+from cwls_attitude.gnss.ephemeris import Ephemeris
+from cwls_attitude.gnss.signals import GALILEO
+from cwls_attitude.gnss.time import GpsTime
 
 MAX_BLOCK_BYTES = 16_384  # A MeasEpoch block of 600 signals has about 8,500.
 
 _MEAS_EPOCH, _MEAS3_RANGES = 4027, 4109
 _ONLY_MEAS3 = "Meas3 blocks, which are not read (switch on the SBF block MeasEpoch)"
-# The blocks of raw navigation bits, each with the number and name of its decoded twin.
-_RAW_BITS = {
-    4017: (5891, "GPSNav"), 4023: (4002, "GALNav"), 4026: (GLONAV, "GLONav"),
-    4047: (4081, "BDSNav"), 4066: (4095, "QZSNav"),
-}  # fmt: skip
+_RAW_FNAV = 4022
+_ONLY_FNAV = "GALRawFNAV blocks, which are not read (switch on the SBF block GALRawINAV or GALNav)"
 
 
 def _block_bytes(header: bytes) -> int:
@@ -45,7 +45,9 @@ class SbfDecoder:
         self._measurements = Measurements(reading)
         self._galileo = InavFirst()
         self._has_meas_epoch = self._has_meas3 = False
-        self._blocks: Counter[int] = Counter()
+        self._bits = RawBits(reading)
+        self._decoded_toe: dict[int, GpsTime] = {}  # By satellite, of the receiver's own decoding.
+        self._has_galileo, self._fnav_pages = False, 0
 
     def feed(self, data: bytes) -> list[Record]:
         """Return the records that these bytes complete."""
@@ -56,22 +58,27 @@ class SbfDecoder:
         records = [record for block in self._splitter.finish() for record in self._records(block)]
         self._count_lone_meas3()
         self._has_meas3 = False
-        self._count_lone_raw_bits()
+        records += self._from_bits(self._bits.finish())
+        if self._fnav_pages and not self._has_galileo:
+            self._reading.skip(_ONLY_FNAV, count=self._fnav_pages)
+        self._fnav_pages = 0
         return records
 
     def _records(self, block: bytes) -> Iterable[Record]:
         number = int.from_bytes(block[4:6], "little") & 0x1FFF  # A revision only appends fields.
-        self._blocks[number] += 1
+        self._fnav_pages += number == _RAW_FNAV
         try:
             if number == _MEAS_EPOCH:
                 self._has_meas_epoch = True
                 return self._measurements.convert(unpack(block), self._splitter.place)
+            if number in RAW_BLOCKS:
+                return self._from_bits(self._bits.add(number, block))
             if number in LAYOUTS:
-                return self._galileo.filter(*parse_ephemeris(number, block, self._reading.near))
+                return self._decoded(*parse_ephemeris(number, block, self._reading.near))
             if number == GLONAV:
                 orbit = parse_glonass(block, self._reading.near)
                 self._reading.glonass_channels[orbit.prn] = orbit.channel
-                return [orbit]
+                return self._decoded(orbit, is_fnav=False)
         except (ValueError, struct.error):
             kind = "epochs" if number == _MEAS_EPOCH else "or incomplete ephemerides"
             self._reading.skip(f"damaged {kind}", self._splitter.place)
@@ -80,13 +87,19 @@ class SbfDecoder:
             self._has_meas3 = True
         return ()
 
+    def _decoded(self, orbit: Ephemeris, is_fnav: bool) -> Iterable[Record]:
+        self._has_galileo |= orbit.system == GALILEO
+        if not is_fnav:
+            self._decoded_toe[orbit.satellite_id] = orbit.toe
+        return self._galileo.filter(orbit, is_fnav)
+
+    def _from_bits(self, orbits: list[Ephemeris]) -> list[Record]:
+        """Leave out what the receiver has decoded too: the two differ in their rounding."""
+        self._has_galileo |= any(each.system == GALILEO for each in orbits)
+        news = (each for each in orbits if self._decoded_toe.get(each.satellite_id) != each.toe)
+        return [each for orbit in news for each in self._galileo.filter(orbit, is_fnav=False)]
+
     def _count_lone_meas3(self) -> None:
         """Count the Meas3 block before, now that no MeasEpoch block has come with it."""
         if self._has_meas3 and not self._has_meas_epoch:
             self._reading.skip(_ONLY_MEAS3)
-
-    def _count_lone_raw_bits(self) -> None:
-        for raw, (decoded, name) in _RAW_BITS.items():
-            if (count := self._blocks.pop(raw, 0)) and not self._blocks[decoded]:
-                cause = f"raw navigation bits, which are not read (switch on the SBF block {name})"
-                self._reading.skip(cause, count=count)

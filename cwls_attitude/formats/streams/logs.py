@@ -47,8 +47,7 @@ def _second_alone(records: Iterator[Record], reading: Reading) -> Iterator[Recor
 
 
 def _records(chunks: Iterator[bytes], reading: Reading) -> Iterator[Record]:
-    date = SharedDate()
-    date.near, date.glonass_channels = reading.near, reading.glonass_channels
+    date = SharedDate.of(reading)
     mixture = Mixture(str(reading.path), date, is_live=False)
     count = 0
     try:

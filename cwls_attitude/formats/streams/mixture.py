@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
-from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
+from cwls_attitude.formats.reading import Reading, Record
 from cwls_attitude.formats.streams.framing import Splitter, StreamDecoder, frames_in
-from cwls_attitude.formats.streams.live import LiveReading, SharedDate
+from cwls_attitude.formats.streams.live import LiveReading, SharedDate, Stamped
 from cwls_attitude.formats.streams.protocols import StreamProtocol, by_rank
 from cwls_attitude.gnss.ephemeris import Ephemeris
-from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.gnss.time import GpsTime, middle_of
 
 # In a file, so many epochs of a lesser protocol wait while a better one comes without any.
 MAX_WAITING_EPOCHS = 600
@@ -20,13 +19,6 @@ MAX_WAITING_EPOCHS = 600
 _FILLER_BYTES = 1 << 18
 _SAMPLED_FRAMES = 9
 _UNFRAMED = "bytes that are no whole "  # How `Splitter` begins that cause.
-
-
-class Stamped(NamedTuple):
-    """A record, and when it arrived."""
-
-    record: Record
-    stamp_ns: int
 
 
 class Share:
@@ -58,12 +50,7 @@ class Share:
             self.time_before_frame = self.live.reading.near
             return [*self.decoder.feed(piece), *(self.decoder.finish() if is_last else ())]
 
-        return [
-            Stamped(record, self.live.stamp_ns(record.observations.time, stamp_ns))
-            if isinstance(record, AntennaObservations)
-            else Stamped(record, stamp_ns)
-            for record in self.live.decode(step, data)
-        ]
+        return self.live.stamped(step, data, stamp_ns)
 
 
 class Mixture:
@@ -127,7 +114,8 @@ class Mixture:
             found = share.decode(recent if share in newly_seen else data, is_last, stamp_ns)
             found = self._admitted(share, found, is_last)
             (records if share is self.chosen else orbits).extend(found)
-            self._lend_date(found)
+            if not (self._is_live and share.protocol.lacks_week):  # Live, those may be undated.
+                self._lend_date(found)
         return orbits + records
 
     def _start_decoders(self, data: bytes | None, recent: bytes) -> Iterator[Share]:
@@ -167,7 +155,7 @@ class Mixture:
         return 1 if self._is_live else MAX_WAITING_EPOCHS
 
     def _lend_date(self, found: list[Stamped]) -> None:
-        """In a file, one protocol's ephemerides may be all that dates another's epochs."""
-        if not self._is_live and self._date.near is None and len(self.seen) > 1:
+        """One protocol's ephemerides may be all that dates another's epochs."""
+        if self._date.near is None and len(self.seen) > 1:
             toes = (each.record.toe for each in found if isinstance(each.record, Ephemeris))
-            self._date.near = next(toes, None)
+            self._date.near = middle_of(toes)

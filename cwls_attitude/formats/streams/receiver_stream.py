@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import functools
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 
+from cwls_attitude.formats.files.foreign import foreign_frames
 from cwls_attitude.formats.positions.fix import Fix
 from cwls_attitude.formats.positions.frames import fix_in
 from cwls_attitude.formats.positions.gga import GgaFinder, parse_gga
 from cwls_attitude.formats.reading import AntennaObservations
 from cwls_attitude.formats.streams.arrivals import Arrivals
-from cwls_attitude.formats.streams.live import SharedDate
-from cwls_attitude.formats.streams.mixture import Mixture, Share, Stamped
+from cwls_attitude.formats.streams.live import SharedDate, Stamped
+from cwls_attitude.formats.streams.mixture import Mixture, Share
 from cwls_attitude.formats.streams.protocols import protocol_names
 from cwls_attitude.gnss.time import GpsTime
 
@@ -30,10 +31,10 @@ class ReceiverStream(Mixture):
     def __init__(self, name: str, date: SharedDate) -> None:
         super().__init__(name, date, is_live=True)
         self._arrivals = Arrivals()
-        self._starts_ns: dict[Share, dict[GpsTime, int]] = {each: {} for each in self._shares}
+        self._starts_ns: dict[Share, dict[float, int]] = {each: {} for each in self._shares}
         self._epoch: tuple[GpsTime, int] | None = None
         self._gga = GgaFinder()
-        self._fixes: list[tuple[Fix, int]] = []
+        self._fixes: deque[tuple[Fix, int]] = deque(maxlen=_KEPT_STARTS)  # Nobody may take them.
         self._own_fix_ns: int | None = None
         self._malformed_fixes = 0
         for share in self._shares:
@@ -56,7 +57,8 @@ class ReceiverStream(Mixture):
 
         One that came behind the measurements of its own epoch has their stamp.
         """
-        fixes, self._fixes = self._fixes, []
+        fixes = list(self._fixes)
+        self._fixes.clear()
         if not self._epoch:
             return fixes
         time, epoch_ns = self._epoch
@@ -85,14 +87,17 @@ class ReceiverStream(Mixture):
         """Say what the bytes so far are, and what to do about it."""
         seen = [each.protocol for each in self.seen]
         causes = [f"{each.name} comes, but no observations: {each.remedy}" for each in seen]
+        if not causes and (foreign := foreign_frames(self._tail)):
+            return f"what comes {foreign}"
         unknown = f"no {protocol_names()} comes: check baud_rate, and switch on the raw output"
         return "; ".join(causes) or unknown
 
     def _after_frame(self, share: Share, frame: bytes, place: int) -> None:
         """A decoder's `near` follows the epochs, so the frame that moves it is an epoch's first."""
         starts_ns, time = self._starts_ns[share], share.live.reading.near
-        if time and time != share.time_before_frame:
-            starts_ns[time] = self._arrivals.epoch_stamp_ns(place)
+        before = share.time_before_frame
+        if time and not (before and before.tow_s == time.tow_s):  # The week may yet be mended.
+            starts_ns[time.tow_s] = self._arrivals.epoch_stamp_ns(place)
             if len(starts_ns) > _KEPT_STARTS:
                 del starts_ns[next(iter(starts_ns))]
         share.time_before_frame = time
@@ -106,7 +111,7 @@ class ReceiverStream(Mixture):
             return stamped
         assert self.chosen, "it gave an epoch"
         time = record.observations.time
-        self._epoch = time, self._starts_ns[self.chosen].get(time, stamp_ns)
+        self._epoch = time, self._starts_ns[self.chosen].get(time.tow_s, stamp_ns)
         return Stamped(record, self._epoch[1])
 
     def _add_fix(self, parse: Callable[[], Fix | None], place: int) -> bool:
