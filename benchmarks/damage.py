@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import functools
+import io
 import random
 import re
 import tempfile
-from collections.abc import Callable
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks.encoders import support
+from cwls_attitude.formats.drivers.port import PortAdapter
+from cwls_attitude.formats.imu_table import read_imu_table
 from cwls_attitude.formats.novatel.reader import FRAMING as NOVATEL_FRAMING
+from cwls_attitude.formats.reading import Reading, Record
 from cwls_attitude.formats.rinex import write_ephemerides, write_observations
 from cwls_attitude.formats.rtcm.frames import FRAMING as RTCM_FRAMING
 from cwls_attitude.formats.sbf.reader import FRAMING as SBF_FRAMING
@@ -35,11 +41,15 @@ _TRICKY_FIELDS = [
 
 
 class Target(NamedTuple):
-    """Sound files to start from, made here or found under `--data`, and how to damage one."""
+    """Sound files to start from, made here or found under `--data`, and how to damage one.
+
+    `read` takes the place of `read_records`.
+    """
 
     make: Callable[[], bytes]
     patterns: tuple[str, ...]
     damage: Callable[[bytes, random.Random], bytes]
+    read: Callable[[Reading], Iterable[object]] | None = None
 
 
 def overwrite(data: bytes, rng: random.Random) -> bytes:
@@ -176,6 +186,33 @@ def _rtcm_of_every_level() -> bytes:
     return b"".join([encode([], ephemerides), *logs])
 
 
+def _damage_table(data: bytes, rng: random.Random) -> bytes:
+    """Damage the text, or else single names and cells."""
+    if rng.random() < 0.5:
+        return mangle(data, rng)
+    cells = re.split(rb"([,;\t\n])", data)
+    for _ in range(rng.choice([1, 3, 30])):
+        cells[rng.randrange(0, len(cells), 2)] = rng.choice([*_TRICKY_FIELDS, rng.choice(cells)])
+    return b"".join(cells)
+
+
+def _zip_of_every_method() -> bytes:
+    methods = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        for method, epoch in zip(methods, simulated()[0], strict=True):
+            archive.writestr(zipfile.ZipInfo(str(method)), support("ubx").encode([epoch]), method)
+    return content.getvalue()
+
+
+def _as_messages(reading: Reading) -> Iterator[Record]:
+    """Read a file as a topic of a port's bytes."""
+    data, adapter = reading.path.read_bytes(), PortAdapter(reading)
+    for piece in support("ports").cut(data, random.Random(len(data))):
+        message = SimpleNamespace(data=piece, layout=SimpleNamespace(data_offset=0))
+        yield from adapter.convert(message)
+    yield from adapter.finish()
+
+
 TARGETS = {
     "rinex-observations": Target(
         lambda: _written(write_observations, simulated()[0]),
@@ -192,6 +229,24 @@ TARGETS = {
         lambda: support("ubx").encode([], simulated()[1]), ("logs/ubx/*",), _damage_bits
     ),
     "sbf": Target(_dual_antenna_sbf, ("logs/sbf/*",), _damage_sbf),
+    "sbf-bits": Target(
+        lambda: support("raw_sbf").from_ubx(support("ubx").encode(*simulated())),
+        ("logs/sbf/*",),
+        _damage_sbf,
+    ),
+    "port-bytes": Target(
+        lambda: _rtcm_of_every_level() + support("ubx").encode(*simulated()),
+        ("logs/ubx/*", "logs/sbf/*", "logs/rtcm3/*", "vendors/unicore/um*", "vendors/novatel/*"),
+        mangle,
+        _as_messages,
+    ),
+    "imu-table": Target(
+        lambda: "".join(support("imu_tables").TABLES.values()).encode(),
+        (),
+        _damage_table,
+        read_imu_table,
+    ),
+    "zip": Target(_zip_of_every_method, (), mangle),
     "rtcm": Target(_rtcm_of_every_level, ("logs/rtcm3/*",), _damage_rtcm),
     "unicore": Target(
         functools.partial(_every_form, "Unicore"),

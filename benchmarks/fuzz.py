@@ -23,7 +23,7 @@ from pathlib import Path
 from benchmarks.damage import TARGETS, Target
 from benchmarks.output import exit_with, parser_for
 from cwls_attitude.formats.inputs import read_records
-from cwls_attitude.formats.reading import Reading
+from cwls_attitude.formats.reading import AntennaObservations, Reading
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.orbits import Orbits
@@ -33,22 +33,22 @@ MAX_MEMORY_MB = 200
 SAMPLE_BYTES = 40_000
 
 
-def parse(path: Path) -> str:
+def parse(path: Path, target: Target) -> str:
     """Read a file as a command would, and return the outcome."""
     reading, orbits, count = Reading(path), Orbits(), 0
     try:
-        for record in read_records(reading):
+        for record in (target.read or read_records)(reading):
             count += 1
             if isinstance(record, Ephemeris):
                 orbits.add(record)
-            else:
+            elif isinstance(record, AntennaObservations):
                 str(record.observations.time)
     except InputError:
         return "refused"
     return "empty" if not count else "read in part" if reading.warnings() else "read"
 
 
-def run_case(data: bytes, path: Path) -> str:
+def run_case(data: bytes, path: Path, target: Target) -> str:
     """Return the outcome. A warning, a hang or too much memory raises, as any other fault does."""
     path.write_bytes(data)
     signal.signal(signal.SIGPROF, _hung)
@@ -56,7 +56,7 @@ def run_case(data: bytes, path: Path) -> str:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", RuntimeWarning)
-            outcome = parse(path)
+            outcome = parse(path, target)
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
     if peak_memory_mb() > MAX_MEMORY_MB:
@@ -93,7 +93,7 @@ def fuzz(name: str, arguments: argparse.Namespace, folder: Path) -> bool:
         rng = random.Random(f"{name} {arguments.seed} {case}")
         data = TARGETS[name].damage(rng.choice(samples), rng)
         try:
-            outcomes[run_case(data, folder / "case")] += 1
+            outcomes[run_case(data, folder / "case", TARGETS[name])] += 1
         except Exception as error:
             outcomes["FAULT"] += 1
             place = traceback.extract_tb(error.__traceback__)[-1]

@@ -9,6 +9,7 @@ Example:
 
 from __future__ import annotations
 
+import random
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -17,7 +18,9 @@ from pathlib import Path
 from benchmarks.encoders import support
 from benchmarks.output import exit_with, parser_for, positive, print_table
 from benchmarks.processes import Usage, measure
-from cwls_attitude.formats.inputs import read_observations
+from cwls_attitude.formats.imu_table import read_imu_table
+from cwls_attitude.formats.inputs import read_ephemerides, read_observations
+from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.results import read_results
 from cwls_attitude.gnss.errors import InputError
 
@@ -27,6 +30,9 @@ INPUTS = {
     "bag, SQLite": "run.db3",
     "bag, MCAP": "run.mcap",
     "UBX": "rear.ubx front.ubx --nav nav.rnx",
+    "UBX as bytes in a bag": "bytes --nav nav.rnx",
+    "SBF with raw orbits": "both.sbf",
+    "RINEX and an IMU table": "rear.obs front.obs --nav nav.rnx --imu logger.txt",
     **{str(form): f"{index}.log --nav nav.rnx" for index, form in enumerate(support("oem").FORMS)},
 }
 _START_UP_EPOCHS = 2
@@ -62,16 +68,29 @@ def solve_each_format(epochs: int) -> dict[str, Usage]:
 
 
 def _record(epochs: int, folder: Path) -> None:
-    _run(f"simulate --motion turning --rate {RATE_HZ} --duration {epochs / RATE_HZ} -o .", folder)
+    length = f"--rate {RATE_HZ} --duration {epochs / RATE_HZ}"
+    _run(f"simulate --motion turning {length} --imu -o .", folder)
     for bag in ("run.db3", "run.mcap"):
         _run(f"convert {INPUTS['RINEX']} -o {bag}", folder)
     for antenna in ("rear", "front"):
         with open(folder / f"{antenna}.ubx", "wb") as log:
             log.writelines(support("ubx").rawx_frames(read_observations(folder / f"{antenna}.obs")))
+    _record_as_others_do(folder)
     for index, form in enumerate(support("oem").FORMS):
         streams = (read_observations(folder / f"{antenna}.obs") for antenna in ("rear", "front"))
         with open(folder / f"{index}.log", "wb") as log:
             log.writelines(form.frames(zip(*streams, strict=True)))
+
+
+def _record_as_others_do(folder: Path) -> None:
+    logs = {f"/{name}": (folder / f"{name}.ubx").read_bytes() for name in ("rear", "front")}
+    support("ports").write_bag(folder / "bytes", logs, random.Random(0))
+    with open(folder / "logger.txt", "w", encoding="utf-8") as table:
+        table.writelines(support("imu_tables").lines(read_imu_table(Reading(folder / "imu.csv"))))
+    orbits = list(read_ephemerides(folder / "nav.rnx"))
+    streams = (read_observations(folder / f"{antenna}.obs") for antenna in ("rear", "front"))
+    with open(folder / "both.sbf", "wb") as log:
+        log.writelines(support("raw_sbf").log_blocks(zip(*streams, strict=True), orbits))
 
 
 def _run(words: str, folder: Path) -> Usage:
