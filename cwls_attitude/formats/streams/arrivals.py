@@ -63,10 +63,11 @@ class Arrivals:
         is longer than their lead: on a busier line they may be the end of the epoch before.
         """
         burst, own_ns = self._read_of(place).burst, self.stamp_ns(place)
+        is_new, self._epoch_at = burst.start > self._epoch_at, place
+        if not is_new:  # On a line that never pauses, its start is thousands of reads back.
+            return own_ns
         first_ns = self.stamp_ns(min(max(burst.start, self._orbits_to), place))
-        is_clear = burst.start > self._epoch_at and 0 <= own_ns - first_ns <= burst.pause_ns
-        self._epoch_at = place
-        return first_ns if is_clear else own_ns
+        return first_ns if 0 <= own_ns - first_ns <= burst.pause_ns else own_ns
 
     def _read_of(self, place: int) -> _Read:
         return next((each for each in reversed(self._reads) if each.start <= place), self._reads[0])
