@@ -43,7 +43,7 @@ SKIES: dict[str, dict[str, Any]] = {
         "faults": Faults(0.003, outlier_share=0.3, half_cycle_share=0.05, **_OBSTRUCTED),
     },
 }
-FIRST_SEED = 750_000  # None from here on has served to choose a constant.
+FIRST_SEED = 760_000  # None from here on has served to choose a constant.
 TARGETS = {"patch": 0.95, "trees": 0.5, "street": 0.5}
 
 

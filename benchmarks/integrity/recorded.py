@@ -26,7 +26,7 @@ from benchmarks.integrity.scoring import (
     rig_settings,
     score_simulated,
 )
-from benchmarks.integrity.weak_skies import hidden, starts, sweep
+from benchmarks.integrity.weak_skies import starts, sweep
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
@@ -143,7 +143,7 @@ def motion(data: Path, _: argparse.Namespace) -> Iterator[str]:
 
 def main() -> None:
     """Print the tables asked for, by default all."""
-    tables = headline, turning, sweep, starts, faults, hidden, motion
+    tables = headline, turning, sweep, starts, faults, motion
     parts = {part.__name__: part for part in tables}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import itertools
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -88,20 +89,19 @@ def starts(data: Path, arguments: argparse.Namespace) -> Iterator[str]:
         yield _row(f"{name}, {len(jobs):,} starts", _to_the_first_fixes, jobs, arguments.jobs)
 
 
-def hidden(data: Path, arguments: argparse.Namespace) -> Iterator[str]:
+def hidden_jobs(data: Path) -> Iterator[tuple[str, list[Callable[[], Score]]]]:
     """One system, with each satellite in turn a quarter or half cycle off and its code sound."""
-    yield _HEADER
     skies = [
         {"systems": system, "bands": bands, "elevation_mask_deg": mask_deg}
         for system, mask_deg in itertools.product("GEC", (15, 25))
         for bands in (("L1",), ("L1", "L2"), ("L1", "L5"), _ALL_BANDS)
     ]
     onsets = {"from the start": 0, f"from epoch {_EPOCHS_BEFORE_FAULT}": _EPOCHS_BEFORE_FAULT}
-    for name, (label, first) in itertools.product(arguments.pairs, onsets.items()):
-        jobs = [
-            _Job(data, name, sky, first) for sky in _distinct(real_pair(data, name), skies).values()
-        ]
-        yield _row(f"{name}, {label}", _with_each_faulty, jobs, arguments.jobs)
+    for name in ("mosaic", "wettzell"):
+        distinct = _distinct(real_pair(data, name), skies).values()
+        for label, first in onsets.items():
+            jobs = (_Job(data, name, sky, first) for sky in distinct)
+            yield f"{name}, {label}", [functools.partial(_with_each_faulty, job) for job in jobs]
 
 
 def _row(label: str, work: Callable[[_Job], Score], jobs: list[_Job], processes: int) -> str:
