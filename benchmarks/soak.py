@@ -40,13 +40,13 @@ from benchmarks.output import (
 from benchmarks.soak_traffic import Step, traffic
 from cwls_attitude.cli.console import Progress
 from cwls_attitude.compass.compass import Compass
-from cwls_attitude.estimator.pairing import Pairer
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.formats.topics.imu_topic import DEFAULT_IMU_TOPIC
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.orbits import Orbits
+from cwls_attitude.gnss.pairing import Pairer
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.settings.config import NODE_NAME, Config
 from cwls_attitude.sim import MOTIONS, Faults, Imu, Scenario, Simulator

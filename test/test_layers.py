@@ -9,13 +9,13 @@ PACKAGE = Path(__file__).resolve().parents[1] / "cwls_attitude"
 CORE = {"gnss", "solver", "estimator", "fusion", "compass", "sim", "settings", "formats"}
 MAY_IMPORT = {
     "solver": set(),
-    "gnss": set(),
+    "gnss": {"solver"},
     "estimator": {"gnss", "solver"},
     "fusion": {"gnss", "solver", "estimator"},
     "compass": {"gnss", "estimator", "fusion"},
     "calibration": {"gnss", "solver", "estimator", "fusion"},
     "sim": {"gnss", "fusion"},
-    "settings": {"gnss", "estimator", "fusion"},
+    "settings": {"gnss", "solver", "estimator", "fusion"},
     "formats": {"gnss", "estimator", "fusion", "settings"},
     "devices": {"gnss", "settings", "formats"},
     "live": {"gnss", "estimator", "fusion", "compass", "settings", "formats", "devices"},

@@ -21,10 +21,10 @@ from scipy.spatial.transform import Rotation, RotationSpline
 from benchmarks.gyro.scoring import Errors, Run, compass_for, rms, run
 from benchmarks.integrity.scoring import DEFAULT_DATA
 from benchmarks.output import Check, exit_with, parser_for, positive, print_checks, print_table
-from cwls_attitude.estimator.pairing import pair_streams
 from cwls_attitude.formats.inputs import read_ephemerides, read_observations
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.orbits import Orbits
+from cwls_attitude.gnss.pairing import pair_streams
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.sim import Imu, Pose, SimulatedEpoch
 from cwls_attitude.sim.imu import imu_samples

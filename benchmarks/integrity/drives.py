@@ -14,12 +14,12 @@ from scipy.spatial.transform import Rotation, RotationSpline
 
 from benchmarks.integrity.scoring import Score, score_cases
 from cwls_attitude.estimator.estimator import Estimator
-from cwls_attitude.estimator.pairing import pair_streams
 from cwls_attitude.estimator.settings import Antenna, Settings
 from cwls_attitude.formats.inputs import read_ephemerides, read_observations
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.observations import Epoch, Observations
 from cwls_attitude.gnss.orbits import Orbits
+from cwls_attitude.gnss.pairing import pair_streams
 from cwls_attitude.gnss.signals import satellite_name
 from cwls_attitude.sim.moving import inject_faults
 

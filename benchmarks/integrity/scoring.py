@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from cwls_attitude.estimator.estimator import Estimator
-from cwls_attitude.estimator.pairing import pair_streams
 from cwls_attitude.estimator.settings import Antenna, Settings
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.inputs import read_ephemerides, read_observations
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
+from cwls_attitude.gnss.pairing import pair_streams
 from cwls_attitude.sim import SimulatedEpoch
 
 # A fix is wrong if a baseline is off, horizontally or vertically, by more than both of the first

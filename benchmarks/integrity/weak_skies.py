@@ -14,11 +14,10 @@ from typing import Any, NamedTuple
 from tqdm import tqdm
 
 from benchmarks.integrity.scoring import HEADER, RealPair, Score, real_pair
-from cwls_attitude.estimator.measurements.frontend import Frontend
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.estimator.solution import NoFix
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.signals import USED_SYSTEMS, satellite_name
+from cwls_attitude.gnss.status import NoFix
 from cwls_attitude.sim.moving import inject_faults
 
 _ALL_BANDS = ("L1", "L2", "L5", "L6")
@@ -139,7 +138,7 @@ def _distinct(pair: RealPair, skies: list[dict[str, Any]]) -> dict[_Signals, dic
 
 def _signals_used(pair: RealPair, sky: dict[str, Any]) -> _Signals:
     """Return each epoch's signals, as satellite and key; none if they are too few to solve."""
-    frontend = Frontend(Settings.for_baseline(pair.length_m, **sky), pair.orbits)
+    frontend = Settings.for_baseline(pair.length_m, **sky).frontend(pair.orbits)
     used = []
     for epoch in pair.epochs:
         try:

@@ -15,18 +15,19 @@ from cwls_attitude.calibration.shape import frame, rigid
 from cwls_attitude.calibration.shape.baselines import (
     AGREEING_SIGMAS,
     PARTS,
-    Fix,
+    BaselineFix,
     check_agreement,
     fix_baseline,
     lasting_share,
 )
 from cwls_attitude.calibration.shape.line_bias import line_bias_m
-from cwls_attitude.calibration.shape.samples import Sample, Sampler, elapsed_s
+from cwls_attitude.calibration.shape.samples import Sampler, elapsed_s
 from cwls_attitude.calibration.shape.surveys import survey_baseline
 from cwls_attitude.estimator.attitude import UPRIGHT_SINE
 from cwls_attitude.estimator.settings import MAX_SEPARATION_M, MIN_SEPARATION_M, Settings
 from cwls_attitude.gnss.account import Account
 from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.gnss.frontend import Measurements
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
 
@@ -35,7 +36,7 @@ _PHASE_CENTRE_M = 0.0007  # Each antenna's phase centre wanders with the directi
 _MIN_DRIFT_M = 0.01  # Less is within what the antennas' patterns do as the sky moves.
 _DIGITS = 4  # A tenth of a millimetre.
 
-_Fixes = dict[int, list[Fix | None]]  # Each sample's, for each antenna but the reference.
+_Fixes = dict[int, list[BaselineFix | None]]  # Each sample's, for each antenna but the reference.
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,7 @@ class Calibrator:
     def __init__(self, settings: Settings, keep_frame: bool, orbits: Orbits | None = None) -> None:
         self.orbits = Orbits() if orbits is None else orbits
         self._settings, self._keep_frame = settings, keep_frame
-        self._names = [antenna.name for antenna in settings.antennas]
+        self._names = settings.names
         self._sampler = Sampler(settings, self.orbits)
 
     def add(self, epoch: Epoch) -> None:
@@ -95,7 +96,7 @@ class Calibrator:
 
     def _calibration(self, progress: Callable[[float], None]) -> Calibration:
         samples = self._sampler.samples()
-        reference, times_s = samples[0].measured.reference, elapsed_s(samples)
+        reference, times_s = samples[0].reference, elapsed_s(samples)
         fixes = self._fixes(samples, progress)
         used, points_m, covariances_m2 = _agreeing_epochs(fixes, reference)
         fitted = rigid.fit_shape(points_m, covariances_m2)
@@ -126,8 +127,8 @@ class Calibrator:
             body.remarks,
         )
 
-    def _fixes(self, samples: list[Sample], progress: Callable[[float], None]) -> _Fixes:
-        reference, *others = samples[0].measured.antennas
+    def _fixes(self, samples: list[Measurements], progress: Callable[[float], None]) -> _Fixes:
+        reference, *others = samples[0].antennas
         fixes: _Fixes = {}
         for antenna in others:
             pair = self._pair(reference, antenna)

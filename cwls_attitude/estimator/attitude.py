@@ -9,14 +9,18 @@ import numpy as np
 from transforms3d.euler import euler2quat, mat2euler
 
 from cwls_attitude.gnss.arrays import Floats
-from cwls_attitude.gnss.caching import cached_property
-from cwls_attitude.solver.problem import UNKNOWN_ANGLE_VARIANCE_RAD2
+from cwls_attitude.gnss.velocity import Velocity
+from cwls_attitude.solver.caching import cached_property
+from cwls_attitude.solver.rotations import UNKNOWN_ANGLE_VARIANCE_RAD2, rotation
 
 __all__ = ["UNKNOWN_ANGLE_VARIANCE_RAD2", "UPRIGHT_SINE", "Attitude", "Step", "Turn", "Velocity"]
 
 UPRIGHT_SINE = 0.95  # Of its elevation: a line of antennas this steep shows no heading.
+_SIGMAS = 5.0  # That a right fix keeps to.
+_MAX_UNSEEN_RAD = math.radians(60.0)  # Antennas that are tilted further lose the sky.
+_STRAIGHT_RAD = math.radians(1.0)  # An unseen turn of this sigma bends no angle by 0.03 degrees.
+_ALONG_X = 1 - 1e-9  # Of the cosine. A turn about the body's x is the roll, exactly.
 _LEAST_VARIANCE_RAD2 = 1e-12  # Filters downstream cannot take a variance of zero.
-_MOVING_M_S, _MOVING_SIGMAS = 0.15, 2.5  # Doppler at rest seldom shows more.
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +72,27 @@ class Attitude:
         tangent = math.sin(pitch) * secant
         entries = cos * secant, sin * secant, 0.0, -sin, cos, 0.0, cos * tangent, sin * tangent, 1.0
         angles_from_enu = np.array(entries).reshape(3, 3)
-        return np.asarray(angles_from_enu.dot(self.covariance_enu_rad2).dot(angles_from_enu.T))
+        covariance_rad2 = angles_from_enu.dot(self.covariance_enu_rad2).dot(angles_from_enu.T)
+        if self.line_enu is not None:
+            covariance_rad2 += np.diag(self._bending_rad(self.line_enu, angles_from_enu) ** 2)
+        return np.asarray(covariance_rad2)
+
+    def _bending_rad(self, line_enu: Floats, angles_from_enu: Floats) -> Floats:
+        """Return the sigmas that cover what the unseen turn does to the angles beyond first order.
+
+        So a side slope changes the pitch of a pair whose front antenna is the higher one.
+        """
+        sigma_rad = math.sqrt(abs(line_enu.dot(self.covariance_enu_rad2).dot(line_enu)))
+        turn_rad = min(_SIGMAS * sigma_rad, _MAX_UNSEEN_RAD) * line_enu
+        if sigma_rad < _STRAIGHT_RAD or abs(line_enu.dot(self.enu_from_body[:, 0])) > _ALONG_X:
+            return np.zeros(3)
+        beyond_rad = [
+            np.array(mat2euler(rotation(each).dot(self.enu_from_body), "sxyz"))
+            - (self.roll_pitch_yaw_rad + angles_from_enu.dot(each))
+            for each in (turn_rad, -turn_rad)
+        ]
+        wrapped_rad = (np.array(beyond_rad) + math.pi) % math.tau - math.pi
+        return np.asarray(np.abs(wrapped_rad).max(axis=0) / _SIGMAS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,22 +116,6 @@ class Turn:
         if up_before is None and later.up_before is not None:
             up_before = self.before_from_now @ later.up_before
         return Turn(self.before_from_now @ step, covariance_rad2, up_before)
-
-
-@dataclass(frozen=True, eq=False)
-class Velocity:
-    """That of the point `position_body_m`, an antenna, as it was `age_s` before the epoch."""
-
-    enu_m_s: Floats
-    covariance_m2_s2: Floats
-    position_body_m: Floats
-    age_s: float = 0.0
-
-    @property
-    def least_speed_m_s(self) -> float:
-        """The level speed above which it counts as moving."""
-        sigma_m_s = math.sqrt(self.covariance_m2_s2[:2, :2].trace() / 2)
-        return max(_MOVING_M_S, _MOVING_SIGMAS * sigma_m_s)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,49 +2,26 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
-import numpy as np
-
-from cwls_attitude.estimator.ambiguities.expectation import Expectation
-from cwls_attitude.estimator.ambiguities.integers import ambiguities_of, exclusions_of
-from cwls_attitude.estimator.ambiguities.posterior import Posterior
-from cwls_attitude.estimator.ambiguities.tracker import Tracker
-from cwls_attitude.estimator.ambiguities.work import Work
+from cwls_attitude.estimator.ambiguities import ambiguities_of, exclusions_of
 from cwls_attitude.estimator.attitude import Attitude, Turn, Velocity
-from cwls_attitude.estimator.integrity.other_makes import MakeCheck
-from cwls_attitude.estimator.integrity.protection import Protection
-from cwls_attitude.estimator.integrity.rig_check import RigCheck
-from cwls_attitude.estimator.integrity.time_tags import TagCheck
 from cwls_attitude.estimator.integrity.travel import TravelCheck
-from cwls_attitude.estimator.integrity.validation import check_integers, precise_enough
-from cwls_attitude.estimator.likelihood.noise import STALE, novelty
-from cwls_attitude.estimator.measurements.frontend import Frontend, Measurements
-from cwls_attitude.estimator.measurements.phases import Weighting
+from cwls_attitude.estimator.resolver import Resolution, Resolver
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.estimator.solution import NoFix, Solution, Status
+from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.gnss.frontend import Measurements
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
+from cwls_attitude.gnss.status import NoFix, Status
 from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.solver.priors import NEARLY_COLLINEAR_M, line_of
 
-_NO_TURN = Turn(np.eye(3), np.zeros((3, 3)))
-_LOST_AXIS = "the antennas in use are about in one line, so the turn about that line is unknown"
-_ONE_MAKE = (
-    "with so few satellites of other systems, GLONASS serves only receivers of one make, as its "
-    "bias between channels cannot be learned"
+_LOST_AXIS = (
+    "the antennas in use are about in one line, so the turn about that line is unknown: give the "
+    "others a better sky"
 )
 # What was learned depends on these settings.
 _LASTING = ("antennas", "position_sigma_m", "common_clock", "phase_sigma_m", "code_sigma_m")
-
-
-class _Step(NamedTuple):
-    """From the last epoch that had differences to this one. `weight` is in independent samples."""
-
-    interval_s: float
-    weight: float
-    turn: Turn | None
-    is_first: bool
 
 
 class Estimator:
@@ -52,26 +29,24 @@ class Estimator:
 
     `unaided` is the last epoch's attitude with the covariance of its own data, if its integers were
     sure. That may be too wide to publish, and is what a filter should take in. `measured` has
-    that epoch's single differences, if there were any.
+    that epoch's single differences, if there were any. One that runs `backwards` takes the epochs
+    from the last to the first.
     """
 
-    def __init__(self, settings: Settings, orbits: Orbits | None = None) -> None:
-        self.orbits = Orbits() if orbits is None else orbits
+    def __init__(
+        self, settings: Settings, orbits: Orbits | None = None, *, backwards: bool = False
+    ) -> None:
+        self.orbits, self._backwards = Orbits() if orbits is None else orbits, backwards
         self.unaided: Attitude | None = None
         self.measured: Measurements | None = None
         self._start(settings)
 
     def _start(self, settings: Settings) -> None:
-        self._settings = settings
-        self._frontend = Frontend(settings, self.orbits)
-        self._names = [antenna.name for antenna in settings.antennas]
-        self._weighting = Weighting(settings)
-        self._tracker = Tracker()
-        self._rig, self._tags, self._makes = RigCheck(settings), TagCheck(settings), MakeCheck()
+        self._settings, self._frontend = settings, settings.frontend(self.orbits)
+        self._resolvers: dict[tuple[int, ...], Resolver] = {}  # By their antennas.
         self._travel = TravelCheck(settings)
-        self._rig_is_line = self._rig.shape(tuple(range(len(settings.antennas)))).line is not None
-        self._time: GpsTime | None = None
-        self._turn: Turn | None = _NO_TURN  # Since that time; None if a part of it is unknown.
+        body_m = settings.positions_body_m[1:] - settings.positions_body_m[0]
+        self._rig_is_line = line_of(body_m, NEARLY_COLLINEAR_M) is not None
 
     @property
     def settings(self) -> Settings:
@@ -83,8 +58,7 @@ class Estimator:
         if any(getattr(settings, name) != getattr(self.settings, name) for name in _LASTING):
             self._start(settings)
         else:
-            self._settings = settings
-            self._frontend = Frontend(settings, self.orbits)
+            self._settings, self._frontend = settings, settings.frontend(self.orbits)
             self._travel.reconfigure(settings)
 
     def process(
@@ -103,36 +77,20 @@ class Estimator:
         Raises InputError if the epoch is empty or has the wrong number of antennas.
         """
         time, self.unaided, self.measured = self.time_of(epoch), None, None
-        settings, weighting, tracker, rig = self.settings, self._weighting, self._tracker, self._rig
-        self._turn = self._turn.then(turn) if self._turn and turn else None
+        for resolver in self._resolvers.values():
+            resolver.turn_by(turn)
         try:
-            measured = self.measured = self._frontend.measure(epoch)
-            antennas, step = measured.antennas, self._step_to(time)
-            if settings.single_epoch or rig.mismatch:
-                self.forget_integers()
-            shape = rig.shape(antennas)
-            phases = weighting.weigh(measured, shape.lengths_m.max(), step.weight, tracker.clocks)
-            samples = tracker.advance(phases, shape, antennas, step.interval_s, step.turn)
-            expected = Expectation(settings.tilt_sigma_deg, predicted)
-            work = Work(settings.work_limit, step.weight, tracker.is_cold)
-            posterior = tracker.update(phases, shape, expected, step.weight, settings, work)
-            posterior = self._with_doubt_of_makes(posterior, step)
-            self._tags.observe(measured, posterior, step.weight, work)
-            rig.observe(posterior, antennas, step.interval_s, samples, tracker.untested, work)
-            self._learn_noise(posterior, step)
-        except NoFix as no_fix:
-            return self._without_candidate(time, no_fix)
-        try:
-            check_integers(posterior, rig, self._tags, settings)
-            attitude = self._protected_attitude(posterior, held)
-        except NoFix as no_fix:
-            return self._with_candidate(time, measured, posterior, no_fix)
-        return self._with_candidate(time, measured, posterior, attitude)
+            self.measured = self._frontend.measure(epoch)
+        except NoFix as refusal:
+            return self._without_candidate(time, refusal)
+        resolution = self._best_resolution(self.measured, predicted, held)
+        self.unaided = resolution.verdict.unaided
+        return self._solution(time, resolution)
 
     def forget_integers(self) -> None:
         """Drop what earlier epochs say about the attitude, as when a gyro has contradicted it."""
-        self._tracker.reset()
-        self._weighting.forget_outliers()
+        for resolver in self._resolvers.values():
+            resolver.forget_integers()
 
     @property
     def instant(self) -> GpsTime | None:
@@ -153,74 +111,57 @@ class Estimator:
                 return observations.time
         raise InputError("epoch: expected the observations of at least one antenna, got none")
 
-    def _step_to(self, time: GpsTime) -> _Step:
-        """Make this the last epoch, and return what lay between the one before and it."""
-        before, turn = self._time, self._turn
-        self._time, self._turn = time, _NO_TURN
-        interval_s = 0.0 if before is None else max(time - before, 0.0)
-        return _Step(interval_s, novelty(interval_s), turn, is_first=before is None)
+    def _best_resolution(
+        self, measured: Measurements, predicted: Attitude | None, held: Attitude | None
+    ) -> Resolution:
+        """Resolve all antennas, and the best pair alone too: a further one must not cost a fix."""
 
-    def _with_doubt_of_makes(self, posterior: Posterior, step: _Step) -> Posterior:
-        """Allow for receivers of two makes, if GLONASS is used before its bias is known."""
-        if not self._weighting.assumes_one_make:
-            return posterior
-        is_new, settings = self._tracker.has_new_leader, self._settings
-        limits = settings.min_probability, settings.work_limit
-        return posterior.doubted(self._makes.doubt(posterior, step.weight, is_new, *limits))
+        def resolved(own: Measurements) -> Resolution:
+            if (antennas := own.antennas) not in self._resolvers:
+                self._resolvers[antennas] = Resolver(self._settings, antennas, self._backwards)
+            return self._resolvers[antennas].resolve(own, predicted, held, self._settings)
 
-    def _learn_noise(self, posterior: Posterior, step: _Step) -> None:
-        """Learn GLONASS's bias, the noise and the outliers, unless the fit or rig is in doubt."""
-        if posterior.is_misfit or self._rig.mismatch or self._rig.doubt > 0.5:
-            return
-        fits, probabilities = posterior.fits, posterior.probabilities
-        sure = posterior.probability >= self._settings.min_probability
-        self._weighting.learn_channels(fits, probabilities, step.weight, sure)
-        # No time lies before the first epoch, yet it is new.
-        weight = STALE if sure and step.is_first else step.weight * posterior.probability
-        self._weighting.learn(posterior.phases, fits, probabilities, weight, sure)
+        best = resolved(measured)
+        if len(measured.antennas) > 2:
+            pair = resolved(measured.of_baseline(measured.partner))
+            best = pair.in_place_of(best) if pair.is_better_than(best) else best
+        if self._settings.accept_all:
+            return best
+        # A rig that was measured to be another is not trusted in part.
+        for antennas, resolver in self._resolvers.items():
+            if resolver.mismatch and set(measured.antennas) <= set(antennas):
+                return best.refused(resolver.mismatch)
+        return best
 
-    def _protected_attitude(self, posterior: Posterior, held: Attitude | None) -> Attitude:
-        """Return the likeliest candidate with its covariance, or raise NoFix if it is imprecise."""
-        settings = self._settings
-        own = Protection(posterior)
-        self.unaided = own.attitude(settings.tilt_sigma_deg)
-        chosen = precise_enough(own, posterior, held, settings)
-        return self.unaided if chosen is own else chosen.attitude(settings.tilt_sigma_deg)
+    def _without_candidate(self, time: GpsTime, refusal: NoFix) -> Solution:
+        signals, warnings = self._frontend.account(), self._travel.warnings
+        reason = self._frontend.explained(refusal, signals)
+        return Solution(time, refusal.status, reason, warnings=warnings, signals=signals)
 
-    def _without_candidate(self, time: GpsTime, no_fix: NoFix) -> Solution:
-        signals = self._frontend.account()
-        reason, warnings = no_fix.explained(signals, self._names), self._travel.warnings
-        return Solution(time, no_fix.status, reason, warnings=warnings, signals=signals)
-
-    def _with_candidate(
-        self, time: GpsTime, measured: Measurements, posterior: Posterior, outcome: Attitude | NoFix
-    ) -> Solution:
-        """Return the solution of an epoch whose best candidate was accepted, or refused."""
-        keys = posterior.phases.geometry.rows.key
-        signals = self._frontend.account(keys, keys[posterior.fit.sound < 0.5])
-        if isinstance(outcome, NoFix):
-            status, reason, attitude = outcome.status, outcome.explained(signals, self._names), None
-        else:
-            status, reason, attitude = Status.FIXED, "", outcome
+    def _solution(self, time: GpsTime, resolution: Resolution) -> Solution:
+        measured, (probability, attitude, _, refusal), posterior, warnings = resolution
+        if posterior is None:
+            assert refusal is not None
+            return self._without_candidate(time, refusal)
+        keys = posterior.phases.rows.key
+        signals = self._frontend.account(keys, keys[posterior.fit.inlier < 0.5])
         self._travel.observe(time, attitude, self.velocities)
-        warnings = measured.warnings + self._rig.warnings + self._travel.warnings
+        if attitude and attitude.line_enu is not None and not self._rig_is_line:
+            warnings += (_LOST_AXIS,)
         ambiguities, satellites = ambiguities_of(posterior, measured.reference)
-        sees_all = attitude is None or attitude.line_enu is None
-        lost = () if sees_all or self._rig_is_line else (_LOST_AXIS,)
-        assumed = (_ONE_MAKE,) if attitude is None and self._weighting.assumes_one_make else ()
         return Solution(
             time=time,
-            status=status,
-            reason=reason,
+            status=refusal.status if refusal else Status.FIXED,
+            reason=self._frontend.explained(refusal, signals) if refusal else "",
             attitude=attitude,
-            probability=posterior.probability,
+            probability=probability,
             satellites=satellites,
             antennas=tuple(sorted(measured.antennas)),
             ambiguities=ambiguities,
-            position_ecef_m=measured.sky.position_ecef_m,
+            position_ecef_m=measured.position_ecef_m,
             exclusions=exclusions_of(posterior),
             phase_sigma_m=posterior.phase_sigma_m,
-            code_sigma_m=posterior.phases.code.sigma_m,
-            warnings=warnings + lost + assumed,
+            code_sigma_m=posterior.phases.code_sigma_m,
+            warnings=measured.warnings + warnings + self._travel.warnings,
             signals=signals,
         )

@@ -11,6 +11,8 @@ import numpy as np
 
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.gnss.frontend import Frontend
+from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.parameters import check_parameters, is_number, parameter
 from cwls_attitude.gnss.selection import Masks
 from cwls_attitude.gnss.signals import BAND_NAMES, USED_SYSTEMS, carrier_table
@@ -142,6 +144,25 @@ class Settings:
         """The choice of signals."""
         carriers = carrier_table(self.systems, self.bands)
         return Masks(carriers, self.elevation_mask_deg, self.cn0_mask_dbhz)
+
+    @property
+    def names(self) -> list[str]:
+        """The antennas' names."""
+        return [antenna.name for antenna in self.antennas]
+
+    @property
+    def max_risk(self) -> float:
+        """What all the risks of a fix may add up to."""
+        return 1 - self.min_probability
+
+    @property
+    def min_log_odds(self) -> float:
+        """Those of `min_probability`."""
+        return math.log(self.min_probability / self.max_risk) if self.max_risk else math.inf
+
+    def frontend(self, orbits: Orbits) -> Frontend:
+        """Return a new front end for these antennas and masks."""
+        return Frontend(self.names, self.positions_body_m, self.masks, orbits)
 
     @property
     def positions_body_m(self) -> Floats:

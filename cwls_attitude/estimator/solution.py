@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import enum
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,52 +9,10 @@ import numpy as np
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.gnss.account import Account
 from cwls_attitude.gnss.arrays import Bytes, Floats, Ints
+from cwls_attitude.gnss.status import Status
 from cwls_attitude.gnss.time import GpsTime
 
-
-class Status(str, enum.Enum):
-    """`fixed`, or one word for why not. Later releases may add words."""
-
-    FIXED = "fixed"
-    UNPAIRED = "unpaired"  # Fewer than two antennas have this epoch.
-    NO_EPHEMERIS = "no_ephemeris"
-    NO_POSITION = "no_position"
-    NO_VELOCITY = "no_velocity"  # Needed to bring the receivers to one instant.
-    FEW_SATELLITES = "few_satellites"
-    AMBIGUOUS = "ambiguous"  # Another set of integers fits nearly as well.
-    MISFIT = "misfit"  # Even the best set of integers does not fit.
-    IMPRECISE = "imprecise"  # The integers are sure, but the geometry is too weak.
-    SEARCH_LIMIT = "search_limit"
-    RIG_MISMATCH = "rig_mismatch"  # The data contradict the configured antenna positions.
-    SAME_RECEIVER = "same_receiver"  # Two inputs carry the same measurements.
-
-    def __str__(self) -> str:
-        return self.value
-
-
-class NoFix(Exception):
-    """Carries a status and its reason to the epoch's solution. It never leaves the estimator."""
-
-    def __init__(self, status: Status, reason: str) -> None:
-        super().__init__(reason)
-        self.status, self.reason = status, reason
-
-    def explained(self, account: Account, names: Sequence[str]) -> str:
-        """Return the reason with its remedy, given the epoch's account and the antennas' names."""
-        return self.reason
-
-
-class WeakSky(NoFix):
-    """More signals would help, so the remedy follows from their account."""
-
-    def __init__(self, status: Status, cause: str, also: str = "") -> None:
-        """`also` is a remedy that comes before that one."""
-        super().__init__(status, cause)
-        self._also = also
-
-    def explained(self, account: Account, names: Sequence[str]) -> str:
-        """Return the cause with its remedies."""
-        return f"{self.reason}: " + "; ".join(filter(None, [self._also, account.remedy(names)]))
+__all__ = ["Ambiguities", "Exclusion", "Solution", "Status"]
 
 
 def _no_bytes() -> Bytes:
@@ -107,11 +63,11 @@ class Solution:
     """One epoch's result. `attitude` is None unless the status is `fixed`.
 
     `time` is the time tag of the first antenna that has the epoch. `reason` gives the cause and the
-    remedy when there is no fix. `probability` is that of the best candidate, 0 if there is none.
-    `satellites` counts those used. `antennas` holds the indices of the antennas used.
-    The two sigmas are the noise in use, in the sense of the settings of the same names. `warnings`
-    names what deserves attention although it did not prevent a fix. `signals` says of every signal
-    whether it was used, or why not.
+    remedy when there is no fix. `probability` is that of the best candidate being a right fix, with
+    all risks counted, and 0 if there is none. `satellites` counts those used. `antennas` holds the
+    indices of the antennas used. The two sigmas are the noise in use, in the sense of the settings
+    of the same names. `warnings` names what deserves attention although it did not prevent a fix.
+    `signals` says of every signal whether it was used, or why not.
     """
 
     time: GpsTime

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from cwls_attitude.estimator.attitude import Attitude, Velocity
-from cwls_attitude.estimator.likelihood.noise import CORRELATION_S
+from cwls_attitude.estimator.evidence import CORRELATION_S
 from cwls_attitude.fusion import faults, priors
 from cwls_attitude.fusion.faults import Fault
 from cwls_attitude.fusion.measurements import Motion, WeighedFix, of_standstill, of_velocity

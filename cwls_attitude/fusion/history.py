@@ -10,7 +10,7 @@ import numpy as np
 
 from cwls_attitude.estimator.measurements.steps import MAX_STEP_S
 from cwls_attitude.gnss.arrays import Floats
-from cwls_attitude.solver.rotations import rotation, turns
+from cwls_attitude.solver.rotations import rotation
 
 RATE, FORCE = slice(0, 4), slice(4, 8)  # Of a row: each is three values and a one, for the bias.
 MAX_DELAY_S = 5.0  # Of an epoch behind the samples.
@@ -47,7 +47,7 @@ class Span(NamedTuple):
         """
         increments = self.rows * self.durations_s[:, None]
         attitudes = [attitude]
-        for turn in turns(increments[:, RATE].dot(gyro.T)):
+        for turn in rotation(increments[:, RATE].dot(gyro.T)):
             attitudes.append(attitudes[-1].dot(turn))
         stacked = np.array(attitudes).reshape(-1, 9)
         effects = ((stacked[1:] + stacked[:-1]).T.dot(increments) / 2).reshape(3, 3, 8)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cwls_attitude.estimator.attitude import Attitude, Step, Velocity
-from cwls_attitude.estimator.likelihood.noise import CORRELATION_S
+from cwls_attitude.estimator.evidence import CORRELATION_S
 from cwls_attitude.fusion.history import FORCE, RATE, History
 from cwls_attitude.fusion.instruments import instrument
 from cwls_attitude.fusion.priors import GRAVITY_M_S2

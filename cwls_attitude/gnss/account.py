@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from cwls_attitude.gnss.signals import SYSTEM_NAMES
 
 _WORTH_A_REMEDY = 0.1  # A smaller share of an antenna's signals is lost in any sky.
-_MOST_REMEDIES = 2
 
 
 class Use(str, enum.Enum):
@@ -37,26 +36,28 @@ USES = tuple(Use)
 
 _GIVE_ORBITS = "give a navigation file of that day that has them, or switch on their orbit output"
 # A signal that one antenna loses is lost to the other too, so `ONE_ANTENNA` gets its remedy only
-# if nothing before it does.
+# if nothing else does.
 _REMEDIES = {
     Use.NO_ORBIT: "satellites of {systems} have no orbit: " + _GIVE_ORBITS,
-    Use.HALF_CYCLE: "{antennas} flags phases as having an unresolved half cycle: wait a minute "
+    Use.HALF_CYCLE: "{antenna} flags phases as having an unresolved half cycle: wait a minute "
     "under open sky, or check the program that converted them",
-    Use.INCOMPLETE: "{antennas} gives signals without phase or code: check its raw output, and "
+    Use.INCOMPLETE: "{antenna} gives signals without phase or code: check its raw output, and "
     "its sky view",
-    Use.WRONG_WAVELENGTH: "the phases of {systems} at {antennas} do not have the wavelength that "
+    Use.WRONG_WAVELENGTH: "the phases of {systems} at {antenna} do not have the wavelength that "
     "they are named for: check the program that converted them",
-    Use.NOT_CHOSEN: "widen the settings systems and bands, which leave out signals of {systems}",
-    Use.WEAK: "signals at {antennas} are weak: check antenna and cable, or lower cn0_mask_dbhz",
+    Use.NOT_CHOSEN: "signals of {systems} are left out: widen the settings systems and bands",
+    Use.WEAK: "signals at {antenna} are weak: check antenna and cable, or lower cn0_mask_dbhz",
     Use.UNHEALTHY: "the orbits call satellites of {systems} unhealthy: check the navigation data",
-    Use.ONE_ANTENNA: "only {antennas} has some signals of {systems}: set the receivers alike, and "
+    Use.ONE_ANTENNA: "only {antenna} has some signals of {systems}: set the receivers alike, and "
     "give the antennas the same sky",
-    Use.LOW: "lower the elevation mask",
+    Use.LOW: "many satellites are masked as low: lower the elevation mask",
     Use.EXCLUDED: "many signals are faulty: move away from reflectors",
 }
-_NOTHING_LOST = "give the antennas more sky, or switch on more systems and bands in the receivers"
-_NOTHING_BUT_ORBITS = "give the antennas more sky"
-_NO_LOSS = Use.NOT_SUPPORTED, Use.SECOND_CODE  # The user can do nothing about these.
+_NOTHING_LOST = (
+    "all signals are in use: give the antennas more sky, or switch on more systems and bands"
+)
+_NOTHING_BUT_ORBITS = "nearly all signals are in use: give the antennas more sky"
+_NOT_WANTED = Use.NOT_SUPPORTED, Use.SECOND_CODE, Use.NOT_CHOSEN  # Other losses are of the rest.
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,25 +97,25 @@ class Account:
         return [_name(system) for system in sorted(lacking, key=_rank)]
 
     def remedy(self, names: Sequence[str]) -> str:
-        """Say how to have more signals in use, by the largest losses."""
-        totals: Counter[int] = Counter()
+        """Name the largest loss of signals at any antenna, and its remedy."""
         losses: dict[Use, Counter[int]] = {use: Counter() for use in Use}
         for (antenna, _, use), count in self.counts.items():
-            totals[antenna] += count * (use not in _NO_LOSS)
             losses[use][antenna] += count
-        found: list[tuple[float, str]] = []
-        for use, text in _REMEDIES.items():
-            hit = [each for each, n in losses[use].items() if n >= _WORTH_A_REMEDY * totals[each]]
-            if hit and not (use is Use.ONE_ANTENNA and found):
-                systems = {system for own, system, it in self.counts if it is use and own in hit}
-                words = text.format(
-                    antennas=" and ".join(names[each] for each in sorted(hit)),
-                    systems=_listed([_name(each) for each in sorted(systems, key=_rank)]),
-                )
-                found.append((max(losses[use][each] / totals[each] for each in hit), words))
-        found.sort(key=lambda each: -each[0])
-        otherwise = _NOTHING_BUT_ORBITS if losses[Use.NO_ORBIT] else _NOTHING_LOST
-        return "; ".join(words for _, words in found[:_MOST_REMEDIES]) or otherwise
+        chosen = sum((losses[use] for use in Use if use not in _NOT_WANTED), Counter[int]())
+        found = [
+            (share, use, antenna)
+            for use in _REMEDIES
+            for antenna, count in (+losses[use]).items()
+            if (share := count / (chosen[antenna] + count * (use in _NOT_WANTED)))
+            >= _WORTH_A_REMEDY
+        ]
+        found = [each for each in found if each[1] is not Use.ONE_ANTENNA] or found
+        if not found:
+            return _NOTHING_BUT_ORBITS if losses[Use.NO_ORBIT] else _NOTHING_LOST
+        _, use, antenna = max(found, key=lambda each: each[0])
+        systems = {system for own, system, it in self.counts if it is use and own == antenna}
+        words = _listed([_name(each) for each in sorted(systems, key=_rank)])
+        return _REMEDIES[use].format(antenna=names[antenna], systems=words)
 
 
 class Tally:

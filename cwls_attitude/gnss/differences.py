@@ -17,7 +17,7 @@ from cwls_attitude.gnss.observations import LOCK_LOST, Observations, unpack_labe
 from cwls_attitude.gnss.position import Sky
 from cwls_attitude.gnss.selection import signal_ids
 from cwls_attitude.gnss.signals import CHANNEL_STEP, SPEED_OF_LIGHT_M_S, carrier_index, wavelength_m
-from cwls_attitude.gnss.velocity import Geometry, fit_velocity
+from cwls_attitude.gnss.velocity import Sightlines, fit_velocity
 
 _SAME_INSTANT_S = 20e-6  # 0.6 mm at 30 m/s.
 _STALE_S2 = 0.011  # Interval times lag: past it, a mean velocity costs over 16 mm at 3 m/s².
@@ -71,6 +71,16 @@ class SingleDifferences:
         return _labels(self.key.tobytes()).group
 
     @property
+    def frequency(self) -> Ints:
+        """A number for each row's baseline and frequency, whatever its system."""
+        return _labels(self.key.tobytes()).frequency
+
+    @property
+    def shares_frequencies(self) -> bool:
+        """Whether two groups of a baseline are on one frequency."""
+        return bool(max(self.frequency.tolist()) < self.group[-1])
+
+    @property
     def satellite_id(self) -> Ints:
         """Each row's satellite."""
         return _labels(self.key.tobytes()).satellite_id
@@ -96,6 +106,7 @@ class _Labels(NamedTuple):
     antenna: Ints
     antennas: tuple[int, ...]
     group: Ints
+    frequency: Ints
     satellite_id: Ints
     carrier: Ints
 
@@ -105,18 +116,37 @@ def _labels(key_bytes: bytes) -> _Labels:
     keys = np.frombuffer(key_bytes, dtype=np.int64)
     antenna, system, _, band, _ = unpack_keys(keys)
     antennas = tuple(dict.fromkeys(antenna.tolist()))
-    return _Labels(
-        antenna, antennas, groups_of(keys), satellite_ids(keys), carrier_index(system, band)
+    carriers = list(
+        zip(antenna.tolist(), wavelength_m(system, band).round(6).tolist(), strict=True)
     )
+    numbers = {each: number for number, each in enumerate(sorted(set(carriers)))}
+    frequency = np.array([numbers[each] for each in carriers], dtype=np.int64)
+    satellites, carrier = satellite_ids(keys), carrier_index(system, band)
+    return _Labels(antenna, antennas, groups_of(keys), frequency, satellites, carrier)
 
 
 _FIELDS = [field.name for field in dataclasses.fields(SingleDifferences)]
 
 
+def group_key(keys: Ints) -> Ints:
+    """Return the keys less their PRN."""
+    return keys >> 8
+
+
+def band_key(keys: Ints) -> Ints:
+    """Return the keys less their PRN and tracking codes."""
+    return keys >> 24
+
+
+def reference_key(keys: Ints) -> Ints:
+    """Return what of the keys names the reference antenna's measurement, which baselines share."""
+    return keys & 0xFF_FF_00_FF_FF
+
+
 def groups_of(keys: Ints) -> Ints:
     """Number the groups of sorted keys from 0."""
     group = np.zeros(len(keys), dtype=np.int64)
-    carriers = keys >> 8
+    carriers = group_key(keys)
     np.cumsum(carriers[1:] != carriers[:-1], out=group[1:])
     return group
 
@@ -166,7 +196,7 @@ def difference(
     The other receiver's instant follows from its time tag and its pseudoranges. Its measurements
     move to the reference's instant along each range's rate, of satellite and antenna alike.
     """
-    sight_enu, wavelengths_m, rate_m_s = geometry = Geometry.of(other, sky)
+    sight_enu, wavelengths_m, rate_m_s = geometry = Sightlines.of(other, sky)
     least_sine = math.sin(math.radians(elevation_mask_deg))
     visible = np.isfinite(rate_m_s) & (sight_enu[:, 2] >= least_sine)
     here, there, keys, order = _match(antenna, other.labels, reference.labels, visible.tobytes())

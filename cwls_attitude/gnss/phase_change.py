@@ -8,8 +8,8 @@ import numpy as np
 
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.differences import SingleDifferences, find_keys
-from cwls_attitude.gnss.matrices import inverse
 from cwls_attitude.gnss.signals import strength
+from cwls_attitude.solver.arrays import inverse
 
 _SIGMA_M = 0.002  # Of a strong signal's change, as `phase_sigma_m`. Multipath cancels in it.
 _USUAL_WEIGHT = 3  # That noise counts as so many residuals.

@@ -21,6 +21,7 @@ _MAX_PSEUDORANGE_M = 1e9
 _MAX_DILUTION = 2000.0  # Metres of code error then move the position by kilometres.
 _THIN_SATELLITES = 6  # So few can hide a faulty range in a wrong position.
 _MAX_JUMP_M, _MAX_SPEED_M_S = 5000.0, 400.0
+_MAX_AGE_S = 10.0  # At that speed, the lines of sight have then turned by under a milliradian.
 
 
 class NoPosition(Exception):
@@ -72,7 +73,17 @@ def locate(observations: Observations, orbits: Orbits, previous: Sky | None = No
         _check_jump(solution, observations.time, previous)
     rejected = ranges.rows[~solution.agrees].tolist()
     shown = sorted(set(rows.tolist()) - {*rejected, len(arcs.satellite_id)})
-    return _sky(observations.time, arcs, np.array(shown), rejected, solution)
+    clock_bias_s = solution.clock_m / SPEED_OF_LIGHT_M_S
+    return _sky(observations.time, arcs, shown, rejected, solution.position_ecef_m, clock_bias_s)
+
+
+def seen_from(previous: Sky, observations: Observations, orbits: Orbits) -> Sky | None:
+    """Return the sky from a place of some seconds ago; None if it is older, or has no orbits."""
+    arcs = orbits.arcs(time := observations.time)
+    shown = sorted(set(arcs.rows(observations.satellite_id).tolist()) - {len(arcs.satellite_id)})
+    if not shown or abs(time - previous.time) > _MAX_AGE_S:
+        return None
+    return _sky(time, arcs, shown, [], previous.position_ecef_m, previous.clock_bias_s)
 
 
 def _first_pseudoranges(observations: Observations, arcs: Arcs, rows: Ints) -> Ranges:
@@ -115,8 +126,15 @@ def _warm_guess(ranges: Ranges, previous: Sky) -> Guess:
     return Guess(previous.position_ecef_m, previous.clock_bias_s * SPEED_OF_LIGHT_M_S, used)
 
 
-def _sky(time: GpsTime, arcs: Arcs, rows: Ints, rejected: list[int], solution: Fit) -> Sky:
-    position_m, clock_bias_s = solution.position_ecef_m, solution.clock_m / SPEED_OF_LIGHT_M_S
+def _sky(
+    time: GpsTime,
+    arcs: Arcs,
+    shown: list[int],
+    rejected: list[int],
+    position_m: Floats,
+    clock_bias_s: float,
+) -> Sky:
+    rows = np.array(shown)
     states = arcs.at(time, -clock_bias_s).take(rows, axis=0)
     paths = trace(states, position_m)
     enu_from_ecef = enu_from_ecef_at(*geodetic_from_ecef(position_m)[:2])

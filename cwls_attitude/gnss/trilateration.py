@@ -13,10 +13,10 @@ import numpy as np
 from cwls_attitude.gnss.arcs import CLOCK, POSITION, Arcs
 from cwls_attitude.gnss.arrays import Bools, Floats, Ints
 from cwls_attitude.gnss.earth import EQUATOR_RADIUS_M
-from cwls_attitude.gnss.matrices import inverse
 from cwls_attitude.gnss.ranging import trace
 from cwls_attitude.gnss.signals import GPS, QZSS, SPEED_OF_LIGHT_M_S
 from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.solver.arrays import inverse
 
 FAULT_M = 150.0  # Beyond the ionosphere, multipath and biases between bands together.
 

@@ -2,29 +2,32 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from cwls_attitude.gnss.arrays import Bools, Floats, Ints
-from cwls_attitude.gnss.matrices import inverse
 from cwls_attitude.gnss.observations import Observations, unpack_labels
 from cwls_attitude.gnss.position import Sky
 from cwls_attitude.gnss.selection import signal_ids
 from cwls_attitude.gnss.signals import strength, wavelength_m
+from cwls_attitude.solver.arrays import inverse
 
 _MAX_MISFIT_M_S = 1.0
 _SUSPECT = 0.3  # Of the largest misfit allowed: such a rate is left out, if the others do without.
 _MAX_DILUTION = 30.0
 _MAX_INTERVAL_S = 60.0
+_MOVING_M_S, _MOVING_SIGMAS = 0.15, 2.5  # Doppler at rest seldom shows more.
 _DAMPING = 1e-6 * np.eye(3)  # Satellites in one plane then give a large dilution, not an error.
 
 # A rate's noise counts as so many residuals of this size.
 _USUAL_NOISE_M_S, _USUAL_WEIGHT = 0.05, 3
 
 
-class Geometry(NamedTuple):
+class Sightlines(NamedTuple):
     """For each of a receiver's signals: the way to its satellite, and its wavelength.
 
     `rest_rate_m_s` is the pseudorange's rate at rest, or NaN if the satellite is not in the sky.
@@ -35,7 +38,7 @@ class Geometry(NamedTuple):
     rest_rate_m_s: Floats
 
     @classmethod
-    def of(cls, observations: Observations, sky: Sky) -> Geometry:
+    def of(cls, observations: Observations, sky: Sky) -> Sightlines:
         """Look the signals up in a sky of about their instant."""
         satellite, wavelengths_m, absent = _places(
             observations.labels, sky.satellite_id.tobytes(), sky.channel.tobytes()
@@ -55,6 +58,22 @@ def _places(labels: bytes, sky_ids: bytes, channels: bytes) -> tuple[Ints, Float
     return satellite, wavelengths_m, in_sky[satellite] != ids
 
 
+@dataclass(frozen=True, eq=False)
+class Velocity:
+    """That of the point `position_body_m`, an antenna, as it was `age_s` before the epoch."""
+
+    enu_m_s: Floats
+    covariance_m2_s2: Floats
+    position_body_m: Floats
+    age_s: float = 0.0
+
+    @property
+    def least_speed_m_s(self) -> float:
+        """The level speed above which it counts as moving."""
+        sigma_m_s = math.sqrt(self.covariance_m2_s2[:2, :2].trace() / 2)
+        return max(_MOVING_M_S, _MOVING_SIGMAS * sigma_m_s)
+
+
 class VelocityFit(NamedTuple):
     """A velocity as it was `age_s` ago. Its covariance is `cofactor` times `variance_m2_s2`."""
 
@@ -64,7 +83,7 @@ class VelocityFit(NamedTuple):
     age_s: float
 
 
-def fit_dopplers(now: Observations, geometry: Geometry) -> VelocityFit | None:
+def fit_dopplers(now: Observations, geometry: Sightlines) -> VelocityFit | None:
     """Return the velocity from the Dopplers of any signals, if they give one."""
     sight_enu, wavelengths_m, rest_rate_m_s = geometry
     rate_m_s = -now.doppler_hz * wavelengths_m - rest_rate_m_s
@@ -73,7 +92,7 @@ def fit_dopplers(now: Observations, geometry: Geometry) -> VelocityFit | None:
 
 
 def fit_velocity(
-    now: Observations, before: Observations | None, geometry: Geometry
+    now: Observations, before: Observations | None, geometry: Sightlines
 ) -> VelocityFit | None:
     """Return the velocity from Doppler, else from the phases' change since `before`, else None.
 
@@ -84,7 +103,7 @@ def fit_velocity(
     if velocity is not None or before is None or not len(before):
         return velocity
     interval_s = now.time - before.time
-    if not 0 < interval_s <= _MAX_INTERVAL_S:
+    if not 0 < abs(interval_s) <= _MAX_INTERVAL_S:
         return None
     ids, earlier_ids = signal_ids(now.labels), signal_ids(before.labels)
     earlier = np.minimum(earlier_ids.searchsorted(ids), len(before) - 1)
@@ -92,7 +111,7 @@ def fit_velocity(
         earlier_ids[earlier] == ids, now.phase_cycles - before.phase_cycles[earlier], np.nan
     )
     # The mean rate is set against the present one; they part by up to 0.1 m/s for each second.
-    misfit_m_s = _MAX_MISFIT_M_S + 0.1 * interval_s
+    misfit_m_s = _MAX_MISFIT_M_S + 0.1 * abs(interval_s)
     rate_m_s = change * wavelengths_m / interval_s - rest_rate_m_s
     return _fit(sight_enu, rate_m_s, strength(now.cn0_dbhz), misfit_m_s, age_s=interval_s / 2)
 

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 from cwls_attitude.devices.level import Level
 from cwls_attitude.devices.pulse import Pulse
-from cwls_attitude.estimator.pairing import PairingCounts
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import Solution, Status
 from cwls_attitude.gnss.account import Account, in_words
 from cwls_attitude.gnss.observations import Epoch, Observations
+from cwls_attitude.gnss.pairing import PairingCounts
 from cwls_attitude.live.report import Report, solution_values
 from cwls_attitude.live.traffic import AntennaState, TopicState
 from cwls_attitude.settings.rig_notes import tilt_advice, tilt_warning

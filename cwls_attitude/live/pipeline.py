@@ -9,12 +9,12 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from cwls_attitude.compass.compass import Compass
-from cwls_attitude.estimator.pairing import Pairer
 from cwls_attitude.estimator.solution import Solution, Status
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.fusion.fused import Fused
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.observations import Epoch, Observations
+from cwls_attitude.gnss.pairing import Pairer
 from cwls_attitude.live.clock.model import Arrived, InputClock, Receipt, Timing
 from cwls_attitude.live.clock.stamps import stamps_of
 from cwls_attitude.live.clock.system import SystemClock

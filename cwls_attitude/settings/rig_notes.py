@@ -8,9 +8,9 @@ import numpy as np
 from transforms3d.euler import euler2mat
 
 from cwls_attitude.estimator.attitude import UNKNOWN_ANGLE_VARIANCE_RAD2, Attitude
-from cwls_attitude.estimator.likelihood.priors import Shape
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.solver.priors import Shape
 
 _LARGE_SIGMA_DEG = 1.0  # Several times what noise gives on a baseline of a metre.
 _SLOPE_DEG = 5.0  # A ramp, or the camber of a track.
@@ -56,12 +56,14 @@ def _yaw_warning_at(settings: Settings, roll_deg: float) -> str:
     if line_body is None:
         return ""
     enu_from_body = euler2mat(math.radians(roll_deg), 0.0, 0.0)
-    where = f"on a side slope of {abs(roll_deg):g} deg" if roll_deg else "as their heights differ"
+    level = "as their heights differ" if line_body[2] else "as it runs diagonally"
+    where = f"on a side slope of {abs(roll_deg):g} deg" if roll_deg else level
     return _yaw_warning(enu_from_body, enu_from_body @ line_body, where)
 
 
 def _yaw_warning(enu_from_body: Floats, line_enu: Floats, where: str) -> str:
-    unseen = Attitude(enu_from_body, UNKNOWN_ANGLE_VARIANCE_RAD2 * np.outer(line_enu, line_enu))
+    unseen_rad2 = UNKNOWN_ANGLE_VARIANCE_RAD2 * np.outer(line_enu, line_enu)
+    unseen = Attitude(enu_from_body, unseen_rad2, line_enu)
     sigma_deg = math.degrees(unseen.roll_pitch_yaw_sigma_rad[2])
     if sigma_deg < _LARGE_SIGMA_DEG:
         return ""

@@ -1,9 +1,11 @@
-"""Array types, and operations on stacks of small vectors."""
+"""Array types, and operations on stacks of small vectors and matrices."""
 
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +16,7 @@ Bools = NDArray[np.bool_]
 
 IDENTITY = np.eye(3)
 _GENERATORS = np.cross(IDENTITY, IDENTITY[:, None]).reshape(3, 9)
-# For each entry of a flattened 3 x 3 matrix, the four entries that make its cofactor.
-_MINORS = np.array(
-    [
-        [3 * ((row + down) % 3) + (column + right) % 3 for row, column in np.ndindex(3, 3)]
-        for down, right in ((1, 1), (2, 2), (1, 2), (2, 1))
-    ]
-)
+_FEW = 8  # Up to so many 3 x 3 matrices, plain numbers are quicker than arrays.
 
 
 def _dots(first: Floats, second: Floats) -> Floats:
@@ -41,11 +37,6 @@ def sums(rows: Floats) -> Floats:
 @functools.cache
 def _ones(count: int) -> Floats:
     return np.ones(count)
-
-
-def inverse(matrix: Floats) -> Floats:
-    """Return a matrix's inverse."""
-    return np.asarray(np.linalg.inv(matrix), dtype=np.float64)
 
 
 def quadratic(rows: Floats, matrix: Floats) -> Floats:
@@ -70,12 +61,44 @@ def cross(first: Floats, second: Floats) -> Floats:
     return products
 
 
-def invert_symmetric(matrices: Floats) -> tuple[Floats, Bools]:
-    """Invert symmetric (n, 3, 3) matrices by cofactors, and tell which are positive definite."""
-    entries = matrices.reshape(-1, 9).T
-    minors = entries.take(_MINORS, axis=0)
-    cofactors = minors[0] * minors[1] - minors[2] * minors[3]
-    determinant = sums((entries[:3] * cofactors[:3]).T)
-    positive = np.minimum(np.minimum(determinant, cofactors[8]), entries[0]) > 0
-    inverses = np.ascontiguousarray((cofactors / np.where(positive, determinant, 1.0)).T)
-    return inverses.reshape(-1, 3, 3), positive
+def inverse(matrices: Floats) -> Floats:
+    """Return the inverses of symmetric positive definite matrices (..., D, D).
+
+    A singular one gives no finite numbers or raises LinAlgError, depending on the shape. Most are 3
+    x 3, for which LAPACK's call would cost more than the cofactors.
+    """
+    if matrices.shape[-1] != 3:
+        return np.asarray(np.linalg.inv(matrices), dtype=np.float64)
+    flat = matrices.reshape(-1, 9)
+    if len(flat) > _FEW:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.array(_inverse(*flat.T)).T.reshape(matrices.shape)
+    entries: list[float] = []
+    for row in flat.tolist():
+        entries += _inverse(*row)
+    return np.array(entries).reshape(matrices.shape)
+
+
+def determinant(matrices: Floats) -> Floats:
+    """Return the determinants (n,) of symmetric matrices (n, D, D)."""
+    if matrices.shape[-1] != 3:
+        return np.asarray(np.linalg.det(matrices))
+    if len(matrices) > _FEW:
+        return np.asarray(_determinant(*matrices.reshape(-1, 9).T))
+    return np.array([_determinant(*row) for row in matrices.reshape(-1, 9).tolist()])
+
+
+def _determinant(*entries: Any) -> Any:
+    """Return that of a symmetric 3 x 3 matrix, whose nine entries are numbers or arrays."""
+    a, b, c, _, d, e, _, _, f = entries
+    return a * (d * f - e * e) + b * (c * e - b * f) + c * (b * e - c * d)
+
+
+def _inverse(*entries: Any) -> tuple[Any, ...]:
+    """Return the entries of its inverse likewise, by cofactors."""
+    a, b, c, _, d, e, _, _, f = entries
+    size = _determinant(*entries)
+    size = math.nan if isinstance(size, float) and not size else size
+    xy, xz, yz = (c * e - b * f) / size, (b * e - c * d) / size, (b * c - a * e) / size
+    xx, yy, zz = (d * f - e * e) / size, (a * f - c * c) / size, (a * d - b * b) / size
+    return xx, xy, xz, xy, yy, yz, xz, yz, zz

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cwls_attitude.solver.arrays import Floats, Ints, inverse
-from cwls_attitude.solver.effort import DEFAULT_WORK_LIMIT, Effort
-from cwls_attitude.solver.problem import Problem, Rows, stacked_design
-from cwls_attitude.solver.rotations import rotations_of
-from cwls_attitude.solver.search import lowest_minima
+from cwls_attitude.solver.minima import lowest_minima
+from cwls_attitude.solver.problem import Problem, Rows
+from cwls_attitude.solver.rotations import level_rotations, placed
+
+DEFAULT_WORK_LIMIT = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,30 +54,32 @@ def solve(
 
     For S differences and A baselines, `design` is (S, 3) in cycles a metre, phase and code are
     (S, A) with NaN for a missing entry, and `baselines_body_m` is (3, A). The covariances are
-    (AS, AS) in cycles², baseline after baseline. Code may be None. `work_limit` caps the partial
-    sets of integers examined. Arrays that do not fit this description raise ValueError.
+    (AS, AS) in cycles², baseline after baseline. Code may be None. `work_limit` caps the crossings
+    that a search examines. Arrays that do not fit this description raise ValueError.
     """
-    problem = problem_of(design, phase_cycles, code_cycles, baselines_body_m, phase_cov, code_cov)
-    minima = lowest_minima(problem, Effort(work_limit))
-    best = minima.candidates.select(slice(1))
-    given = np.asarray(phase_cycles, dtype=float).reshape(-1, problem.body_m.shape[1]).T
+    problem = _problem_of(design, phase_cycles, code_cycles, baselines_body_m, phase_cov, code_cov)
+    rotations, costs, complete = lowest_minima(problem, work_limit)
+    best = rotations[:1]
+    if problem.line is not None:
+        best = level_rotations(problem.line, best @ problem.line)
+    point_m = placed(best, problem.body_m)
+    given = np.asarray(phase_cycles, dtype=float).reshape(-1, len(problem.body_m)).T
     present = np.isfinite(given)
     ambiguities = np.zeros(given.shape, dtype=np.int64)
-    ambiguities[present] = best.integers[0] + np.rint(given[present])
-    rotation = rotations_of(problem, best.points_m)[0]
+    ambiguities[present] = problem.integers_at(point_m)[0] + np.rint(given[present])
     return Fix(
-        rotation=rotation,
-        baselines=rotation @ problem.body_m,
+        rotation=best[0],
+        baselines=point_m.reshape(-1, 3).T,
         ambiguities=ambiguities.T,
-        cost=max(float(best.cost[0] + problem.constant), 0.0),
-        probability=minima.probability,
-        covariance_rad2=inverse(problem.turn_information(best.points_m)[0]),
-        minima=len(minima.candidates.cost),
-        complete=minima.complete,
+        cost=max(float(costs[0]), 0.0),
+        probability=float(complete / np.exp((costs[0] - costs) / 2).sum()),
+        covariance_rad2=inverse(problem.turn_information(point_m)[0]),
+        minima=len(costs),
+        complete=complete,
     )
 
 
-def problem_of(
+def _problem_of(
     design: ArrayLike,
     phase_cycles: ArrayLike,
     code_cycles: ArrayLike | None,
@@ -102,7 +105,7 @@ def problem_of(
     code = None
     if code_cycles is not None:
         code = _rows("code", geometry, code_cycles, code_cov, body_m.shape[1])
-    return Problem.of(phase._replace(cycles=phase.cycles - np.rint(phase.cycles)), code, body_m)
+    return Problem(phase._replace(cycles=phase.cycles - np.rint(phase.cycles)), code, body_m.T)
 
 
 def _rows(kind: str, design: Floats, cycles: ArrayLike, cov: ArrayLike | None, count: int) -> Rows:
@@ -120,8 +123,7 @@ def _rows(kind: str, design: Floats, cycles: ArrayLike, cov: ArrayLike | None, c
     if not _is_covariance(covariance):
         raise ValueError(f"{kind}_cov: expected a symmetric, positive definite matrix")
     baseline, row = np.divmod(present, max(len(design), 1))
-    stacked = stacked_design(design[row], baseline, count)
-    return Rows(stacked, values[present], covariance, inverse(covariance), baseline)
+    return Rows(design[row], values[present], covariance, baseline)
 
 
 def _is_covariance(matrix: Floats) -> bool:

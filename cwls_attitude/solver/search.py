@@ -1,86 +1,77 @@
-"""The search for the cost's lowest minima, sized to the problem."""
+"""Starting points for a whole rig: its baselines' crossings, joined where their angle is right."""
 
 from __future__ import annotations
+
+import itertools
+import math
 
 import numpy as np
 
 from cwls_attitude.solver.arrays import Floats
-from cwls_attitude.solver.effort import MARGIN, Effort
-from cwls_attitude.solver.minima import Candidates, Minima, distinct
-from cwls_attitude.solver.problem import Problem
-from cwls_attitude.solver.rigid import RigidSearch, settle_on_rotations
-from cwls_attitude.solver.rotations import placed, rotations_of
-from cwls_attitude.solver.sphere import settle_on_sphere, sphere_minima
+from cwls_attitude.solver.circles import likeliest, sphere_crossings
+from cwls_attitude.solver.phases import Phases
+from cwls_attitude.solver.priors import NEARLY_COLLINEAR_M, Shape
+from cwls_attitude.solver.rotations import triads
 
-_MAX_WIDENINGS = 24
-_CROWDED_PAIRINGS = 10_000
-_CROWDED_MARGIN = 9.0  # Enough when the best is in doubt anyway: dearer minima add little.
-_DOUBTFUL = 0.5
-
-
-def minima_within_gate(problem: Problem, effort: Effort) -> Minima:
-    """Return the minima that fit the noise model. There may be none."""
-    gate = effort.gate(problem.freedom)
-    if problem.line_body is None:
-        return _rigid_minima(problem, effort, gate)
-    if problem.body_m.shape[1] == 1:
-        return Minima(sphere_minima(problem, effort), gate, effort.complete)
-    line, spread = problem.along_line()
-    found = _spread_out(problem, sphere_minima(line, effort), spread)
-    return Minima(found.select(found.cost <= gate), gate, effort.complete)
+_ROWS_TO_FIT = 1200  # Starts times rows: many signals leave few rivals, and cost more for each.
+_STARTS = 16, 80  # The fewest cover a strong sky's rivals; an epoch has time for the most.
+_MAX_ENDS = 300  # Of one baseline, as the work of joining grows with their square.
+_PAIRING_M = 0.06  # How far two crossings' errors may change the distance between their ends.
+_PAIRS = 3  # Of baselines: then any one of them may lack the right crossing.
 
 
-def lowest_minima(problem: Problem, effort: Effort) -> Minima:
-    """Return the lowest minimum, however badly it fits, and those within the margin above it."""
-    best = None
-    for _ in range(_MAX_WIDENINGS):
-        minima = minima_within_gate(problem, effort)
-        cost, gate = minima.candidates.cost, effort.gate(problem.freedom)
-        if len(cost):
-            best = minima
-            if cost[0] + MARGIN <= gate or minima.ceiling < gate:
-                return minima
-        if not effort.complete and best is not None:
-            break
-        effort.scale *= (cost[0] + MARGIN + 1) / gate if len(cost) else 2.5
-    if best is None:
-        start_m = placed(np.eye(3)[None], problem.body_m)
-        return Minima(refined_from(problem, start_m), 0.0, False)
-    return Minima(best.candidates, best.ceiling, False)
+def start_count(phases: Phases) -> int:
+    """Return how many starting points to climb from."""
+    rows = len(phases.cycles) / len(phases.geometry.by.baseline.first)
+    return int(np.clip(_ROWS_TO_FIT / rows, *_STARTS))
 
 
-def refined_from(problem: Problem, points_m: Floats) -> Candidates:
-    """Return the local minima that refining and wrapping reach from these points (n, 3A)."""
-    integers = problem.integers_at(points_m)
-    if problem.line_body is None:
-        return settle_on_rotations(problem, rotations_of(problem, points_m), integers, np.inf)
-    if problem.body_m.shape[1] == 1:
-        return settle_on_sphere(problem, integers, 1e300)
-    line, spread = problem.along_line()
-    return _spread_out(problem, settle_on_sphere(line, integers, 1e300), spread)
+def search(
+    phases: Phases, shape: Shape, work_limit: int, count: int = 0, margin: float = math.inf
+) -> Floats:
+    """Return the points (n, D) that fit best: see `likeliest`. `count` is `start_count` by default.
+
+    Raises WorkLimit if that takes more than `work_limit` crossings.
+    """
+    count, baselines = count or start_count(phases), phases.baselines()
+
+    def crossings(index: int, most: int = min(2 * count, _MAX_ENDS)) -> Floats:
+        own, length_m = baselines[index], shape.lengths_m[index]
+        found_m = sphere_crossings(own, length_m, work_limit // len(baselines))
+        return likeliest(own, found_m, most, margin)
+
+    if len(baselines) == 1:
+        return crossings(0, count)
+    if shape.line is not None:
+        along_m = shape.body_m @ shape.line
+        longest = (-shape.lengths_m).argsort()[:_PAIRS]
+        points_m = [np.kron(along_m / along_m[index], crossings(index)) for index in longest]
+    else:
+        pairs = _widest_pairs(shape)
+        ends_m = {index: crossings(index) for index in set(itertools.chain(*pairs))}
+        points_m = [_joined(shape, a, b, ends_m[a], ends_m[b]) for a, b in pairs]
+    return likeliest(phases, np.concatenate(points_m), count, margin)
 
 
-def _spread_out(problem: Problem, found: Candidates, spread: Floats) -> Candidates:
-    points_m = found.points_m @ spread
-    cost = problem.cost(points_m, found.integers)
-    return distinct(problem, [Candidates(points_m, found.integers, cost)])
+def _widest_pairs(shape: Shape) -> list[tuple[int, int]]:
+    """Return the pairs of baselines that set the turn about each other best."""
+    body_m, lengths_m = shape.body_m, shape.lengths_m
+    aside_m = {
+        (a, b): np.linalg.norm(np.cross(body_m[a], body_m[b])) / max(lengths_m[a], lengths_m[b])
+        for a, b in itertools.combinations(range(len(body_m)), 2)
+    }
+    widest = sorted(aside_m, key=lambda pair: -aside_m[pair])[:_PAIRS]
+    return [pair for pair in widest if aside_m[pair] > NEARLY_COLLINEAR_M] or widest[:1]
 
 
-def _rigid_minima(problem: Problem, effort: Effort, gate: float) -> Minima:
-    """In a crowd of minima, raise the ceiling only as far as the answer needs."""
-    search = RigidSearch(problem, effort)
-    if np.bincount(problem.phase.baseline).max() < 2:
-        effort.complete = False  # No baseline has a crossing to start from.
-    ceiling = gate
-    if search.pairings > _CROWDED_PAIRINGS:
-        ceiling = min(gate, effort.scale * (problem.freedom / 2 + _CROWDED_MARGIN))
-    while True:
-        minima = Minima(search.minima(ceiling), ceiling, effort.complete)
-        cost = minima.candidates.cost
-        if not len(cost):
-            needed = 1.5 * ceiling
-        else:
-            needed = cost[0] + (_CROWDED_MARGIN if minima.probability < _DOUBTFUL else MARGIN)
-        if needed <= ceiling or ceiling >= gate or not effort.complete:
-            return minima
-        ceiling = min(gate, needed + 1)
+def _joined(shape: Shape, a: int, b: int, first_m: Floats, second_m: Floats) -> Floats:
+    """Place the rig on each two crossings that lie as far apart as the baselines' ends do."""
+    if shape.lengths_m[a] < shape.lengths_m[b]:
+        return _joined(shape, b, a, second_m, first_m)
+    square_m2 = shape.lengths_m[a] ** 2 + shape.lengths_m[b] ** 2 - 2 * first_m @ second_m.T
+    misfit_m = np.abs(
+        np.sqrt(np.abs(square_m2)) - np.linalg.norm(shape.body_m[a] - shape.body_m[b])
+    )
+    first, second = np.nonzero(misfit_m <= max(_PAIRING_M, misfit_m.min(initial=np.inf)))
+    in_body = triads(shape.body_m[None, a], shape.body_m[None, b])[0]
+    return shape.placed(triads(first_m[first], second_m[second]) @ in_body.T)

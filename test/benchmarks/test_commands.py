@@ -82,7 +82,8 @@ def test_the_table_reports_and_plots(rates_csv, tmp_path, capsys):
     report = capsys.readouterr().out
     assert "| The paper's C-WLS | 33.0 |" in report
     assert "| 0 of 50 trials" in report
-    assert status == report.count("**missed**") == 1  # We are nowhere near 33 %.
+    missed = [line for line in report.splitlines() if "**missed**" in line and "Faster" not in line]
+    assert status == len(missed) == 1  # We are nowhere near 33 %.
     assert (tmp_path / "table.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -48,7 +48,7 @@ class Trial:
             rig_m[1],
         )
         self.misled_s = self.errors.misleads.sum() * simulator.scenario.duration_s / len(samples)
-        assert self.run.score.wrong == 0
+        assert self.run.score.fixed >= 0.9 * self.run.score.epochs and self.run.score.wrong == 0
 
     def between(self, start_s, end_s=math.inf):
         fused = self.run.fused

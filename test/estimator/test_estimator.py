@@ -71,7 +71,7 @@ def test_a_line_anywhere_in_the_body_gives_the_angles_it_can_see(rig, angles_deg
     assert np.degrees(attitude.roll_pitch_yaw_rad) == pytest.approx(angles_deg, abs=0.6)
     assert attitude.heading_deg == pytest.approx((90 - angles_deg[2]) % 360, abs=0.6)
     sigma_rad = attitude.roll_pitch_yaw_sigma_rad
-    assert sigma_rad[unseen] > 1.5 and 0 < sigma_rad[1 - unseen] < 0.02
+    assert sigma_rad[unseen] > 1.5 and 0 < sigma_rad[1 - unseen] < 0.04
     assert np.linalg.eigvalsh(attitude.roll_pitch_yaw_covariance_rad2).min() > 0
 
 
@@ -165,7 +165,7 @@ def test_noise_has_floors_and_rises_at_once():
     before, after = score.solutions[99], score.solutions[104]
     assert 0.0005 < before.phase_sigma_m < 0.0008 and 0.05 < before.code_sigma_m < 0.1
     assert after.fixed and after.phase_sigma_m > 0.003 and after.code_sigma_m > 0.7
-    assert score.wrong == 0
+    assert score.fixed >= 100 and score.wrong == 0
 
 
 def test_a_tilt_prior_fixes_more_and_bounds_the_unseen_angle():
@@ -198,7 +198,7 @@ def test_a_common_clock_uses_single_differences_and_line_biases():
     assert np.abs(single.attitude.enu_from_body - epoch.enu_from_body).max() < 0.005
     assert not single.ambiguities.pivot_prn.any() and double.ambiguities.pivot_prn.all()
     assert single.attitude.covariance_enu_rad2.trace() < double.attitude.covariance_enu_rad2.trace()
-    assert not solve((0, 0, 0), common_clock=True).fixed
+    assert not solve((0, 0.1, 0), common_clock=True).fixed
 
 
 @pytest.mark.parametrize("bias_m", [0.02, 0.04, 0.05, 0.1, 0.17])
@@ -313,8 +313,11 @@ def test_garbage_never_crashes_or_gives_a_wrong_fix(seed, rig):
         values[hit] = random.choice(GARBAGE[values.dtype], np.count_nonzero(hit))
         return dataclasses.replace(observations, **{name: values})
 
-    score = run(rig, change=lambda _, *epoch: map(spoil, epoch), motion=MOTIONS["turning"])
-    assert score.epochs == 10 and score.wrong == 0
+    def change(index, *epoch):
+        return map(spoil, epoch) if index < 10 else epoch
+
+    score = run(rig, change=change, motion=MOTIONS["turning"], duration_s=13)
+    assert score.epochs == 13 and score.solutions[-1].fixed and score.wrong == 0
 
 
 @pytest.mark.parametrize("seed", range(7))

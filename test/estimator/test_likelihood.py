@@ -10,18 +10,13 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from benchmarks.integrity.scoring import rig_settings
-from cwls_attitude.estimator.ambiguities.candidates import (
-    SEARCH_BLURS_M,
-    maxima,
-    with_hidden_faults,
-)
-from cwls_attitude.estimator.ambiguities.search import search
-from cwls_attitude.estimator.likelihood.priors import Shape
-from cwls_attitude.estimator.measurements.frontend import Frontend
 from cwls_attitude.estimator.measurements.phases import Weighting
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.sim import Motion, Scenario, Simulator
 from cwls_attitude.sim.moving import inject_faults
+from cwls_attitude.solver.candidates import CROSSING_SIGMAS_M, maxima, with_hidden_faults
+from cwls_attitude.solver.priors import Shape
+from cwls_attitude.solver.search import search
 
 PAIR = np.array([[0.0, 0, 0], [1, 0, 0]])
 SHAPE = Shape(PAIR[1:], 1e-4)
@@ -37,7 +32,7 @@ def weighed(seed, satellites, bands, cycles=0.0):
     a, b = epoch.observations
     b = inject_faults(b, [f"G{random.choice(b.prn):02d}"], 0, cycles)
     chosen = rig_settings(PAIR, elevation_mask_deg=0)
-    measured = Frontend(chosen, Orbits(simulator.ephemerides)).measure((a, b))
+    measured = chosen.frontend(Orbits(simulator.ephemerides)).measure((a, b))
     return Weighting(chosen).weigh(measured, 1.0, 0.0), epoch.enu_from_body[:, 0]
 
 
@@ -46,7 +41,7 @@ def weighed(seed, satellites, bands, cycles=0.0):
 def test_the_evidence_is_the_integral_over_direction_clock_and_scale(seed, cycles):
     phases, true_m = weighed(seed, 8, ("L1",), cycles)
     fit = phases.mixture.fit(SHAPE, true_m[None], (0.005, 0.0, 0.0, 0.0)).select(0)
-    errors, sight = phases.errors, phases.geometry.rows.sight_enu
+    errors, sight = phases.errors, phases.rows.sight_enu
     wavelength_m, freedom = errors.span_m[0], errors.freedom
 
     step_m = 0.002
@@ -63,12 +58,12 @@ def test_the_evidence_is_the_integral_over_direction_clock_and_scale(seed, cycle
     for scale, log_weight in zip(scales, log_prior - logsumexp(log_prior), strict=True):
         density = wavelength_m * norm.pdf(residual_m, scale=np.sqrt(scale * errors.variance_m2))
         for link_chance, chance in ((errors.link_chance, 1 - many), (0.3, many)):
-            sound = (1 - errors.row_chance) * (1 - link_chance)
-            rows = np.log(sound * density + 1 - sound).sum(axis=2)
+            inlier = (1 - errors.row_chance) * (1 - link_chance)
+            rows = np.log(inlier * density + 1 - inlier).sum(axis=2)
             terms.append(logsumexp(rows) + log_weight + np.log(chance))
     log_integral = logsumexp(terms) + np.log(step_m**2 / (4 * np.pi) / len(clocks_m))
     assert fit.log_evidence == pytest.approx(log_integral, abs=1.0)
-    assert np.count_nonzero(fit.sound < 0.5) == bool(cycles)
+    assert np.count_nonzero(fit.inlier < 0.5) == bool(cycles)
 
 
 @settings(max_examples=25)
@@ -77,6 +72,6 @@ def test_the_evidence_is_the_integral_over_direction_clock_and_scale(seed, cycle
 def test_no_faulty_satellite_keeps_the_truth_off_the_list(seed, satellites, cycles):
     phases, true_m = weighed(seed, satellites, ("L1", "L2"), cycles)
     shape = Shape(PAIR[1:], 0.002)
-    fits = maxima(phases, shape, search(phases, shape, 200_000), SEARCH_BLURS_M)
+    fits = maxima(phases, shape, search(phases, shape, 200_000), CROSSING_SIGMAS_M)
     listed = with_hidden_faults(phases, shape, fits.select(slice(24))).fits
     assert phases.geometry.separation_m(listed.points_m, true_m[None]).min() < 0.02

@@ -52,7 +52,7 @@ def test_gps_l1_is_fixed_and_never_wrong(wettzell, single_epoch, at_least):
 @pytest.mark.parametrize("first", [0, 90])
 def test_repeated_multipath_on_four_satellites_is_no_evidence(mosaic, first):
     score = mosaic.score(mosaic.epochs[first:], elevation_mask_deg=30, **GPS_L1)
-    assert score.statuses["ambiguous"] > 50 and score.wrong == 0
+    assert score.statuses["ambiguous"] > 50 and score.fixed == 0
 
 
 @pytest.mark.parametrize("prns", [{"G": [13, 15]}, {"G": [13, 15], "E": [33]}])
@@ -69,7 +69,7 @@ def test_a_wrong_candidate_that_fits_four_satellites_teaches_no_low_noise(wettze
     epochs = wettzell.epochs[first : first + 25]
     score = wettzell.score(epochs, systems="C", bands=("L1",), elevation_mask_deg=25)
     assert {solution.satellites for solution in score.solutions} == {4}
-    assert score.wrong == 0 and score.solutions[-1].phase_sigma_m > 0.0015
+    assert score.fixed == 0 and score.solutions[-1].phase_sigma_m > 0.0015
 
 
 @pytest.mark.parametrize("settings", [{}, GPS_L1])

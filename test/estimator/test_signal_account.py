@@ -1,5 +1,6 @@
 """Every signal is used or has its reason, and the remedies follow from that."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.integrity import drives
 from benchmarks.integrity.scoring import RealPair, real_pair
 from cwls_attitude.cli.main import main
 from cwls_attitude.cli.summary import Summary
@@ -84,6 +86,21 @@ def test_a_receiver_that_flags_every_phase_is_named_with_its_flag(mosaic):
     (solution,) = mosaic.score([(a, replace(b, flags=b.flags | HALF_CYCLE))]).solutions
     assert solution.status == "few_satellites" and "sky view" not in solution.reason
     assert "front flags phases as having an unresolved half cycle" in solution.reason
+
+
+@pytest.mark.parametrize("drop_db", [22, 30])
+def test_a_receiver_that_is_far_weaker_than_the_other_is_named_with_the_gap(mosaic, drop_db):
+    a, b = mosaic.epochs[0]
+    (solution,) = mosaic.score([(a, replace(b, cn0_dbhz=b.cn0_dbhz - drop_db))]).solutions
+    text = solution.reason or solution.warnings[0]
+    gap_db = float(re.search(r"front are (\d+) dB below those at rear", text)[1])
+    assert gap_db == pytest.approx(drop_db, abs=2) and "sky view" not in text
+    assert all(word in text for word in ("interference", "cable", "antenna power"))
+
+
+def test_a_reason_has_one_remedy(data):
+    reasons = {each.reason for each in drives.score_hong_kong(data, "ac").solutions}
+    assert len(reasons) > 5 and all(text.count(": ") == 1 and ";" not in text for text in reasons)
 
 
 def test_the_summary_counts_missing_epochs_for_each_antenna(mosaic):

@@ -1,6 +1,8 @@
 """The check of the heading against the direction of travel."""
 
 import dataclasses
+import math
+import re
 
 import numpy as np
 import pytest
@@ -40,13 +42,14 @@ def watch(motion, turn_deg=0, rate_hz=1, place_m=(0, 0, 0), is_fixed=lambda s: T
 
 
 @pytest.mark.parametrize("rate_hz", [1, 20])
-@pytest.mark.parametrize(
-    ("turn_deg", "words"), [(180, "180 deg"), (90, "90 deg left"), (-80, "90 deg right")]
-)
-def test_a_slow_robot_is_warned_within_a_minute(rate_hz, turn_deg, words):
+@pytest.mark.parametrize("turn_deg", [180, 90, -80, 135, -110])
+def test_a_slow_robot_is_told_the_angle_within_a_minute(rate_hz, turn_deg):
     warned, _ = watch(MANOEUVRES["slow robot"], turn_deg, rate_hz)
     assert min(warned) <= 60
-    assert all(words in text and "swapped" in text for text in warned.values())
+    for text in warned.values():
+        size_deg, side = re.search(r"about (\d+) deg (left|right) .* swapped", text).groups()
+        left_deg = int(size_deg) * (1 if side == "left" else -1)
+        assert abs(math.remainder(left_deg - turn_deg, 360)) <= 8
 
 
 def test_gaps_in_the_fixes_do_not_delay_it():

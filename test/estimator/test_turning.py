@@ -5,9 +5,9 @@ import pytest
 
 from benchmarks.integrity import hard_skies
 from benchmarks.integrity.scoring import real_pair, rig_settings
-from cwls_attitude.estimator.ambiguities import circles
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.gnss.orbits import Orbits
+from cwls_attitude.solver import circles
 
 
 @pytest.mark.parametrize("seed", [720_003, 720_014])

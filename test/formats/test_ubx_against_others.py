@@ -15,7 +15,6 @@ from support.tables import gps_seconds, signal_table
 
 from cwls_attitude.cli.main import main
 from cwls_attitude.estimator.estimator import Estimator
-from cwls_attitude.estimator.pairing import pair_streams
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.formats.inputs import read_ephemerides, read_observations, read_records
 from cwls_attitude.formats.reading import Reading
@@ -26,6 +25,7 @@ from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.kepler import pack, propagate
 from cwls_attitude.gnss.observations import HALF_CYCLE, LOCK_LOST
 from cwls_attitude.gnss.orbits import Orbits
+from cwls_attitude.gnss.pairing import pair_streams
 from cwls_attitude.gnss.position import locate
 from cwls_attitude.gnss.signals import satellite_name
 

@@ -8,11 +8,10 @@ from hypothesis import strategies as st
 
 from benchmarks.gyro import city
 from benchmarks.integrity.scoring import rig_settings
-from cwls_attitude.estimator.measurements.frontend import Frontend
 from cwls_attitude.estimator.measurements.steps import Steps
-from cwls_attitude.estimator.solution import NoFix
 from cwls_attitude.gnss.differences import SingleDifferences
 from cwls_attitude.gnss.phase_change import fit_phase_change
+from cwls_attitude.gnss.status import NoFix
 
 WAVELENGTH_M = 0.19
 
@@ -51,7 +50,7 @@ def test_four_unbroken_satellites_give_no_step():
 def test_steps_and_dopplers_follow_the_reference_of_a_real_drive(data):
     """Antenna b is silent from 558 s to 688 s."""
     drive = city.load(data)
-    frontend, steps = Frontend(rig_settings(city.RIG_M), drive.orbits), Steps(city.RIG_M)
+    frontend, steps = rig_settings(city.RIG_M).frontend(drive.orbits), Steps(city.RIG_M)
     errors_m, sizes_m, unpaired_m_s = [], [], []
     for epoch in drive.epochs[450:650]:
         time_s = epoch.time - drive.start

@@ -5,10 +5,10 @@ import pytest
 
 from cwls_attitude.devices.level import Level
 from cwls_attitude.estimator.attitude import Attitude
-from cwls_attitude.estimator.pairing import PairingCounts
 from cwls_attitude.estimator.settings import Antenna, Settings
 from cwls_attitude.estimator.solution import Solution, Status
 from cwls_attitude.fusion.fused import Fused, FusedStatus, ImuReport
+from cwls_attitude.gnss.pairing import PairingCounts
 from cwls_attitude.live.health import Health, Situation
 from cwls_attitude.live.imu_health import ImuHealth
 from cwls_attitude.live.traffic import TopicState

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cwls_attitude.estimator.pairing import pair_streams
 from cwls_attitude.formats.inputs import read_observations
+from cwls_attitude.gnss.pairing import pair_streams
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.live.clock.stamps import StampClock, Stamped, output_stamp_ns
 

@@ -3,9 +3,9 @@
 import pytest
 
 from cwls_attitude.devices.level import Level
-from cwls_attitude.estimator.pairing import PairingCounts
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.gnss.observations import Observations
+from cwls_attitude.gnss.pairing import PairingCounts
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.live.health import Health, Situation
 from cwls_attitude.live.traffic import TopicState

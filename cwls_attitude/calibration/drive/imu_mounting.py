@@ -26,8 +26,8 @@ from cwls_attitude.fusion.priors import GRAVITY_M_S2, MAX_OFFSET_S
 from cwls_attitude.fusion.rotations import rotation_vectors
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.arrays import Floats
-from cwls_attitude.gnss.matrices import inverse
-from cwls_attitude.solver.rotations import best_rotations, turns
+from cwls_attitude.solver.arrays import inverse
+from cwls_attitude.solver.rotations import best_rotations, rotation
 
 MAX_SIGMA_DEG = 2.0  # No better than setting the IMU square by eye.
 _MAX_LEVEL_SIGMA_DEG = 5.0  # About the line of a pair.
@@ -97,7 +97,7 @@ def fit_imu(
         )
     if line is not None:
         lean_rad, lean_rad2 = _mean_lean(fit.leans_rad(line))
-        body_from_imu = turns(lean_rad * line[None])[0] @ body_from_imu
+        body_from_imu = rotation(lean_rad * line[None])[0] @ body_from_imu
         turn_rad2 = turn_rad2 + lean_rad2 * np.outer(line, line)
     return ImuMounting(body_from_imu, turn_rad2, float(fit.values[OFFSET]), line is not None)
 
@@ -132,9 +132,9 @@ class _Fit:
         whole = np.append(change, 1.0)
         self.gradients = (normal @ whole)[:, :-1]
         self._reweigh(left @ whole / self._sigmas)
-        self._enu_from_first = turns(-(followed @ whole)[:, :3]) @ self._enu_from_first
+        self._enu_from_first = rotation(-(followed @ whole)[:, :3]) @ self._enu_from_first
         self.values += change
-        self.body_from_imu = turns(self.values[None, TURN])[0] @ self.body_from_imu
+        self.body_from_imu = rotation(self.values[None, TURN])[0] @ self.body_from_imu
         self.values[TURN] = 0.0
         self.values[OFFSET] = np.clip(self.values[OFFSET], -MAX_OFFSET_S, MAX_OFFSET_S)
         return float(np.max(np.abs(change) / np.sqrt(self.covariance.diagonal())))
@@ -167,7 +167,7 @@ class _Fit:
         first, integrals = self._enu_from_first, Integrals(self._stretches, self.values)
         prediction = self._predicted(self.values, integrals)
         misfits = prediction.misfits(first)
-        own = [prediction.misfits(turn @ first) - misfits for turn in turns(_NUDGE * np.eye(3))]
+        own = [prediction.misfits(turn @ first) - misfits for turn in rotation(_NUDGE * np.eye(3))]
         own += [np.broadcast_to(_NUDGE * row, misfits.shape) for row in np.eye(6)[3:]]
         shared = []
         for index, nudged in enumerate(self.values + _NUDGE * np.eye(inertial.COUNT)):

@@ -9,7 +9,7 @@ from cwls_attitude.calibration.drive.track import Track
 from cwls_attitude.fusion.priors import GRAVITY_M_S2
 from cwls_attitude.fusion.rotations import rotation_vectors
 from cwls_attitude.gnss.arrays import Floats
-from cwls_attitude.solver.rotations import turns
+from cwls_attitude.solver.rotations import rotation
 
 GRAVITY_ENU_M_S2 = np.array([0.0, 0.0, -GRAVITY_M_S2])  # The scales take up local gravity.
 
@@ -28,7 +28,7 @@ class Integrals:
         rates = (stretches.rates_rad_s - values[GYRO_BIAS]) * (1 + values[GYRO_SCALE])
         forces = (stretches.forces_m_s2 - values[FORCE_BIAS]) * (1 + values[FORCE_SCALE])
         count, steps = rates.shape[:2]
-        each = turns(rates.reshape(-1, 3) * STEP_S).reshape(count, steps, 3, 3)
+        each = rotation(rates.reshape(-1, 3) * STEP_S).reshape(count, steps, 3, 3)
         turned = np.tile(np.eye(3), (count, steps + 1, 1, 1))
         for step in range(steps):
             turned[:, step + 1] = turned[:, step] @ each[:, step]
@@ -50,7 +50,7 @@ class Prediction:
         body_from_imu: Floats,
     ) -> None:
         self._track, self._fixes = track, stretches.fixes
-        body_from_imu = turns(values[None, TURN])[0] @ body_from_imu
+        body_from_imu = rotation(values[None, TURN])[0] @ body_from_imu
         times_s, ages_s = stretches.times_s + values[OFFSET], track.ages_s[stretches.fixes]
         self._first_from_body = _at(integrals.first_from_imu, times_s) @ body_from_imu.T
         places_m = track.places_body_m[stretches.fixes] - track.places_body_m[0]

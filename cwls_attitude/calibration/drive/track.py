@@ -14,12 +14,11 @@ from cwls_attitude.calibration.correlation import BODY_SHARE, MULTIPATH_S, corre
 from cwls_attitude.calibration.errors import CalibrationError
 from cwls_attitude.estimator.attitude import UPRIGHT_SINE, Attitude, Velocity
 from cwls_attitude.estimator.estimator import Estimator
-from cwls_attitude.estimator.measurements.frontend import Frontend
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.estimator.solution import NoFix
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
+from cwls_attitude.gnss.status import NoFix
 from cwls_attitude.gnss.time import GpsTime
 
 MAX_GAP_S = 2.5  # Fixes further apart do not show how the rig turned between them.
@@ -76,7 +75,7 @@ class DriveLog:
     """Keeps an epoch a second while the rig moves, as they can be solved only once it is known."""
 
     def __init__(self, settings: Settings, orbits: Orbits) -> None:
-        self._frontend, self._orbits = Frontend(settings, orbits), orbits
+        self._frontend, self._orbits = settings.frontend(orbits), orbits
         self._kept: list[tuple[Epoch, int]] = []
         self._block: list[tuple[Epoch, int]] = []
         self._time: GpsTime | None = None

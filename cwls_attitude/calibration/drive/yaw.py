@@ -21,7 +21,7 @@ from cwls_attitude.calibration.drive import robust
 from cwls_attitude.calibration.drive.track import MAX_GAP_S, Track
 from cwls_attitude.calibration.errors import CalibrationError
 from cwls_attitude.gnss.arrays import Floats, Ints
-from cwls_attitude.gnss.matrices import inverse
+from cwls_attitude.solver.arrays import inverse
 
 MAX_SIGMA_DEG = 0.5  # What a tape measure achieves on a rig of 1 m.
 LEAN_SIGMA_RAD = math.radians(1.5)  # A vehicle's mean lean: roads fall by 2.5 % to their side.

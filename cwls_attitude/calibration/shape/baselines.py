@@ -14,19 +14,19 @@ from scipy.special import softmax
 
 from cwls_attitude.calibration.correlation import independent_count
 from cwls_attitude.calibration.errors import FASTEN, STRONGER_DATA, CalibrationError
-from cwls_attitude.calibration.shape.surveys import Surveys, log_odds_at
-from cwls_attitude.estimator.integrity.survey import STEP_M, UNLISTED, Survey
-from cwls_attitude.estimator.likelihood.mixture import Fits
-from cwls_attitude.estimator.likelihood.noise import CORRELATION_S
-from cwls_attitude.estimator.likelihood.priors import Flat
-from cwls_attitude.estimator.measurements.phases import Phases
+from cwls_attitude.calibration.shape.surveys import Surveys
+from cwls_attitude.estimator.evidence import CORRELATION_S
+from cwls_attitude.estimator.surveyor import BaselineSurvey, CarrierPhases
 from cwls_attitude.gnss.arrays import Bools, Floats
-from cwls_attitude.gnss.matrices import inverse
+from cwls_attitude.solver.arrays import inverse
+from cwls_attitude.solver.fits import Fits
+from cwls_attitude.solver.priors import Flat
+from cwls_attitude.solver.survey import STEP_M, UNLISTED
 
 PARTS = 3  # The recording's beginning, middle and end must agree.
 AGREEING_SIGMAS = 4.0  # Noise alone puts one epoch in 15,000 further off.
 
-_MAX_DOUBT = 1e-4  # A tenth of what a single fix may have: all later fixes rest on this.
+_MAX_RISK = 1e-4  # A tenth of what a single fix may have: all later fixes rest on this.
 _TURN_M = 0.3  # A baseline's end that has moved this far makes a new test of the length.
 _TURNING_SAMPLE_S = CORRELATION_S / 4  # Faults and multipath may stay, however the rig turns.
 _AMPLE_SPARE = 6  # With fewer spare double differences, a wrong candidate fits for longer.
@@ -36,20 +36,20 @@ _MIN_AGREEING_EPOCHS, _MIN_AGREEING_SHARE = 6, 0.25  # Under trees, most epochs 
 _MIN_CHANGE_EPOCHS, _MIN_CHANGE_SHARE = 3, 0.05  # Fewer in a row may be a passing fault.
 
 
-class Fix(NamedTuple):
+class BaselineFix(NamedTuple):
     """An epoch's phases, and the fit that has the right integers. Its length is left free."""
 
-    phases: Phases
+    phases: CarrierPhases
     fit: Fits
 
 
-def fix_baseline(surveys: Surveys, elapsed_s: Floats, pair: str) -> list[Fix | None]:
+def fix_baseline(surveys: Surveys, elapsed_s: Floats, pair: str) -> list[BaselineFix | None]:
     """Return each epoch's fix, where it has one. Raises CalibrationError unless the length is sure.
 
     `pair` names the two antennas.
     """
     fixes = [_fix(each, surveys.length_m) if each else None for each in surveys.epochs]
-    if surveys.evidence.doubt(surveys.length_m, _independent_tests(fixes, elapsed_s)) > _MAX_DOUBT:
+    if surveys.evidence.risk(surveys.length_m, _independent_tests(fixes, elapsed_s)) > _MAX_RISK:
         raise CalibrationError(
             f"the phases do not settle the distance between {pair}",
             f"{STRONGER_DATA}; check that neither antenna can move on the rig",
@@ -80,7 +80,7 @@ def check_agreement(agrees: Bools, sure: Bools, subject: str) -> None:
         )
 
 
-def lasting_share(fixes: Sequence[Fix]) -> float:
+def lasting_share(fixes: Sequence[BaselineFix]) -> float:
     """Return the share of an epoch's variance that the mean over the epochs keeps.
 
     A satellite's lasting error hides in the fit, so this is a jackknife: how far the mean baseline
@@ -91,22 +91,20 @@ def lasting_share(fixes: Sequence[Fix]) -> float:
         _, first, member = phases.geometry.by.satellite
         one = Fits(*(np.asarray(array)[None] for array in fit))
         shifts_m = phases.mixture.without(Flat(), one, member.T > 0).points_m - fit.points_m
-        for satellite, shift_m in zip(
-            phases.geometry.rows.satellite_id[first], shifts_m, strict=True
-        ):
+        for satellite, shift_m in zip(phases.rows.satellite_id[first], shifts_m, strict=True):
             pulls[satellite] += np.linalg.solve(fit.covariance_m2, shift_m)
     information = inverse(np.array([fix.fit.covariance_m2 for fix in fixes])).sum(axis=0)
     squares = sum(pull @ np.linalg.solve(information, pull) for pull in pulls.values())
     return min(float(squares) / (3 * len(fixes)), 1.0)
 
 
-def _fix(survey: Survey, length_m: float) -> Fix | None:
-    fits, log_odds = survey.candidates.fits, log_odds_at(survey, length_m)
+def _fix(survey: BaselineSurvey, length_m: float) -> BaselineFix | None:
+    fits, log_odds = survey.candidates.fits, survey.log_odds_at(length_m)
     fit = fits.select(int(log_odds.argmax()))
     apart_m = survey.phases.geometry.separation_m(fits.points_m, fit.points_m[None])[:, 0]
     probabilities = softmax(np.append(log_odds, math.log(UNLISTED)))[:-1]
     is_sure = probabilities @ (apart_m < _SAME_INTEGERS_M) >= _MIN_PROBABILITY
-    return Fix(survey.phases, fit) if is_sure and _has_length(fit, length_m) else None
+    return BaselineFix(survey.phases, fit) if is_sure and _has_length(fit, length_m) else None
 
 
 def _has_length(fit: Fits, length_m: float) -> bool:
@@ -115,7 +113,7 @@ def _has_length(fit: Fits, length_m: float) -> bool:
     return abs(own_m - length_m) <= AGREEING_SIGMAS * math.hypot(sigma_m, STEP_M)
 
 
-def _independent_tests(fixes: Sequence[Fix | None], elapsed_s: Floats) -> float:
+def _independent_tests(fixes: Sequence[BaselineFix | None], elapsed_s: Floats) -> float:
     """Return how many independent tests of the length these epochs are.
 
     A wrong candidate is the true one plus a vector that changes as slowly as the sky. So at rest it
@@ -124,7 +122,7 @@ def _independent_tests(fixes: Sequence[Fix | None], elapsed_s: Floats) -> float:
     found = [fix for fix in fixes if fix]
     if not found:
         return 1.0
-    spare = np.median([fix.phases.geometry.rows.double_count for fix in found]) - 3
+    spare = np.median([fix.phases.rows.double_count for fix in found]) - 3
     sample_s = CORRELATION_S * _AMPLE_SPARE / float(np.clip(spare, 1, _AMPLE_SPARE))
     points_m = np.array([fix.fit.points_m for fix in found])
     alike = np.exp(-((cdist(points_m, points_m) / _TURN_M) ** 2)).clip(_TURNING_SAMPLE_S / sample_s)

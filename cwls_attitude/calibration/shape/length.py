@@ -6,13 +6,15 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import logsumexp
 
-from cwls_attitude.estimator.integrity.survey import Survey
+from cwls_attitude.estimator.evidence import Evidence, normalised
+from cwls_attitude.estimator.surveyor import BaselineSurvey
 from cwls_attitude.gnss.arrays import Floats
 
 _PEAK_M = 0.04  # Lengths this close to the likeliest have the same integers.
 _SHORT_M = 0.5  # Few rigs are shorter. Above it, twice a length is as likely as half of it.
+_NO_LIMIT = 700.0  # Log odds: about all that a float holds.
 _NO_LENGTH_ODDS = 0.1  # That no length fits, as when an antenna is loose.
 
 
@@ -31,7 +33,7 @@ class LengthEvidence:
         self._log_all, self._log_tolerant = np.zeros((2, len(lengths_m)))
         self._searched = np.zeros(len(lengths_m), dtype=bool)
 
-    def enter(self, lengths_m: Floats, surveys: Sequence[Survey | None]) -> None:
+    def enter(self, lengths_m: Floats, surveys: Sequence[BaselineSurvey | None]) -> None:
         """Replace what is known of some of the lengths. An epoch with no survey says nothing."""
         which, done = np.isin(self.lengths_m, lengths_m), [each for each in surveys if each]
         self._searched[which] = 2 * len(done) > len(surveys)
@@ -49,7 +51,7 @@ class LengthEvidence:
         """Return the log odds of a rigid baseline, of any length, against random phases."""
         return float(logsumexp(self._log_posterior(self._log_all, count)))
 
-    def doubt(self, length_m: float, count: float) -> float:
+    def risk(self, length_m: float, count: float) -> float:
         """Return the probability that the length is another, if the epochs are worth `count`.
 
         One satellite's fault may last as long as the recording. So what an epoch owes to a single
@@ -57,8 +59,12 @@ class LengthEvidence:
         """
         log_posterior = self._log_posterior(self._log_tolerant, count)
         other = np.append(np.abs(self.lengths_m - length_m) > _PEAK_M, True)
-        return float(softmax(np.append(log_posterior, math.log(_NO_LENGTH_ODDS))) @ other)
+        return float(normalised(np.append(log_posterior, math.log(_NO_LENGTH_ODDS))) @ other)
 
     def _log_posterior(self, log_repeated: Floats, count: float) -> Floats:
-        log_further = (count - 1) * (log_repeated - self._log_shortness)
-        return np.asarray(self._log_prior + self._log_all + log_further)
+        """The average epoch counts in full once. The recording is over, so no lead is limited."""
+        evidence = Evidence(self._log_prior, max_lead=_NO_LIMIT)
+        evidence.observe(self._log_all, log_repeated - self._log_shortness, count - 1)
+        evidence.advance(count - 1)
+        # Its past is relative to the best length's; that of random phases is zero.
+        return evidence.log_posterior + (count - 1) * float(evidence.log_ratios.max())

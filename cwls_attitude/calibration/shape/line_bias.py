@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cwls_attitude.calibration.errors import CalibrationError
-from cwls_attitude.calibration.shape.baselines import Fix
+from cwls_attitude.calibration.shape.baselines import BaselineFix
 from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.gnss.differences import group_key
 
 _MIN_STEADINESS = 0.85  # The length of the phases' mean pointer; a scatter of 0.09 cycles.
 _MAX_DISAGREEMENT_M = 0.008  # The estimator takes a bias that is off by a little more as wrong.
@@ -19,7 +20,7 @@ _SEARCH_M = np.arange(-8 * _CODE_SIGMA_M, 8 * _CODE_SIGMA_M, _PHASE_SIGMA_M / 5)
 _REMEDY = "set common_clock to false"
 
 
-def line_bias_m(fixes: Sequence[Fix], pair: str) -> float:
+def line_bias_m(fixes: Sequence[BaselineFix], pair: str) -> float:
     """Return the one bias that fits all signals, or raise CalibrationError.
 
     Phases tell it only up to whole cycles of every band; of the values that fit, the code chooses.
@@ -29,7 +30,7 @@ def line_bias_m(fixes: Sequence[Fix], pair: str) -> float:
         raise CalibrationError(
             f"the phases of {pair} drift against each other, so they share no clock", _REMEDY
         )
-    code_m = [np.median(fix.phases.geometry.rows.code_m - _ranges_m(fix)) for fix in fixes]
+    code_m = [np.median(fix.phases.rows.code_m - _ranges_m(fix)) for fix in fixes]
     biases_m = float(np.median(code_m)) + _SEARCH_M
     cycles = np.angle(pointers) / (2 * np.pi) - biases_m[:, None] / wavelengths_m
     residual_m = (cycles - np.rint(cycles)) * wavelengths_m
@@ -44,18 +45,18 @@ def line_bias_m(fixes: Sequence[Fix], pair: str) -> float:
     return float(biases_m[np.where(worst_m <= _MAX_DISAGREEMENT_M, cost, np.inf).argmin()])
 
 
-def _ranges_m(fix: Fix) -> Floats:
+def _ranges_m(fix: BaselineFix) -> Floats:
     return np.asarray(fix.phases.geometry.design @ fix.fit.points_m)
 
 
-def _mean_pointers(fixes: Sequence[Fix]) -> tuple[NDArray[np.complex128], Floats]:
+def _mean_pointers(fixes: Sequence[BaselineFix]) -> tuple[NDArray[np.complex128], Floats]:
     """Return each kind of signal's mean of exp(2 pi i residual), and its wavelength."""
-    kind = np.concatenate([fix.phases.geometry.rows.key >> 8 for fix in fixes])
+    kind = group_key(np.concatenate([fix.phases.rows.key for fix in fixes]))
     wavelengths_m = np.concatenate([fix.phases.errors.span_m for fix in fixes])
     cycles = np.concatenate([fix.phases.cycles for fix in fixes])
     cycles -= np.concatenate([_ranges_m(fix) for fix in fixes]) / wavelengths_m
-    sound = np.concatenate([fix.fit.sound for fix in fixes]) > 0.5
-    kind, wavelengths_m, cycles = kind[sound], wavelengths_m[sound], cycles[sound]
+    inlier = np.concatenate([fix.fit.inlier for fix in fixes]) > 0.5
+    kind, wavelengths_m, cycles = kind[inlier], wavelengths_m[inlier], cycles[inlier]
     _, firsts, counts = np.unique(kind, return_index=True, return_counts=True)
     firsts = firsts[counts >= _MIN_ROWS]
     pointers = [np.exp(2j * np.pi * cycles[kind == kind[first]]).mean() for first in firsts]

@@ -9,8 +9,7 @@ import numpy as np
 
 from cwls_attitude.calibration.shape.baselines import AGREEING_SIGMAS
 from cwls_attitude.gnss.arrays import Bools, Floats
-from cwls_attitude.gnss.matrices import inverse
-from cwls_attitude.solver.arrays import IDENTITY, skew
+from cwls_attitude.solver.arrays import IDENTITY, inverse, skew
 from cwls_attitude.solver.rotations import best_rotations
 
 _ROUNDS = 4  # The start is within the noise of the answer, so the steps soon vanish.

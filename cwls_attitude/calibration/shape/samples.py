@@ -5,39 +5,24 @@ from __future__ import annotations
 import contextlib
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from cwls_attitude.calibration.errors import CalibrationError
-from cwls_attitude.estimator.measurements.channel_bias import ChannelBias
-from cwls_attitude.estimator.measurements.frontend import Frontend, Measurements
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.estimator.solution import NoFix, Status
+from cwls_attitude.estimator.surveyor import Surveyor
 from cwls_attitude.gnss.account import Tally
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.gnss.frontend import Measurements
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
+from cwls_attitude.gnss.status import NoFix, Status
 from cwls_attitude.gnss.time import GpsTime
 
 _MIN_SAMPLES, _MIN_SPAN_S = 10, 15.0  # Less would not show an antenna that moves.
 _MAX_SAMPLES = 160  # More add time and little else, as their errors are much the same.
 _FIRST_SPACING_S = 0.45  # Takes two epochs a second, however their time tags jitter.
-
-
-class Sample(NamedTuple):
-    """One epoch's single differences, of all the antennas."""
-
-    time: GpsTime
-    measured: Measurements
-
-    def of_baseline(self, antenna: int) -> Sample:
-        """Return the part from the reference antenna to this one."""
-        singles = self.measured.singles
-        own = singles.select(singles.antenna == antenna)
-        return Sample(self.time, replace(self.measured, singles=own))
 
 
 class Sampler:
@@ -47,15 +32,15 @@ class Sampler:
     """
 
     def __init__(self, settings: Settings, orbits: Orbits) -> None:
-        self._frontend = Frontend(settings, orbits)
-        self._names = [antenna.name for antenna in settings.antennas]
-        self._samples: list[Sample] = []
+        self._frontend = settings.frontend(orbits)
+        self._names = settings.names
+        self._samples: list[Measurements] = []
         self._spacing_s = _FIRST_SPACING_S
         self._tried: GpsTime | None = None
         self._skipped: Epoch | None = None
         self._failures: Counter[Status] = Counter()
         self._reasons: dict[Status, str] = {}
-        self._channels = ChannelBias(settings.common_clock)
+        self._surveyor = Surveyor(settings)
         self.signals = Tally()
 
     def add(self, epoch: Epoch) -> None:
@@ -72,11 +57,11 @@ class Sampler:
         else:
             self._take(times[0], epoch)
 
-    def samples(self) -> list[Sample]:
+    def samples(self) -> list[Measurements]:
         """Return those with the commonest reference antenna, or raise CalibrationError."""
-        references = Counter(sample.measured.reference for sample in self._samples)
+        references = Counter(sample.reference for sample in self._samples)
         reference = max(references, key=references.__getitem__, default=0)
-        kept = [sample for sample in self._samples if sample.measured.reference == reference]
+        kept = [sample for sample in self._samples if sample.reference == reference]
         kept.sort(key=lambda sample: sample.time - self._samples[0].time)
         span_s = kept[-1].time - kept[0].time if kept else 0.0
         if len(kept) >= _MIN_SAMPLES and span_s >= _MIN_SPAN_S:
@@ -96,12 +81,11 @@ class Sampler:
             measured = self._frontend.measure(epoch)
         except NoFix as no_fix:
             self.signals.add(account := self._frontend.account())
-            return self._fail(no_fix.status, no_fix.explained(account, self._names))
-        # Nothing is known of GLONASS's bias here, so it serves only where nothing else does.
-        self.signals.add(self._frontend.account(self._channels.corrected(measured)[0].key))
+            return self._fail(no_fix.status, self._frontend.explained(no_fix, account))
+        self.signals.add(self._frontend.account(self._surveyor.keys_used(measured)))
         if len(measured.singles.antennas) < len(epoch) - 1:
-            return self._fail(Status.FEW_SATELLITES, "; ".join(measured.warnings))
-        self._samples.append(Sample(time, measured))
+            return self._fail(Status.FEW_SATELLITES, measured.warnings[0])
+        self._samples.append(measured)
         if len(self._samples) > _MAX_SAMPLES:
             self._samples = self._samples[::2]
             steps_s = np.diff([sample.time - time for sample in self._samples])
@@ -112,6 +96,6 @@ class Sampler:
         self._reasons[status] = reason
 
 
-def elapsed_s(samples: Sequence[Sample]) -> Floats:
+def elapsed_s(samples: Sequence[Measurements]) -> Floats:
     """Return each sample's time since the first."""
     return np.array([sample.time - samples[0].time for sample in samples])

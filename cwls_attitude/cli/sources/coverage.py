@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TypeVar
 
-from cwls_attitude.estimator.pairing import MAX_LAG_S, PairingCounts
+from cwls_attitude.gnss.pairing import MAX_LAG_S, PairingCounts
 from cwls_attitude.gnss.time import ERA_WEEKS, WEEK_S, GpsTime
 
 _REACH_H = 6  # No system's ephemeris is used further from its time than this.

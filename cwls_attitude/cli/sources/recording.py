@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from cwls_attitude.cli.sources.coverage import Coverage
-from cwls_attitude.estimator.pairing import Pairer
 from cwls_attitude.formats import bags
 from cwls_attitude.formats.bags import BagReading
 from cwls_attitude.formats.bags.files import folder_of, stored_bytes
@@ -19,6 +18,7 @@ from cwls_attitude.formats.reading import AntennaObservations, Reading
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Epoch, Observations
+from cwls_attitude.gnss.pairing import Pairer
 from cwls_attitude.gnss.time import GpsTime, middle_of
 
 _READ_AHEAD_S = 60.0  # Two broadcasts of an ephemeris.

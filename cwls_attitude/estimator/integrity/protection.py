@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import expit, ndtr, ndtri
 
-from cwls_attitude.estimator.ambiguities.expectation import tilt_sigma_rad
-from cwls_attitude.estimator.ambiguities.posterior import Posterior
 from cwls_attitude.estimator.attitude import UNKNOWN_ANGLE_VARIANCE_RAD2, Attitude
+from cwls_attitude.estimator.tracking.expectation import tilt_sigma_rad
+from cwls_attitude.estimator.tracking.posterior import Posterior
 from cwls_attitude.gnss.arrays import Floats
-from cwls_attitude.gnss.caching import cached_property
-from cwls_attitude.gnss.matrices import inverse
-from cwls_attitude.solver.arrays import IDENTITY, dots, skew, sums
+from cwls_attitude.gnss.differences import reference_key
+from cwls_attitude.solver.arrays import IDENTITY, dots, inverse, skew, sums
+from cwls_attitude.solver.caching import cached_property
 from cwls_attitude.solver.rotations import level_rotations
 
 HORIZONTAL_LIMIT_M = 0.125  # A fix with a baseline further off is wrong, whatever its sigma.
@@ -25,7 +25,6 @@ _TAIL_WEIGHT, _UNSUPPORTED_WEIGHT = 10.0, 100.0
 _SUPPORTED = 10.0  # Above this log evidence, the second of those weights adds nothing.
 _PHASE_CENTRE_SIGMA_M = 0.001  # Phase centres wander with the sky, however many signals there are.
 _MAX_SEEN_SIGMA_RAD = 0.3  # An angle less certain than this is reported as unseen.
-_SIGNAL_BYTES = 0xFFFF_00FF_FF  # Of a row's key: what names the reference antenna's measurement.
 
 
 class Protection:
@@ -70,8 +69,9 @@ class Protection:
         covariance_m2 += rest_m.dot(rest_m) * np.eye(len(rest_m))
         return np.ones(1), apart_m[None], covariance_m2[None]
 
+    @cached_property
     def horizontal_risk(self) -> float:
-        """Return the probability that a baseline is off horizontally by more than the limit."""
+        """The probability that a baseline is off horizontally by more than the limit."""
         if self._largest_m2 < (HORIZONTAL_LIMIT_M / 8) ** 2:
             return 0.0
         levers_m = self._levers_m[:, :2]
@@ -140,10 +140,10 @@ class Protection:
         if len(fit.points_m) == 3:
             return _PHASE_CENTRE_SIGMA_M**2 * IDENTITY
         added_m2 = _PHASE_CENTRE_SIGMA_M**2 * np.eye(len(fit.points_m))
-        weight = fit.sound / (fit.scale * phases.errors.variance_m2)
+        weight = fit.inlier / (fit.scale * phases.errors.variance_m2)
         design = phases.geometry.less_clocks(weight, phases.geometry.design)
         gain = np.sqrt(weight)[:, None] * design @ fit.covariance_m2
-        signal = phases.geometry.rows.key & _SIGNAL_BYTES
+        signal = reference_key(phases.rows.key)
         correlation = ((signal[:, None] == signal) - np.eye(len(signal))) / 2
         return np.asarray(added_m2 + gain.T @ correlation @ gain)
 

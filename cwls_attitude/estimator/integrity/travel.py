@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable
 from typing import NamedTuple
-
-import numpy as np
 
 from cwls_attitude.estimator.attitude import UPRIGHT_SINE, Attitude, Velocity
 from cwls_attitude.estimator.settings import Settings
@@ -21,38 +20,34 @@ _AXIS_ASIDE_M, _AXIS_AHEAD_M = 2.0, 5.0
 _MAX_GAP_S = 21.0  # Between two looks that agree, the vehicle is taken to have kept on.
 _MAX_LEAD_IN_S = _REST_EPOCHS / 2  # Half the wait between two looks at rest, at 1 Hz.
 _PATIENCE_S = 45.0  # Longer than vehicles usually reverse, and within a minute.
-_SETBACK = 3.0  # A second of travel to another side takes back so many, so shunting adds nothing.
+_SETBACK = 3.0  # A second of travel another way takes back so many, so shunting adds nothing.
+_SAME_WAY_RAD = math.radians(45.0)
 _RAISING_SHARE, _CLEARING_SHARE = 0.75, 0.6  # Of the distance travelled.
 _MEMORY_S = 180.0  # Of travel. Time at rest forgets nothing.
 
-_FORWARD, _LEFT, _BACKWARD, _RIGHT = range(4)
 _REMEDY = (
     "check which receiver each antenna's input is, and that the positions have x forward and y "
     "left; if the platform does travel that way, set travel_check to false"
 )
-_SIDEWAYS = "the heading stays about 90 deg {} of the direction of travel, so the antennas may be "
-_CAUSES = {
-    _BACKWARD: "the heading stays about 180 deg from the direction of travel, so the antennas may "
-    "be swapped",
-    _LEFT: _SIDEWAYS.format("right") + "turned or swapped",
-    _RIGHT: _SIDEWAYS.format("left") + "turned or swapped",
-}
 
 
 class _Look(NamedTuple):
-    """`side` is where the body travelled, or None. `lead_in_s` counts if the next look agrees."""
+    """`way` is the body's velocity as forward + i left, if it travelled.
+
+    `lead_in_s` counts if the next look agrees.
+    """
 
     time: GpsTime
     yaw_rad: float
-    side: int | None = None
+    way: complex = 0j
     lead_in_s: float = 0.0
 
 
 class TravelCheck:
-    """Adds up the time and the distance travelled toward each of the body's four sides.
+    """Adds up, in the body frame, the travel that is not about forward.
 
-    `warnings` holds a sentence once a side other than the front has had enough of both, and until
-    it has lost its share of the distance.
+    `warnings` holds a sentence once that has kept one direction for long enough and for most of
+    the distance, and until it has lost that share.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -61,7 +56,7 @@ class TravelCheck:
 
     def _forget(self) -> None:
         self.warnings: tuple[str, ...] = ()
-        self._streaks_s, self._distances_m = np.zeros(4), np.zeros(4)
+        self._streak_s, self._distance_m, self._astray_m = 0.0, 0.0, 0j
         self._remembered_s, self._still_s = 0.0, _PAUSE_S
         self._last: _Look | None = None
         self._epochs_to_skip = 0
@@ -91,42 +86,52 @@ class TravelCheck:
             return now
         rate_rad_s = math.remainder(now.yaw_rad - last.yaw_rad, math.tau) / gap_s
         found = velocities()
-        side, speed_m_s = _travel(found[0], now.yaw_rad, rate_rad_s) if found else (None, 0.0)
+        way = _travel(found[0], now.yaw_rad, rate_rad_s) if found else 0j
         self._still_s += gap_s
-        if side is None:
+        if not way:
             self._epochs_to_skip = _REST_EPOCHS if self._still_s > _PAUSE_S else 0
             return now
-        if side != last.side or gap_s > _MAX_GAP_S:
-            return now._replace(side=side, lead_in_s=min(gap_s / 2, _MAX_LEAD_IN_S))
-        self._count(side, gap_s + last.lead_in_s, speed_m_s)
-        return now._replace(side=side)
+        if not _is_same_way(way, last.way) or gap_s > _MAX_GAP_S:
+            return now._replace(way=way, lead_in_s=min(gap_s / 2, _MAX_LEAD_IN_S))
+        self._count(way, gap_s + last.lead_in_s)
+        return now._replace(way=way)
 
-    def _count(self, side: int, duration_s: float, speed_m_s: float) -> None:
-        gains_s = np.where(np.arange(4) == side, duration_s, -_SETBACK * duration_s)
-        self._streaks_s = (self._streaks_s + gains_s).clip(0.0, _PATIENCE_S)
-        self._distances_m[side] += duration_s * speed_m_s
+    def _count(self, way: complex, duration_s: float) -> None:
+        is_astray = not _is_same_way(way, 1)
+        self._astray_m += is_astray * duration_s * way
+        goes_on = is_astray and _is_same_way(way, self._astray_m)
+        self._streak_s += duration_s if goes_on else -_SETBACK * duration_s
+        self._streak_s = min(max(self._streak_s, 0.0), _PATIENCE_S)
         kept = min(_MEMORY_S / (self._remembered_s + duration_s), 1.0)
         self._remembered_s, self._still_s = kept * (self._remembered_s + duration_s), 0.0
-        self._distances_m *= kept
-        most = int(self._distances_m.argmax())
-        share = self._distances_m[most] / self._distances_m.sum()
-        if most == _FORWARD or share < _CLEARING_SHARE:
+        self._distance_m = kept * (self._distance_m + duration_s * abs(way))
+        self._astray_m *= kept
+        share = abs(self._astray_m) / self._distance_m
+        if share < _CLEARING_SHARE:
             self.warnings = ()
-        elif share >= _RAISING_SHARE and self._streaks_s[most] >= _PATIENCE_S:
-            self.warnings = (f"{_CAUSES[most]}: {_REMEDY}",)
+        elif share >= _RAISING_SHARE and self._streak_s >= _PATIENCE_S:
+            self.warnings = (_in_words(math.degrees(cmath.phase(self._astray_m))),)
 
 
-def _travel(velocity: Velocity, yaw_rad: float, rate_rad_s: float) -> tuple[int | None, float]:
-    """Return the side and the speed of a travel that neither noise nor a turn explains."""
+def _is_same_way(one: complex, other: complex) -> bool:
+    return bool(other) and abs(cmath.phase(one / other)) < _SAME_WAY_RAD
+
+
+def _in_words(travel_left_deg: float) -> str:
+    side = "right" if travel_left_deg > 0 else "left"
+    return (
+        f"the heading stays about {abs(travel_left_deg):.0f} deg {side} of the direction of "
+        f"travel, so the antennas may be turned or swapped: {_REMEDY}"
+    )
+
+
+def _travel(velocity: Velocity, yaw_rad: float, rate_rad_s: float) -> complex:
+    """Return the velocity in the body, or zero if noise or a turn may explain it."""
     east, north, _ = velocity.enu_m_s.tolist()
-    yaw_rad -= rate_rad_s * velocity.age_s
-    cos, sin = math.cos(yaw_rad), math.sin(yaw_rad)
-    forward, left = cos * east + sin * north, cos * north - sin * east
+    way = complex(east, north) / cmath.rect(1, yaw_rad - rate_rad_s * velocity.age_s)
     x_m, y_m, _ = velocity.position_body_m.tolist()
-    along_m_s = abs(forward) - abs(rate_rad_s) * (abs(y_m) + _AXIS_ASIDE_M)
-    across_m_s = abs(left) - abs(rate_rad_s) * (abs(x_m) + _AXIS_AHEAD_M)
+    along_m_s = abs(way.real) - abs(rate_rad_s) * (abs(y_m) + _AXIS_ASIDE_M)
+    across_m_s = abs(way.imag) - abs(rate_rad_s) * (abs(x_m) + _AXIS_AHEAD_M)
     if not max(along_m_s, across_m_s) > velocity.least_speed_m_s:
-        return None, 0.0
-    if along_m_s > across_m_s:
-        return _FORWARD if forward > 0 else _BACKWARD, abs(forward)
-    return _LEFT if left > 0 else _RIGHT, abs(left)
+        return 0j
+    return way if across_m_s > 0 else complex(way.real)

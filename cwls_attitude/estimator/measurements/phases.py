@@ -6,94 +6,56 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cwls_attitude.estimator.likelihood.geometry import Clocks, Geometry
-from cwls_attitude.estimator.likelihood.mixture import Errors, Fits, Mixture
-from cwls_attitude.estimator.likelihood.noise import Noise, Terms
 from cwls_attitude.estimator.measurements.channel_bias import ChannelBias
-from cwls_attitude.estimator.measurements.code import CodeFit, CodeFitter
-from cwls_attitude.estimator.measurements.frontend import Measurements
+from cwls_attitude.estimator.measurements.clocks import Clocks, geometry_of
+from cwls_attitude.estimator.measurements.code import CodeFitter
+from cwls_attitude.estimator.measurements.noise import NoiseModel, Terms
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.gnss.arrays import Floats, Ints
-from cwls_attitude.gnss.caching import cached_property
 from cwls_attitude.gnss.differences import SingleDifferences, find_keys
+from cwls_attitude.gnss.frontend import Measurements
 from cwls_attitude.solver.arrays import sums
+from cwls_attitude.solver.fits import Fits
+from cwls_attitude.solver.phases import Phases
 
 MIN_PHASE_SIGMA_M = 0.0006  # Below it, the antennas' patterns matter more than any noise.
-_FEW_SATELLITES = 7  # Among more, the others outvote a faulty one from the first step on.
 _LASTING_FAULT = 0.8  # The chance that an outlier of the epoch before is one still.
-_SPOILED = 0.999  # The chance that a reflection which puts the code far off spoils the phase too.
+_SPARED = 1e-3  # The chance that a reflection which puts the code far off spares the phase.
 _NO_KEYS = np.zeros(0, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
-class Phases:
-    """The phases `cycles` of `geometry.rows`, less the receivers' known biases, and the code's fit.
+class CarrierPhases(Phases):
+    """The phases of `rows`, less the receivers' known biases.
 
-    `sigma_m` describes `errors` in the sense of the setting `phase_sigma_m`.
+    `code_inlier` is each row's probability that its code is no outlier. The two sigmas describe the
+    errors in the sense of the settings `phase_sigma_m` and `code_sigma_m`.
     """
 
-    geometry: Geometry
-    cycles: Floats
-    errors: Errors
-    code: CodeFit
-    sigma_m: float
+    rows: SingleDifferences
+    clocks: Clocks
+    code_inlier: Floats
+    phase_sigma_m: float
+    code_sigma_m: float
 
-    @cached_property
-    def mixture(self) -> Mixture:
-        """The likelihood of the wrapped phases."""
-        values_m = (self.cycles - np.rint(self.cycles)) * self.errors.span_m
-        return Mixture(self.geometry, values_m, self.errors, True, self.code.information)
-
-    @property
-    def has_few_satellites(self) -> bool:
-        """Whether one faulty satellite can mislead the search."""
-        return self.geometry.by.satellite_count <= _FEW_SATELLITES
-
-    def on(self, geometry: Geometry) -> Phases:
-        """Return the same phases with other clock terms."""
-        return replace(self, geometry=geometry)
-
-    def baselines(self, own_clocks: bool = False) -> list[Phases]:
-        """Return each baseline's phases; with `own_clocks`, with a clock term for each group."""
-        rows, errors, sharing = self.geometry.rows, self.errors, self.geometry.sharing
-        if own_clocks and sharing is not Clocks.BY_GROUP:
-            sharing = Clocks.BY_GROUP
-        elif len(rows.antennas) == 1:
-            return [self]
-        edges = [*rows.antenna.searchsorted(rows.antennas).tolist(), len(rows)]
-        return [
-            Phases(
-                Geometry(rows.select(own), sharing),
-                self.cycles[own],
-                errors._replace(
-                    variance_m2=errors.variance_m2[own],
-                    span_m=errors.span_m[own],
-                    row_chance=errors.row_chance[own],
-                    link_chance=errors.link_chance[own],
-                ),
-                self.code.of_baseline(index, own),
-                self.sigma_m,
-            )
-            for index, own in enumerate(map(slice, edges, edges[1:]))
-        ]
+    def with_clocks(self, clocks: Clocks) -> CarrierPhases:
+        """Return the same phases with these clock terms."""
+        if clocks is self.clocks:
+            return self
+        return replace(self, geometry=geometry_of(self.rows, clocks), clocks=clocks)
 
 
 class Weighting:
     """Gives each epoch's rows their errors, from the noise and the outliers seen so far."""
 
     def __init__(self, settings: Settings) -> None:
-        self._phase_noise = Noise(settings.phase_sigma_m, MIN_PHASE_SIGMA_M)
+        self.channels = ChannelBias(settings.common_clock)
+        self._phase_noise = NoiseModel(settings.phase_sigma_m, MIN_PHASE_SIGMA_M)
         self._code = CodeFitter(settings.code_sigma_m)
-        self._channels = ChannelBias(settings.common_clock)
         self._common_clock = settings.common_clock
         self._line_bias_m = np.array([antenna.line_bias_m for antenna in settings.antennas])
         self._terms: Terms
         self.forget_outliers()
-
-    @property
-    def assumes_one_make(self) -> bool:
-        """Whether the phases last weighed hold only if both receivers are of one make."""
-        return self._channels.is_assumed
 
     def forget_outliers(self) -> None:
         """Suspect no signal for what it did before."""
@@ -105,41 +67,46 @@ class Weighting:
         self,
         measured: Measurements,
         length_m: float,
-        weight: float,
-        sharing: Clocks = Clocks.BY_GROUP,
-    ) -> Phases:
-        """Return the phases of baselines up to this long, `weight` of a sample after the last."""
-        rows, cycles = self._channels.corrected(measured)
+        samples: float,
+        clocks: Clocks = Clocks.BY_GROUP,
+    ) -> CarrierPhases:
+        """Return the phases of baselines up to this long, so many samples after the last."""
+        rows, cycles = self.channels.corrected(measured.singles)
         self._terms = Terms(rows)
-        code = self._code.fit(rows, self._terms, length_m, weight)
-        suspicion = _SPOILED * (1 - code.sound)
+        code, code_inlier, code_sigma_m = self._code.fit(rows, self._terms, length_m, samples)
+        suspicion = (1 - _SPARED) * (1 - code_inlier)
         now, before = find_keys(rows.key, self._keys)
         suspicion[now] = np.maximum(suspicion[now], _LASTING_FAULT * self._faulty[before])
         if self._common_clock:  # The code keeps its clock terms: receivers delay it their own way.
-            sharing = Clocks.NONE
+            clocks = Clocks.NONE
             bias_m = self._line_bias_m[rows.antenna] - self._line_bias_m[measured.reference]
             cycles = cycles - bias_m / rows.wavelength_m
-        geometry = Geometry(rows, sharing)
+        geometry = geometry_of(rows, clocks)
         errors = self._phase_noise.errors(geometry, self._terms, rows.wavelength_m, suspicion)
-        return Phases(geometry, cycles, errors, code, self._phase_noise.sigma_m(self._terms))
+        sigmas_m = self._phase_noise.sigma_m(self._terms), code_sigma_m
+        return CarrierPhases(geometry, cycles, errors, code, rows, clocks, code_inlier, *sigmas_m)
 
-    def learn_channels(self, fits: Fits, probability: Floats, weight: float, sure: bool) -> None:
-        """Take in what the fits of the phases last weighed say of GLONASS's bias."""
-
-        def variances_m2(rows: SingleDifferences) -> Floats:
-            return self._phase_noise.variances_m2(Terms(rows), rows.wavelength_m)
-
-        self._channels.learn(fits, probability, weight, sure, variances_m2)
+    def variances_m2(self, rows: SingleDifferences) -> Floats:
+        """Return those of any rows' phases."""
+        return self._phase_noise.variances_m2(Terms(rows), rows.wavelength_m)
 
     def learn(
-        self, phases: Phases, fits: Fits, probability: Floats, weight: float, sure: bool = False
+        self,
+        phases: CarrierPhases,
+        fits: Fits,
+        probability: Floats,
+        samples: float,
+        is_sure: bool = False,
     ) -> None:
         """Take in the fits of the phases last weighed, each with its probability.
 
-        Only a `sure` candidate's outliers are remembered: any other would favour itself by them.
+        Only a sure candidate's outliers are remembered: any other would favour itself by them.
         """
         probability = probability / sums(probability)
-        self._keys = phases.geometry.rows.key if sure else _NO_KEYS
-        self._faulty = 1.0 - probability.dot(fits.sound)
-        counted = phases.code.sound  # Outliers that the code shows need no chance of their own.
-        self._phase_noise.learn(self._terms, phases.mixture, fits, probability, weight, counted)
+        self._keys = phases.rows.key if is_sure else _NO_KEYS
+        self._faulty = 1.0 - probability.dot(fits.inlier)
+        if self.channels.groups:
+            ends_m = fits.points_m[probability.argmax()].reshape(-1, 3)
+            self.channels.ends_m = dict(zip(phases.rows.antennas, ends_m, strict=True))
+        counted = phases.code_inlier  # Outliers that the code shows need no chance of their own.
+        self._phase_noise.learn(self._terms, phases.mixture, fits, probability, samples, counted)

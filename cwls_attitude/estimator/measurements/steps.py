@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from cwls_attitude.estimator.attitude import Step
-from cwls_attitude.estimator.measurements.frontend import Measurements
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.differences import SingleDifferences, find_keys
+from cwls_attitude.gnss.frontend import Measurements
 from cwls_attitude.gnss.phase_change import fit_phase_change
 from cwls_attitude.gnss.time import GpsTime
 
@@ -24,7 +24,7 @@ class Steps:
 
     def step_to(self, measured: Measurements) -> Step | None:
         """Return the step of the longest baseline that has one, if a second has passed."""
-        time, reference, rows = now = measured.sky.time, measured.reference, measured.singles
+        time, reference, rows = now = measured.time, measured.reference, measured.singles
         (start, start_reference, before), self._start = self._start or now, now
         interval_s = time - start
         if reference != start_reference or not 0 < interval_s <= MAX_STEP_S:

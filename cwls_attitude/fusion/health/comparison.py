@@ -26,7 +26,7 @@ from cwls_attitude.fusion.observation import Observation
 from cwls_attitude.fusion.rotations import UP, apart_rad, rotation_vectors
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.arrays import IDENTITY, cross, skew
-from cwls_attitude.solver.rotations import rotation, triads, turns
+from cwls_attitude.solver.rotations import rotation, triads
 
 _PARTS = 10  # Of the second, each with its mean reading.
 _SHARE = math.hypot(priors.SCALE, priors.MISALIGNMENT_RAD)  # Of any motion, by these errors.
@@ -134,7 +134,7 @@ def axes_of(fix: Attitude) -> Floats:
 
 def _integrated(readings: Floats, step_s: float) -> tuple[Floats, Floats]:
     """Return T (H, 3, 3) and dv (H, 3) of rates and forces (H, parts, 2, 3)."""
-    halves = turns(readings[:, :, 0].reshape(-1, 3) * step_s / 2).reshape(-1, _PARTS, 3, 3)
+    halves = rotation(readings[:, :, 0].reshape(-1, 3) * step_s / 2).reshape(-1, _PARTS, 3, 3)
     turn, gained_m_s = np.broadcast_to(IDENTITY, halves[:, 0].shape), np.zeros((len(halves), 3))
     for half, force in zip(halves.swapaxes(0, 1), readings[:, :, 1].swapaxes(0, 1), strict=True):
         middle = turn @ half

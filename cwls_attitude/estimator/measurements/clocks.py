@@ -1,0 +1,25 @@
+"""The clock terms that single differences may have."""
+
+from __future__ import annotations
+
+import enum
+
+from cwls_attitude.gnss.differences import SingleDifferences
+from cwls_attitude.solver.geometry import Geometry, Labels
+
+
+class Clocks(enum.Enum):
+    """Which rows of a baseline share a clock term."""
+
+    BY_GROUP = enum.auto()  # Those of one system, band and pair of tracking codes.
+    BY_FREQUENCY = enum.auto()  # Those of one frequency, whatever their system.
+    BY_BASELINE = enum.auto()  # All, as their changes between two epochs do.
+    NONE = enum.auto()  # The receivers have one clock, and their line biases are known.
+
+
+def geometry_of(rows: SingleDifferences, clocks: Clocks = Clocks.BY_GROUP) -> Geometry:
+    """Return the solver's view of the rows."""
+    clock = rows.antenna if clocks is Clocks.BY_BASELINE else rows.group
+    clock = rows.frequency if clocks is Clocks.BY_FREQUENCY else clock
+    labels = Labels(rows.antenna, rows.satellite_id, clock, clocks is not Clocks.NONE)
+    return Geometry(rows.sight_enu, labels)

@@ -1,0 +1,1 @@
+"""The attitudes that remain possible, from epoch to epoch."""
