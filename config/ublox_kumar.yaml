@@ -1,5 +1,5 @@
 # Two u-blox timing receivers (NEO-M8T, ZED-F9T) through KumarRobotics' ublox_gps driver.
-# It publishes raw data for timing receivers only: for a ZED-F9P, see ublox_dgnss.yaml or devices.yaml.
+# For a ZED-F9P, set each topic to its raw_data_stream: see docs/receivers.md.
 # two_antennas.yaml explains the other entries.
 #
 # Run one driver for each receiver, each in its own namespace, with these parameters:

@@ -38,6 +38,7 @@ from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.settings.config import Config, format_config, load_config
 from cwls_attitude.settings.node_settings import AntennaInput
+from cwls_attitude.settings.rig_notes import tilt_advice
 
 _SIGNAL_CHOICES = ("systems", "bands", "elevation_mask_deg")
 
@@ -93,6 +94,8 @@ def run(arguments: argparse.Namespace) -> int:
             say(line)
     if arguments.output != "-" or not sys.stdout.isatty():  # Else it is on the screen already.
         say("\n".join(report))
+    if not imu and (advice := tilt_advice(drive.config.estimator)):
+        warn(advice)
     asked = shape, arguments.wheeled and mounting.yaw, arguments.imu and mounting.imu
     if is_partial := any(isinstance(part, str) for part in asked):  # A text is a refusal.
         say("Not all that was asked for is measured. The rest is written.")

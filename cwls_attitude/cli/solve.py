@@ -33,6 +33,7 @@ from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.settings.config import Config
+from cwls_attitude.settings.rig_notes import tilt_advice
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -100,6 +101,8 @@ def _open(arguments: argparse.Namespace, config: Config) -> Timeline:
     imu = open_imu(arguments, recording, config.node.imu_topic, needed_by=needed_by)
     if imu and config.fusion.doubt:
         warn(config.fusion.doubt)
+    if not imu and (advice := tilt_advice(config.estimator)):
+        warn(advice)
     if arguments.imu_rpy_deg and not imu:
         warn("--imu-rpy has no effect without an IMU")
     return Timeline(recording, imu, config.node.stamp)

@@ -101,7 +101,7 @@ def _solve(ranges: Ranges, previous: Sky | None) -> Fit:
         solution = fit(ranges, blind_guess(ranges))
     if solution is None and (guess := vote(ranges)):
         solution = fit(ranges, guess)
-    if solution is None:
+    if (solution := solution or _without_one_system(ranges)) is None:
         raise NoPosition(
             f"the pseudoranges of {len(ranges.rows)} satellites do not agree on a position: "
             "the time tags, the pseudoranges or the ephemerides are wrong"
@@ -109,6 +109,17 @@ def _solve(ranges: Ranges, previous: Sky | None) -> Fit:
     if solution.dilution > _MAX_DILUTION:
         raise NoPosition(f"the geometry of {len(ranges.rows)} satellites gives no position")
     return solution
+
+
+def _without_one_system(ranges: Ranges) -> Fit | None:
+    """A system that is a second late is off by its range rates, so a vote keeps a part of it."""
+    guess, fits = blind_guess(ranges), []
+    for system in sorted(set(ranges.system.tolist())):
+        used = ranges.system != system
+        is_thin = np.count_nonzero(used) <= _THIN_SATELLITES
+        if not is_thin and (found := fit(ranges, guess._replace(used=used))):
+            fits.append(found._replace(agrees=used))
+    return max(fits, key=lambda each: np.count_nonzero(each.agrees), default=None)
 
 
 def _check_jump(solution: Fit, time: GpsTime, previous: Sky) -> None:

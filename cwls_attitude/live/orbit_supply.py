@@ -6,12 +6,13 @@ import math
 import time
 from collections.abc import Iterator
 
-from cwls_attitude.formats.files.orbit_files import EphemerisCache, NavigationFile, middle_of
+from cwls_attitude.formats.files.orbit_files import EphemerisCache, NavigationFile
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.formats.topics.channels import ChannelKeeper
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.orbits import Orbits
+from cwls_attitude.gnss.time import middle_of
 from cwls_attitude.settings.node_settings import NodeSettings
 
 _SAVE_GAP_S = 10.0

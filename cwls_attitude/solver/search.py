@@ -15,7 +15,7 @@ from cwls_attitude.solver.rotations import triads
 
 _ROWS_TO_FIT = 1200  # Starts times rows: many signals leave few rivals, and cost more for each.
 _STARTS = 16, 80  # The fewest cover a strong sky's rivals; an epoch has time for the most.
-_MAX_ENDS = 300  # Of one baseline, as the work of joining grows with their square.
+_AMPLE_ENDS = 300  # Crossings of one baseline. The work of joining grows with their square.
 _PAIRING_M = 0.06  # How far two crossings' errors may change the distance between their ends.
 _PAIRS = 3  # Of baselines: then any one of them may lack the right crossing.
 
@@ -34,8 +34,9 @@ def search(
     Raises WorkLimit if that takes more than `work_limit` crossings.
     """
     count, baselines = count or start_count(phases), phases.baselines()
+    ends = min(2 * count, max(count, _AMPLE_ENDS), 2 * math.isqrt(work_limit))
 
-    def crossings(index: int, most: int = min(2 * count, _MAX_ENDS)) -> Floats:
+    def crossings(index: int, most: int = ends) -> Floats:
         own, length_m = baselines[index], shape.lengths_m[index]
         found_m = sphere_crossings(own, length_m, work_limit // len(baselines))
         return likeliest(own, found_m, most, margin)

@@ -10,8 +10,10 @@ import pytest
 
 from benchmarks.integrity import drives
 from benchmarks.integrity.scoring import real_pair
+from cwls_attitude.cli.main import main
 from cwls_attitude.estimator.estimator import Estimator
-from cwls_attitude.estimator.settings import Settings
+from cwls_attitude.estimator.settings import Antenna, Settings
+from cwls_attitude.settings.config import Config, format_config
 
 
 @functools.cache
@@ -88,3 +90,18 @@ def test_a_drive_is_fixed_backwards_as_it_is_forwards(data):
     both = [(a, b) for a, b in zip(forwards, backwards, strict=True) if a.fixed and b.fixed]
     apart = [np.linalg.norm(a.attitude.enu_from_body - b.attitude.enu_from_body) for a, b in both]
     assert len(both) >= 150 and max(apart) < 0.1
+
+
+@pytest.mark.parametrize("tilt_sigma_deg", [0, 3])
+def test_solve_says_when_the_yaw_needs_tilt_sigma_deg(tmp_path, capsys, tilt_sigma_deg):
+    rig = tmp_path / "rig.yaml"
+    antennas = tuple(Antenna(each, drives.HONG_KONG_M[each]) for each in "ab")
+    rig.write_text(
+        format_config(Config.for_settings(Settings(antennas, tilt_sigma_deg=tilt_sigma_deg)))
+    )
+    assert (
+        main(["simulate", "--config", str(rig), "--duration", "2", "-o", str(tmp_path / "r")]) == 0
+    )
+    inputs = [str(tmp_path / "r" / each) for each in ("a.obs", "b.obs")]
+    assert main(["solve", *inputs, "--nav", str(tmp_path / "r/nav.rnx"), "--config", str(rig)]) == 0
+    assert ("set tilt_sigma_deg" in capsys.readouterr().err) == (not tilt_sigma_deg)

@@ -1,6 +1,7 @@
 """The estimator on real recordings, against RTKLIB's static baselines."""
 
 import dataclasses
+import itertools
 import re
 
 import numpy as np
@@ -160,3 +161,16 @@ def test_a_held_set_gives_what_a_fresh_search_gives(mosaic):
     for one, other in zip(held.solutions, fresh.solutions, strict=True):
         assert np.array_equal(one.ambiguities.integer, other.ambiguities.integer)
         assert one.attitude.enu_from_body == pytest.approx(other.attitude.enu_from_body, abs=5e-4)
+
+
+@pytest.mark.parametrize("system", b"RCE")
+def test_a_system_that_is_a_second_late_is_left_out(data, system):
+    pair, epochs = real_pair(data, "roof-ubx"), []
+    for (before, _), (a, b) in itertools.pairwise(pair.epochs[:6]):
+        parts = a.select(a.system != system), before.select(before.system == system)
+        names = [field.name for field in dataclasses.fields(a)][1:]
+        columns = {name: np.concatenate([getattr(each, name) for each in parts]) for name in names}
+        epochs.append((dataclasses.replace(a, **columns), b))
+    score = pair.score(epochs)
+    assert score.fixed == 5 and score.wrong == 0
+    assert "excluded" in score.solutions[-1].signals.of_antenna(0)[chr(system)]

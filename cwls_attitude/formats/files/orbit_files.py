@@ -10,8 +10,7 @@ from cwls_attitude.formats.inputs import read_ephemerides
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
-from cwls_attitude.gnss.time import GpsTime
-from cwls_attitude.gnss.time import middle_of as middle_of
+from cwls_attitude.gnss.time import GpsTime, middle_of
 
 _CANDIDATES = 64  # For one satellite. A replay publishes them hours ahead.
 _OWN_MARK = b"cwls_attitude"  # The program that the header names,
