@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bisect
 import math
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -62,6 +63,8 @@ class History:
 
     def __init__(self, time_s: float, row: Floats) -> None:
         self._times_s, self._rows = [time_s], np.tile(row, (64, 1))  # With room to grow.
+        self._angles_rad = [[0.0, 0.0, 0.0]]  # The integral of the raw rates, up to each sample.
+        self._rate_rad_s: list[float] = row[:3].tolist()  # The latest sample's.
         self._gaps_s = [0.0]  # How much of each interval may never have passed.
         self._gap_end_s, self._longest_s = -math.inf, _TREND_S
         self._smooth: Floats | None = None
@@ -112,6 +115,9 @@ class History:
             self._make_room()
         self._rows[len(self._times_s)], self._smooth = row, None
         self._times_s.append(time_s)
+        before, self._rate_rad_s = self._rate_rad_s, row.tolist()[:3]
+        steps = zip(self._angles_rad[-1], before, self._rate_rad_s, strict=True)
+        self._angles_rad.append([angle + (a + b) * duration_s / 2 for angle, a, b in steps])
         is_gap = duration_s > _GAP * self._longest_s
         self._gaps_s.append(duration_s * is_gap)
         self._gap_end_s = time_s if is_gap else self._gap_end_s
@@ -140,14 +146,12 @@ class History:
 
     def turned(self, attitude: Floats, gyro: Floats, start_s: float, end_s: float) -> Floats:
         """Return an attitude of one time at a later or earlier one, by a calibration (3, 4)."""
-        early_s, late_s = sorted((start_s, end_s))
-        first, last = self._between(early_s, late_s)
-        edges_s = np.array([early_s, *self._times_s[first:last], late_s])
-        steps = (edges_s[1:] - edges_s[:-1])[:, None] * self._means(first, last)[:, RATE]
-        together = max(round(_ONE_AXIS_S / self.interval_s), 1)
-        turns_rad = np.add.reduceat(steps, range(0, len(steps), together)).dot(gyro.T)
-        for turn_rad in turns_rad if start_s <= end_s else -turns_rad[::-1]:
-            attitude = attitude.dot(rotation(turn_rad))
+        count = math.ceil(abs(end_s - start_s) / _ONE_AXIS_S)
+        step_s, before = (end_s - start_s) / (count or 1), self._angles_at(start_s)
+        for index in range(1, count + 1):
+            after = self._angles_at(start_s + index * step_s)
+            turn_rad = gyro.dot([*map(operator.sub, after, before), step_s])
+            attitude, before = attitude.dot(rotation(turn_rad)), after
         return attitude
 
     def earlier(self, time_s: float) -> Floats:
@@ -168,9 +172,23 @@ class History:
     def _make_room(self) -> None:
         """Drop what is no longer needed, and leave a quarter of the rest free."""
         count = max(bisect.bisect_left(self._times_s, self.end_s - _KEPT_S) - 1, 0)
-        del self._times_s[:count], self._gaps_s[:count]
+        del self._times_s[:count], self._gaps_s[:count], self._angles_rad[:count]
         kept = self._rows[count:]
         self._rows = np.concatenate([kept, np.zeros((len(kept) // 4 + 1, 8))])
+
+    def _angles_at(self, time_s: float) -> list[float]:
+        """Return the integral of the raw rates up to any time."""
+        times_s, angles_rad = self._times_s, self._angles_rad
+        index = max(bisect.bisect_right(times_s, time_s + 1e-9) - 1, 0)
+        if abs(beyond_s := time_s - times_s[index]) < 1e-9:
+            return angles_rad[index]
+        if beyond_s > 0 and index + 1 < len(times_s):
+            share = beyond_s / (times_s[index + 1] - times_s[index])
+            return [
+                a + share * (b - a) for a, b in zip(*angles_rad[index : index + 2], strict=True)
+            ]
+        rates = (self.smooth if beyond_s > 0 else self._rows[0]).tolist()
+        return [a + beyond_s * rate for a, rate in zip(angles_rad[index], rates, strict=False)]
 
     def _mean(self, start_s: float, end_s: float) -> Floats:
         """Return that of the samples in a time, or the nearest one's row."""

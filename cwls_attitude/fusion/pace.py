@@ -6,6 +6,7 @@ import math
 import statistics
 from collections import deque
 
+from cwls_attitude.estimator.measurements.steps import MIN_STEP_S
 from cwls_attitude.fusion import faults
 from cwls_attitude.fusion.faults import Fault
 from cwls_attitude.fusion.history import MAX_DELAY_S
@@ -14,7 +15,7 @@ _MAX_LEAD_S = 1.0  # Of an epoch over the samples.
 _MAX_INTERVAL_S = 2.0  # Between sparser epochs the gyro counts as alone.
 # The filter takes epochs no closer than this. The gyro is far better than they are over so short a
 # time, and most of their errors last, so more would add load and little else.
-_SPACING_S = 0.45
+_SPACING_S = MIN_STEP_S
 _LATENCY_S = 0.5  # An epoch that is overdue by this, and half an interval, is taken to be missing.
 
 

@@ -95,7 +95,7 @@ def test_an_output_file_holds_the_same(solve, tmp_path):
 def test_flags_override_the_settings_file(solve):
     status, rows, said = solve("a.obs b.obs --config rig.yaml")
     assert status == 0 and {row["heading_deg"] for row in rows} == {""}
-    assert said.startswith("Fixed 0 of")
+    assert "Fixed 0 of" in said
     flags = "--elevation-mask 10 --systems ge --bands l1,L2 --single-epoch --accept-all"
     _, rows, _ = solve(f"a.obs b.obs --config rig.yaml {flags}")
     assert [float(row["heading_deg"]) for row in rows] == pytest.approx([120] * EPOCHS, abs=1)

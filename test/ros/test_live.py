@@ -55,9 +55,9 @@ def test_rtcm_beside_ubx_is_ignored():
 def test_epochs_that_waited_for_their_week_are_dated_back():
     pytest.importorskip("pyrtcm")
     stream = ReceiverStream("port", SharedDate())
-    assert not epochs_of(stream, [rtcm.encode(REAR)])
+    assert not epochs_of(stream, [rtcm.encode(REAR[:3])])
     assert "tell the week" in stream.why_no_observations()
-    found = epochs_of(stream, [rtcm.encode([], ORBITS)])
+    found = epochs_of(stream, [rtcm.encode([], ORBITS), rtcm.encode(REAR[3:])])
     assert [stamp_ns / 1e9 for _, stamp_ns in found] == [97, 98, 99, 100]
 
 
