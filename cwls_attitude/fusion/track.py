@@ -14,7 +14,7 @@ from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.fusion.state import ACCELEROMETER, GYRO, OFFSET, TURNING, State, by_calibration
 from cwls_attitude.gnss.arrays import Floats
 
-_STEP_S = 0.5  # Of the covariance. The attitude follows every sample.
+_STEP_S = 0.25  # Of the covariance. The attitude follows every sample.
 _FORCE_SIGMA_M_S2 = 0.05  # Of one sample of a consumer accelerometer.
 _OWN_ERROR = np.eye(3, TURNING.stop)
 

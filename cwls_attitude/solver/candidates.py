@@ -77,6 +77,11 @@ def _second_starts_m(phases: Phases, fits: Fits, starts_m: Floats, known_scale: 
     return np.concatenate([again_m, starts_m[loose]]) if phases.has_few_satellites else again_m
 
 
+def log_unclimbed(fits: Fits, log_chance: float) -> float:
+    """Return the evidence of the maxima that a search left: as many again as its worse half."""
+    return min(float(np.median(fits.log_evidence)) + math.log(len(fits.scale) / 2), log_chance)
+
+
 def log_partial_fit(phases: Phases, shape: Shape, fit: Fits) -> float:
     """Return one fit's evidence if either baseline of a triangle has random phases.
 

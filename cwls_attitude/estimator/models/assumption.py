@@ -16,7 +16,7 @@ from cwls_attitude.estimator.tracking.posterior import Posterior
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.frontend import Measurements
 from cwls_attitude.gnss.status import NoFix
-from cwls_attitude.solver.candidates import CROSSING_SIGMAS_M, maxima
+from cwls_attitude.solver.candidates import CROSSING_SIGMAS_M, log_unclimbed, maxima
 from cwls_attitude.solver.circles import WorkLimit
 from cwls_attitude.solver.geometry import SAME_CANDIDATE_M
 from cwls_attitude.solver.search import search
@@ -127,8 +127,7 @@ def _solved_again(solved: Solved, phases: CarrierPhases) -> tuple[float, float]:
             starts_m.append(search(phases, shape, solved.settings.work_limit)[:_CROSSINGS])
     fits = maxima(phases, shape, np.concatenate(starts_m), CROSSING_SIGMAS_M, solved.known_scale)
     apart_m = phases.geometry.separation_m(fits.points_m, posterior.fit.points_m[None])[:, 0]
-    log_all, log_rivals = (
-        float(np.logaddexp.reduce(each, initial=posterior.log_chance))
-        for each in (fits.log_evidence, fits.log_evidence[apart_m >= SAME_CANDIDATE_M])
-    )
+    rivals, log_chance = fits.log_evidence[apart_m >= SAME_CANDIDATE_M], posterior.log_chance
+    log_rivals = np.logaddexp.reduce(rivals, initial=log_unclimbed(fits, log_chance))
+    log_all = float(np.logaddexp.reduce(fits.log_evidence, initial=log_chance))
     return log_all, math.exp(log_rivals - log_all)

@@ -22,6 +22,7 @@ from cwls_attitude.solver.candidates import (
     can_hide_a_fault,
     has_a_satellite_to_spare,
     log_partial_fit,
+    log_unclimbed,
     maxima,
     probes_m,
     with_hidden_faults,
@@ -135,14 +136,10 @@ class Hypotheses:
         kept = kept[log_mass[kept] > log_mass[kept[0]] - DECISIVE]
         candidates = with_hidden_faults(phases, shape, fits.select(kept))
 
-        # The maxima that were not climbed are taken to be as many again as the worse half.
         log_chance = phases.code.log_mean(shape.lengths_m, shape.angles)
-        log_unseen = min(
-            np.median(fits.log_evidence) + math.log(len(source.number) / 2), log_chance
-        )
         log_partial = log_partial_fit(phases, shape, fits.select(kept[:1]))
         log_misfit = np.logaddexp(log_chance, log_partial) + math.log(_MISFIT_CHANCE)
-        log_unlisted = np.logaddexp(log_unseen, log_misfit) + log_past[-1]
+        log_unlisted = np.logaddexp(log_unclimbed(fits, log_chance), log_misfit) + log_past[-1]
         log_others = np.logaddexp.reduce(np.delete(log_mass, kept), initial=log_unlisted)
         posterior = Posterior.of(phases, shape, candidates, log_prior[kept], float(log_others))
 
