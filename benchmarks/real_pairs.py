@@ -92,6 +92,7 @@ class Fixes(NamedTuple):
     enu_m: Floats
     horizontal_sigma_m: Floats
     vertical_sigma_m: Floats
+    tow_s: Floats = np.zeros(0)
 
 
 class Run(NamedTuple):
@@ -175,14 +176,16 @@ def our_fixes(results: Results, length_m: float) -> Fixes:
     )
     level_m, up_m = length_m * np.cos(pitch), -length_m * np.sin(pitch)
     enu_m = np.column_stack([level_m * np.cos(yaw), level_m * np.sin(yaw), up_m])
-    return Fixes(enu_m, np.hypot(level_m * yaw_sigma, up_m * pitch_sigma), level_m * pitch_sigma)
+    sigmas_m = np.hypot(level_m * yaw_sigma, up_m * pitch_sigma), level_m * pitch_sigma
+    return Fixes(enu_m, *sigmas_m, results["gps_tow_s"][results.fixed])
 
 
 def run_rtklib(pair: Pair, mode: Mode, scratch: Path) -> Run:
     """Run `rnx2rtkp` in moving-base mode, with a ratio threshold of 3."""
     # The systems go in a file, since in 2.4.3 b34 `-sys G` turns the others on as well.
     settings, output = scratch / "rtklib.conf", scratch / "baseline.pos"
-    settings.write_text(f"pos1-navsys={sum(map(_RTKLIB_SYSTEMS.__getitem__, mode.systems))}\n")
+    systems = sum(map(_RTKLIB_SYSTEMS.__getitem__, mode.systems))
+    settings.write_text(f"pos1-navsys={systems}\nout-timeform=tow\n")
     command = ["rnx2rtkp", "-k", str(settings), "-o", str(output), "-p", "4", "-m", "15", "-v", "3"]
     command += ["-a", "-f", "1" if mode.l1_only else "3", *["-i"] * mode.single_epoch]
     usage = measure(command + [str(pair.folder / name) for name in ("b.obs", "a.obs", "nav.rnx")])
@@ -192,8 +195,8 @@ def run_rtklib(pair: Pair, mode: Mode, scratch: Path) -> Run:
 
 def rtklib_fixes(rows: Sequence[Sequence[str]]) -> Fixes:
     """Return the fixed rows of a .pos file: week, second, e, n, u, Q, ns, sde, sdn, sdu, ..."""
-    fixed = np.array([row[2:10] for row in rows if row[5] == "1"], dtype=float).reshape(-1, 8)
-    return Fixes(fixed[:, :3], np.hypot(fixed[:, 5], fixed[:, 6]), fixed[:, 7])
+    fixed = np.array([row[1:10] for row in rows if row[5] == "1"], dtype=float).reshape(-1, 9)
+    return Fixes(fixed[:, 1:4], np.hypot(fixed[:, 6], fixed[:, 7]), fixed[:, 8], fixed[:, 0])
 
 
 def is_wrong(fixes: Fixes, truth_enu_m: Floats) -> NDArray[np.bool_]:
