@@ -142,7 +142,7 @@ class Calibrator:
         return fixes
 
     def _distance_sigmas_m(
-        self, fitted: rigid.Shape, covariance_m2: Floats, drift_m: Floats
+        self, fitted: rigid.RigidShape, covariance_m2: Floats, drift_m: Floats
     ) -> Floats:
         """Return the model's sigmas, or more if the parts of the recording differ by more."""
         lengths_m = rigid.distances_m(fitted.positions_m)
@@ -214,7 +214,7 @@ def _drift_m(points_m: Floats, covariances_m2: Floats) -> Floats:
     return np.asarray(np.ptp(means_m, axis=0))
 
 
-def _mean_covariance_m2(fitted: rigid.Shape, times_s: Floats, lasting: float) -> Floats:
+def _mean_covariance_m2(fitted: rigid.RigidShape, times_s: Floats, lasting: float) -> Floats:
     """Return the shape's covariance from all epochs, if this share of their variance lasts.
 
     An error that lasts keeps its direction under the sky. Along an axis that turns, it cancels.
@@ -236,7 +236,7 @@ def _check_precision(sigma_m: float) -> None:
         )
 
 
-def _heading_deg(fitted: rigid.Shape, body_from_shape: Floats) -> float | None:
+def _heading_deg(fitted: rigid.RigidShape, body_from_shape: Floats) -> float | None:
     """Return the first epoch's heading. A line is taken to be as level as it can be."""
     enu_from_body = fitted.enu_from_shape[0] @ body_from_shape.T
     if not fitted.collinear:

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from cwls_attitude.estimator.measurements.clocks import Clocks
+from cwls_attitude.estimator.measurements.clocks import ClockModel
 from cwls_attitude.estimator.solution import Ambiguities, Exclusion
 from cwls_attitude.estimator.tracking.posterior import Posterior
 from cwls_attitude.gnss.arrays import Bools, Bytes
@@ -41,9 +41,9 @@ def ambiguities_of(posterior: Posterior, reference: int) -> tuple[Ambiguities, i
 
 
 @lru_cache(maxsize=16)  # The signals in use stay the same for many epochs.
-def _pivot_sets(key_bytes: bytes, clocks: Clocks) -> Partition:
+def _pivot_sets(key_bytes: bytes, clocks: ClockModel) -> Partition:
     keys = np.frombuffer(key_bytes, np.int64)
-    return Partition.of(band_key(keys) if clocks is Clocks.BY_FREQUENCY else group_key(keys))
+    return Partition.of(band_key(keys) if clocks is ClockModel.BY_FREQUENCY else group_key(keys))
 
 
 @lru_cache(maxsize=16)

@@ -11,7 +11,13 @@ from cwls_attitude.fusion import faults
 from cwls_attitude.fusion.correction import OUTLIER
 from cwls_attitude.fusion.faults import Fault
 from cwls_attitude.fusion.history import History
-from cwls_attitude.fusion.measurements import Motion, WeighedFix, headed, of_turning, of_velocity
+from cwls_attitude.fusion.measurements import (
+    LocalMotion,
+    WeighedFix,
+    headed,
+    of_turning,
+    of_velocity,
+)
 from cwls_attitude.fusion.observation import Observation
 from cwls_attitude.fusion.priors import GRAVITY_M_S2, MAX_OFFSET_S, MIN_UP, SCALE
 from cwls_attitude.fusion.rotations import UP, angle_about_rad, apart_rad, shortest_turn_rad
@@ -78,7 +84,7 @@ def aligned(
         sigma_rad = min(sigma_rad, MAX_TILT_SIGMA_RAD)
         floating = State.first(floating.time_s, attitude, sigma_rad, floating.values[PLACE])
     floating = floating.widened(slice(OFFSET, OFFSET + 1), is_restart * MAX_OFFSET_S**2 / 2)
-    state = _with_first_fix(floating, now, Motion.about(floating, history))
+    state = _with_first_fix(floating, now, LocalMotion.about(floating, history))
     return faults.TOO_STEEP if state.has_lost_heading else state
 
 
@@ -105,7 +111,7 @@ def _force(
     return level[2], UP, sigma_rad
 
 
-def _with_first_fix(state: State, observation: Observation, motion: Motion) -> State:
+def _with_first_fix(state: State, observation: Observation, motion: LocalMotion) -> State:
     fix, velocities = observation.fix, observation.velocities
     assert fix is not None
     state = headed(state, fix)

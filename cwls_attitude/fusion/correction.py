@@ -12,7 +12,7 @@ from cwls_attitude.estimator.attitude import Attitude, Velocity
 from cwls_attitude.estimator.evidence import CORRELATION_S
 from cwls_attitude.fusion import faults, priors
 from cwls_attitude.fusion.faults import Fault
-from cwls_attitude.fusion.measurements import Motion, WeighedFix, of_standstill, of_velocity
+from cwls_attitude.fusion.measurements import LocalMotion, WeighedFix, of_standstill, of_velocity
 from cwls_attitude.fusion.rotations import apart_rad
 from cwls_attitude.fusion.state import ANGLE, OFFSET, VELOCITY, Measurement, State
 from cwls_attitude.gnss.arrays import Floats
@@ -28,7 +28,7 @@ _MAX_NOISE_SCALE = 100.0  # No IMU is ten times as noisy as its settings and its
 _MAX_GRAVITY_SHIFT_RAD = math.radians(8.0)  # Six sigmas of bias and misalignment together.
 
 
-def contradicts(fix: WeighedFix, state: State, motion: Motion) -> bool:
+def contradicts(fix: WeighedFix, state: State, motion: LocalMotion) -> bool:
     """Tell whether a fix and a state cannot both be right."""
     state = state.widened(_OFFSET, _OFFSET_JUMP_S**2)
     measurement = fix.measurement(state, motion)
@@ -44,7 +44,7 @@ def is_near(fix: Attitude, held: Attitude) -> bool:
     return bool(is_same or apart.dot(np.linalg.solve(spread_rad2, apart)) < CONTRADICTION)
 
 
-def implausibility(state: State, motion: Motion) -> Fault | None:
+def implausibility(state: State, motion: LocalMotion) -> Fault | None:
     """Return a fault, if the errors that a state blames on the sensors are those of no IMU."""
     is_plausible = (
         state.worst_calibration_sigmas < priors.MAX_SIGMAS
@@ -58,7 +58,7 @@ def implausibility(state: State, motion: Motion) -> Fault | None:
 
 
 def with_velocity(
-    state: State, velocities: Sequence[Velocity], motion: Motion, interval_s: float
+    state: State, velocities: Sequence[Velocity], motion: LocalMotion, interval_s: float
 ) -> State:
     """Return the state after an epoch's first velocity. With none, it is at least not huge."""
     if not velocities:
@@ -73,7 +73,7 @@ def with_step(state: State, step: Measurement) -> tuple[State, Floats]:
     return after, step.residual * (surprise > CONTRADICTION)
 
 
-def with_fix(state: State, fix: WeighedFix, motion: Motion, interval_s: float) -> State:
+def with_fix(state: State, fix: WeighedFix, motion: LocalMotion, interval_s: float) -> State:
     """Return the state after a fix that does not contradict it."""
     if state.surprise(fix.measurement(state, motion)) > OUTLIER:
         # The offset may have jumped, or never have been within its prior: its sigma doubles.

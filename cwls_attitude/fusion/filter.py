@@ -18,7 +18,7 @@ from cwls_attitude.fusion.faults import Fault
 from cwls_attitude.fusion.float_filter import FloatFilter
 from cwls_attitude.fusion.history import History
 from cwls_attitude.fusion.measurements import (
-    Motion,
+    LocalMotion,
     WeighedFix,
     of_step,
     window_s,
@@ -105,7 +105,7 @@ class Filter:
         if observation.velocities and floating.time_s >= track.start_s:
             # The track takes this epoch only with later samples, and the fix cannot wait for those.
             state = track.state_at(floating.time_s)
-            motion = Motion.about(state, self._history)
+            motion = LocalMotion.about(state, self._history)
             held = correction.with_velocity(
                 state, observation.velocities, motion, interval_s
             ).attitude
@@ -145,7 +145,7 @@ class Filter:
     ) -> tuple[Floats | None, Fault | None]:
         """Correct the track. Return the misfit of a step, and any fault that the new state has."""
         state = stepped = track.state_at(time_s)
-        motion, misfit = Motion.about(state, self._history), None
+        motion, misfit = LocalMotion.about(state, self._history), None
         fix = observation.fix and WeighedFix(observation.fix, state)
         if observation.step:
             step = of_step(state, observation.step, self._history, self._settings)
@@ -205,4 +205,4 @@ class Filter:
                 self._drift = Drift(state.time_s, self._settings)
                 self._accepted.append(observation)
                 self.corrected_s, self.has_started, self.ending = state.time_s, True, None
-        return correction.implausibility(state, Motion.about(state, self._history))
+        return correction.implausibility(state, LocalMotion.about(state, self._history))

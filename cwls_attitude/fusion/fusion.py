@@ -14,7 +14,7 @@ from cwls_attitude.fusion.faults import Fault
 from cwls_attitude.fusion.filter import Aids, Filter
 from cwls_attitude.fusion.fused import Fused, FusedStatus, ImuReport
 from cwls_attitude.fusion.health.glitches import MAX_GAP_S, Glitches
-from cwls_attitude.fusion.health.health import Health
+from cwls_attitude.fusion.health.health import ImuMonitor
 from cwls_attitude.fusion.history import MAX_DELAY_S, History
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.fusion.observation import Observation
@@ -28,7 +28,7 @@ _MAX_WAITING = 2000  # Epochs ahead of the samples, as they are in a fast replay
 
 
 class Fusion:
-    """Checks the samples, and runs a `Filter` while the IMU's `Health` allows it.
+    """Checks the samples, and runs a `Filter` while the IMU's `ImuMonitor` allows it.
 
     Times are seconds from any origin. `place_m` is about where the IMU is in the body frame.
     """
@@ -39,7 +39,7 @@ class Fusion:
         self._row_from_values = np.zeros((8, 7))  # The values have a one appended.
         self._row_from_values[:3, :3] = self._row_from_values[4:7, 3:6] = settings.body_from_imu
         self._row_from_values[3::4, 6] = 1.0
-        self._glitches, self._pace, self._health = Glitches(), Pace(), Health(settings)
+        self._glitches, self._pace, self._health = Glitches(), Pace(), ImuMonitor(settings)
         self._history: History | None = None
         self._filter: Filter | None = None
         self._ending = faults.NO_FIX  # What ended the filter before this one.

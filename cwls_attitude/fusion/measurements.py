@@ -45,7 +45,7 @@ _SKY_RAD_S = 1.5e-4  # The satellites turn so fast, which a step takes for the r
 _WINDOW_S = 0.02, 0.2  # Half of it: from two samples to the offset's first uncertainty.
 
 
-class Motion(NamedTuple):
+class LocalMotion(NamedTuple):
     """The IMU's mean row about an instant, and the covariances of rate and force about that.
 
     `vibration_rad2_s2` is the variance that vibration leaves in the mean rate.
@@ -57,7 +57,7 @@ class Motion(NamedTuple):
     vibration_rad2_s2: float = 0.0
 
     @classmethod
-    def about(cls, state: State, history: History) -> Motion:
+    def about(cls, state: State, history: History) -> LocalMotion:
         """Return the motion over the time in which the clocks' offset may put the state's epoch."""
         half_s = window_s(state)
         span = history.span(state.time_s - half_s, state.time_s + half_s)
@@ -94,7 +94,7 @@ class WeighedFix:
         self._lasting_rad = (axes * np.sqrt(np.abs(variances_rad2))).dot(axes.T)
 
     def measurement(
-        self, state: State, motion: Motion, repeats: float = 1.0, is_linear: bool = False
+        self, state: State, motion: LocalMotion, repeats: float = 1.0, is_linear: bool = False
     ) -> Measurement:
         """Compare the angles that the antennas see. It `is_linear` if the state already has them.
 
@@ -124,7 +124,7 @@ class WeighedFix:
         return replace(state, best_fix_rad2=best_rad2, best_fix_s=state.time_s)
 
 
-def _timing(state: State, motion: Motion, to_seen: Floats) -> tuple[Floats, Floats]:
+def _timing(state: State, motion: LocalMotion, to_seen: Floats) -> tuple[Floats, Floats]:
     """Return the rate by which the offset moves the angles, and the covariance of what that misses.
 
     A rate that may be mere bias or vibration is left out, or the offset would be learned at rest.
@@ -139,7 +139,7 @@ def _timing(state: State, motion: Motion, to_seen: Floats) -> tuple[Floats, Floa
     return (1 - doubt) * rate_rad_s, missed + _STAMP_SIGMA_S**2 * (unsteady + square)
 
 
-def of_velocity(state: State, velocity: Velocity, motion: Motion) -> Measurement:
+def of_velocity(state: State, velocity: Velocity, motion: LocalMotion) -> Measurement:
     """Compare an antenna's velocity with the IMU's. Gravity shows in how they drift apart."""
     attitude, age_s = state.enu_from_body, velocity.age_s
     rate_rad_s, lever_m = state.gyro.dot(motion.row[RATE]), velocity.position_body_m
@@ -163,7 +163,7 @@ def of_velocity(state: State, velocity: Velocity, motion: Motion) -> Measurement
     return Measurement(velocity.enu_m_s - expected_m_s, design, noise)
 
 
-def of_turning(state: State, one: Velocity, other: Velocity, motion: Motion) -> Measurement:
+def of_turning(state: State, one: Velocity, other: Velocity, motion: LocalMotion) -> Measurement:
     """Compare two antennas' velocities with the gyro. This shows a large bias at the first fix."""
     by_rate = -state.enu_from_body.dot(skew(other.position_body_m - one.position_body_m))
     expected_m_s = by_rate.dot(state.gyro.dot(motion.row[RATE]))

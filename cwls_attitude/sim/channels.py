@@ -40,7 +40,7 @@ class Signals:
         self.wavelength_m = wavelength_m(self.labels[0], self.labels[2])
 
 
-class Errors(NamedTuple):
+class ChannelErrors(NamedTuple):
     """Arrays indexed by antenna and signal in view."""
 
     code_m: Floats
@@ -67,7 +67,7 @@ class Channels:
         self._tracked: Bools | None = None
         self._spell = -1
 
-    def step(self, elapsed_s: float, seen: Ints, sine: Floats) -> Errors:
+    def step(self, elapsed_s: float, seen: Ints, sine: Floats) -> ChannelErrors:
         """Advance by an epoch, given the signals in view and their sines of elevation."""
         self._renew_spell(elapsed_s)
         noise, faults = self._noise, self._faults
@@ -85,7 +85,7 @@ class Channels:
         if faults.outlier_share:
             self._add_outliers(code_m, cycles, seen)
         rate_m_s *= scale * noise.doppler_sigma_m_s
-        return Errors(code_m, cycles, rate_m_s, flags, tracked)
+        return ChannelErrors(code_m, cycles, rate_m_s, flags, tracked)
 
     def _renew_spell(self, elapsed_s: float) -> None:
         faults, random = self._faults, self._random

@@ -21,7 +21,7 @@ from cwls_attitude.gnss.observations import Epoch, Observations
 from cwls_attitude.gnss.ranging import range_rate_m_s, trace
 from cwls_attitude.gnss.signals import SPEED_OF_LIGHT_M_S
 from cwls_attitude.gnss.time import GpsTime
-from cwls_attitude.sim.channels import Channels, Errors, Signals
+from cwls_attitude.sim.channels import ChannelErrors, Channels, Signals
 from cwls_attitude.sim.clocks import ReceiverClocks
 from cwls_attitude.sim.constellation import nominal_ephemerides
 from cwls_attitude.sim.imu import CONSUMER_IMU, Imu, imu_samples
@@ -150,7 +150,7 @@ class Simulator:
         sine: Floats,
         range_m: Floats,
         rate_m_s: Floats,
-        errors: Errors,
+        errors: ChannelErrors,
     ) -> Epoch:
         noise, wavelength_m = self.scenario.noise, self._signals.wavelength_m[seen]
         values = np.empty((len(range_m), 4, len(seen)))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cwls_attitude.solver.arrays import Floats, Ints, inverse
 from cwls_attitude.solver.minima import lowest_minima
-from cwls_attitude.solver.problem import Problem, Rows
+from cwls_attitude.solver.problem import Differences, Problem
 from cwls_attitude.solver.rotations import level_rotations, placed
 
 DEFAULT_WORK_LIMIT = 1_000_000
@@ -108,7 +108,9 @@ def _problem_of(
     return Problem(phase._replace(cycles=phase.cycles - np.rint(phase.cycles)), code, body_m.T)
 
 
-def _rows(kind: str, design: Floats, cycles: ArrayLike, cov: ArrayLike | None, count: int) -> Rows:
+def _rows(
+    kind: str, design: Floats, cycles: ArrayLike, cov: ArrayLike | None, count: int
+) -> Differences:
     values, shape = np.asarray(cycles, dtype=float), (len(design), count)
     if values.shape != shape and (count, values.shape) != (1, shape[:1]):
         raise ValueError(f"{kind}_cycles: expected shape {shape}, got {values.shape}")
@@ -123,7 +125,7 @@ def _rows(kind: str, design: Floats, cycles: ArrayLike, cov: ArrayLike | None, c
     if not _is_covariance(covariance):
         raise ValueError(f"{kind}_cov: expected a symmetric, positive definite matrix")
     baseline, row = np.divmod(present, max(len(design), 1))
-    return Rows(design[row], values[present], covariance, baseline)
+    return Differences(design[row], values[present], covariance, baseline)
 
 
 def _is_covariance(matrix: Floats) -> bool:

@@ -26,7 +26,7 @@ _MAX_STEP_RAD, _MAX_STEPS = 0.6, 30
 _CONVERGED = 1e-5  # The fall in cost that a step must promise.
 
 
-class Rows(NamedTuple):
+class Differences(NamedTuple):
     """M measurements of one kind: `cycles = design @ baseline + noise`.
 
     `design` is (M, 3). `baseline` says which of the A baselines each row measures, in rising order.
@@ -51,7 +51,7 @@ class Problem:
     the baselines `body_m` (A, 3), which is constant on a rigid body and keeps all matrices regular.
     """
 
-    def __init__(self, phase: Rows, code: Rows | None, body_m: Floats) -> None:
+    def __init__(self, phase: Differences, code: Differences | None, body_m: Floats) -> None:
         self.phase, self.body_m, count = phase, body_m, len(body_m)
         self.line = line_of(body_m, COLLINEAR_M)
         self.code_information = np.diag(np.repeat(1 / dots(body_m, body_m), 3))

@@ -10,7 +10,7 @@ from benchmarks.manoeuvres import Manoeuvre
 from benchmarks.mounting import about_z, measure_recorded
 from cwls_attitude.calibration import CalibrationError
 from cwls_attitude.calibration.drive.imu_mounting import fit_imu
-from cwls_attitude.calibration.drive.track import Track
+from cwls_attitude.calibration.drive.track import DriveTrack
 from cwls_attitude.calibration.drive.yaw import fit_yaw
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.time import GpsTime
@@ -32,7 +32,7 @@ def track_of(motion, turn_deg=0.0, line=(1.0, 0.0, 0.0), duration_s=60):
     if line is not None:
         line = np.array(line)
         attitudes = level_rotations(line, attitudes @ line)
-    return Track(
+    return DriveTrack(
         START.to_unix_ns(),
         times_s,
         attitudes,

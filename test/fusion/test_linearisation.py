@@ -10,7 +10,13 @@ from scipy.spatial.transform import Rotation
 
 from cwls_attitude.estimator.attitude import Attitude, Step, Velocity
 from cwls_attitude.fusion.history import History
-from cwls_attitude.fusion.measurements import Motion, WeighedFix, of_step, of_turning, of_velocity
+from cwls_attitude.fusion.measurements import (
+    LocalMotion,
+    WeighedFix,
+    of_step,
+    of_turning,
+    of_velocity,
+)
 from cwls_attitude.fusion.rotations import shortest_turn_rad
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.fusion.state import ANGLE, OFFSET, SIZE, State
@@ -84,7 +90,7 @@ def test_each_design_is_the_derivative_of_its_residual(seed):
     random = np.random.default_rng(seed)
     state, error = random_state(random), random.normal(size=SIZE)
     error[OFFSET] = 0.0  # That moves the time at which the state is taken.
-    motion = Motion(random_row(random), np.zeros((3, 3)), np.zeros((3, 3)))
+    motion = LocalMotion(random_row(random), np.zeros((3, 3)), np.zeros((3, 3)))
     one, other = (Velocity(np.zeros(3), np.eye(3), random.normal(size=3)) for _ in range(2))
     whole = Attitude(rotation(np.full(3, 1e-4)) @ state.enu_from_body, 1e-4 * np.eye(3))
     line = replace(whole, line_enu=whole.enu_from_body[:, 0])

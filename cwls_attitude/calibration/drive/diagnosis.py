@@ -9,12 +9,12 @@ import numpy as np
 from transforms3d.euler import mat2euler
 
 from cwls_attitude.calibration.drive.stretches import Readings
-from cwls_attitude.calibration.drive.track import Track
+from cwls_attitude.calibration.drive.track import DriveTrack
 from cwls_attitude.estimator.attitude import Attitude, Velocity
 from cwls_attitude.fusion import faults
 from cwls_attitude.fusion.fused import FusedStatus
 from cwls_attitude.fusion.health.glitches import MAX_GAP_S
-from cwls_attitude.fusion.health.health import Health
+from cwls_attitude.fusion.health.health import ImuMonitor
 from cwls_attitude.fusion.history import History
 from cwls_attitude.fusion.observation import Observation
 from cwls_attitude.fusion.settings import FusionSettings
@@ -25,11 +25,11 @@ _UNHELPFUL = FusedStatus.IMU_DISAGREES, FusedStatus.IMU_MOUNTING  # The mounting
 
 
 def diagnosis(
-    track: Track, readings: Readings, body_from_imu: Floats, settings: FusionSettings
+    track: DriveTrack, readings: Readings, body_from_imu: Floats, settings: FusionSettings
 ) -> str:
     """Return the cause and the remedy of a fault, given about the mounting; empty if none shows."""
     roll, pitch, yaw = map(math.degrees, mat2euler(body_from_imu))
-    health = Health(replace(settings, imu_rpy_deg=(roll, pitch, yaw)))
+    health = ImuMonitor(replace(settings, imu_rpy_deg=(roll, pitch, yaw)))
     health.alarm(faults.DISAGREES)
     history: History | None = None
     count = 0  # Of the fixes seen.
@@ -48,7 +48,7 @@ def diagnosis(
     return health.fault.reason if health.fault and health.fault.status not in _UNHELPFUL else ""
 
 
-def _observation(track: Track, index: int) -> Observation:
+def _observation(track: DriveTrack, index: int) -> Observation:
     attitude, line = track.enu_from_body[index], track.line_body
     fix = Attitude(
         attitude, track.covariances_rad2[index], None if line is None else attitude @ line

@@ -17,7 +17,7 @@ from cwls_attitude.calibration.drive import inertial, robust
 from cwls_attitude.calibration.drive.diagnosis import diagnosis
 from cwls_attitude.calibration.drive.inertial import GYRO_BIAS, OFFSET, TURN, Integrals, Prediction
 from cwls_attitude.calibration.drive.stretches import STEP_S, Stretches, cut, near_fixes
-from cwls_attitude.calibration.drive.track import Track
+from cwls_attitude.calibration.drive.track import DriveTrack
 from cwls_attitude.calibration.drive.yaw import LEAN_SIGMA_RAD
 from cwls_attitude.calibration.errors import CalibrationError
 from cwls_attitude.fusion import priors
@@ -61,7 +61,7 @@ class ImuMounting(NamedTuple):
 
 
 def fit_imu(
-    track: Track,
+    track: DriveTrack,
     samples: Iterable[ImuSample],
     progress: Callable[[float], None],
     settings: FusionSettings | None = None,
@@ -105,7 +105,7 @@ def fit_imu(
 class _Fit:
     """Gauss-Newton with robust weights. `covariance` and `gradients` are those of the last step."""
 
-    def __init__(self, track: Track, stretches: Stretches) -> None:
+    def __init__(self, track: DriveTrack, stretches: Stretches) -> None:
         self._track, self._stretches = track, stretches
         self.values = np.zeros(inertial.COUNT)
         self.body_from_imu, self.values[GYRO_BIAS] = _first_guess(track, stretches)
@@ -182,7 +182,7 @@ class _Fit:
         self._misfit = max(map(robust.spread, scores[is_used].T))
 
 
-def _first_guess(track: Track, stretches: Stretches) -> tuple[Floats, Floats]:
+def _first_guess(track: DriveTrack, stretches: Stretches) -> tuple[Floats, Floats]:
     """Return a rotation and the gyro's bias, from the mean rates and forces between the fixes."""
     rows, places = np.nonzero(stretches.is_used[:, 1:])
     before, after = stretches.fixes[rows, places], stretches.fixes[rows, places + 1]
@@ -204,7 +204,7 @@ def _first_guess(track: Track, stretches: Stretches) -> tuple[Floats, Floats]:
     return body_from_imu, np.mean(rates - body_rates @ body_from_imu, axis=0)
 
 
-def _lasting_rad2(track: Track) -> Floats:
+def _lasting_rad2(track: DriveTrack) -> Floats:
     """Return what is left of the attitudes' own errors in their mean, about the body's axes."""
     enu_from_body = track.enu_from_body
     body_rad2 = enu_from_body.swapaxes(1, 2) @ track.covariances_rad2 @ enu_from_body

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cwls_attitude.calibration.drive.stretches import STEP_S, Stretches
-from cwls_attitude.calibration.drive.track import Track
+from cwls_attitude.calibration.drive.track import DriveTrack
 from cwls_attitude.fusion.priors import GRAVITY_M_S2
 from cwls_attitude.fusion.rotations import rotation_vectors
 from cwls_attitude.gnss.arrays import Floats
@@ -43,7 +43,7 @@ class Prediction:
 
     def __init__(
         self,
-        track: Track,
+        track: DriveTrack,
         stretches: Stretches,
         integrals: Integrals,
         values: Floats,

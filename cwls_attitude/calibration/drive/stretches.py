@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cwls_attitude.calibration.drive.track import Track
+from cwls_attitude.calibration.drive.track import DriveTrack
 from cwls_attitude.calibration.errors import CalibrationError
 from cwls_attitude.fusion.health.glitches import Glitches
 from cwls_attitude.fusion.history import means_between
@@ -46,7 +46,7 @@ class Stretches(NamedTuple):
     lead_steps: int
 
 
-def cut(track: Track, readings: Readings) -> Stretches:
+def cut(track: DriveTrack, readings: Readings) -> Stretches:
     """Return the stretches that the IMU covers without a gap, or raise CalibrationError."""
     margin_s = MAX_OFFSET_S + 2 * STEP_S
     lead_steps = int(np.ceil((2 * track.ages_s.max() + margin_s) / STEP_S))
@@ -67,7 +67,9 @@ def cut(track: Track, readings: Readings) -> Stretches:
     return Stretches(index, is_used, own_s, means[..., :3], means[..., 3:], lead_steps)
 
 
-def near_fixes(track: Track, samples: Iterable[ImuSample], settings: FusionSettings) -> Readings:
+def near_fixes(
+    track: DriveTrack, samples: Iterable[ImuSample], settings: FusionSettings
+) -> Readings:
     """Return the readings near the fixes, without glitches. No others are held."""
     kept, remaining, closest_s = [], iter(samples), np.inf
     reach_s = 2 * track.ages_s.max() + _LENGTH_S / _MIN_FIXES
@@ -96,7 +98,7 @@ def near_fixes(track: Track, samples: Iterable[ImuSample], settings: FusionSetti
     return Readings(times_s[is_usable], values[is_usable])
 
 
-def _groups(track: Track, times_s: Floats, margin_s: float) -> list[list[int]]:
+def _groups(track: DriveTrack, times_s: Floats, margin_s: float) -> list[list[int]]:
     """Gather the fixes by the IMU's unbroken runs, and by time."""
     runs = np.cumsum(np.diff(times_s, prepend=-np.inf, append=np.inf) > _MAX_GAP_S)
     last = runs[times_s.searchsorted(track.times_s + margin_s)]

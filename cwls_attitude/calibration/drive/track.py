@@ -28,7 +28,7 @@ _BLOCK_EPOCHS = 5  # Whether the rig moves is asked once for so many.
 _MIN_FIXES = 15
 
 
-class Track(NamedTuple):
+class DriveTrack(NamedTuple):
     """N fixes in the order of their times, which count from `start_ns` on the IMU's clock.
 
     The attitudes' covariances are about east, north and up. If the antennas lie along `line_body`,
@@ -95,7 +95,7 @@ class DriveLog:
                 self._kept += self._block
             self._block, self._was_moving = [], is_moving
 
-    def track(self, settings: Settings, progress: Callable[[float], None]) -> Track:
+    def track(self, settings: Settings, progress: Callable[[float], None]) -> DriveTrack:
         """Solve the epochs with the measured rig. Raises CalibrationError if too few are fixed."""
         epochs = self._kept + (self._block if self._was_moving else [])
         estimator = Estimator(replace(settings, accept_all=False, travel_check=False), self._orbits)
@@ -120,7 +120,7 @@ class DriveLog:
         return any(math.hypot(*each.enu_m_s[:2]) > each.least_speed_m_s for each in velocities)
 
 
-def _track_of(fixes: list[_Fix]) -> Track:
+def _track_of(fixes: list[_Fix]) -> DriveTrack:
     """Of a rig that is nearly a line, some fixes see the third angle. The commoner kind is kept."""
     lines = [fix for fix in fixes if fix.attitude.line_enu is not None]
     whole = [fix for fix in fixes if fix.attitude.line_enu is None]
@@ -135,7 +135,7 @@ def _track_of(fixes: list[_Fix]) -> Track:
             )
         across = np.array([np.eye(3) - np.outer(a.line_enu, a.line_enu) for a in attitudes])
         covariances_rad2 = across @ covariances_rad2 @ across
-    return Track(
+    return DriveTrack(
         instants_ns[0],
         np.array([(each - instants_ns[0]) / 1e9 for each in instants_ns]),
         np.array([each.enu_from_body for each in attitudes]),

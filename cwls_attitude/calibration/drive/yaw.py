@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cwls_attitude.calibration.drive import robust
-from cwls_attitude.calibration.drive.track import MAX_GAP_S, Track
+from cwls_attitude.calibration.drive.track import MAX_GAP_S, DriveTrack
 from cwls_attitude.calibration.errors import CalibrationError
 from cwls_attitude.gnss.arrays import Floats, Ints
 from cwls_attitude.solver.arrays import inverse
@@ -55,7 +55,7 @@ class _Travel(NamedTuple):
     rates_rad_s: Floats
 
 
-def fit_yaw(track: Track) -> Yaw:
+def fit_yaw(track: DriveTrack) -> Yaw:
     """Return the yaw, or raise CalibrationError."""
     travel = _travel(track)
     if len(travel.fixes) < _MIN_FIXES:
@@ -90,7 +90,7 @@ def fit_yaw(track: Track) -> Yaw:
     return Yaw(angle_deg, sigma_deg)
 
 
-def _travel(track: Track) -> _Travel:
+def _travel(track: DriveTrack) -> _Travel:
     """Keep the fixes in motion that have a neighbour on each side."""
     times_s, yaws_rad = track.times_s, track.yaws_rad
     is_near = np.diff(times_s) <= MAX_GAP_S

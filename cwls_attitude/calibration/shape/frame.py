@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cwls_attitude.calibration.errors import CalibrationError
-from cwls_attitude.calibration.shape.rigid import Shape, centred, distances_m
+from cwls_attitude.calibration.shape.rigid import RigidShape, centred, distances_m
 from cwls_attitude.estimator.attitude import UPRIGHT_SINE
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.arrays import IDENTITY
@@ -32,7 +32,7 @@ class Frame(NamedTuple):
     remarks: tuple[str, ...]
 
 
-def chosen_frame(shape: Shape, names: Sequence[str]) -> Frame:
+def chosen_frame(shape: RigidShape, names: Sequence[str]) -> Frame:
     """Put the first antenna at the origin, the second ahead of it, and z up."""
     offsets_m = shape.positions_m - shape.positions_m[0]
     if shape.collinear:
@@ -48,7 +48,7 @@ def chosen_frame(shape: Shape, names: Sequence[str]) -> Frame:
     return Frame(offsets_m @ turn.T, turn, (f"Frame: the origin is at {names[0]}, {how}.",))
 
 
-def _frame_of_line(shape: Shape, sign: float, toward: str) -> tuple[Floats, str]:
+def _frame_of_line(shape: RigidShape, sign: float, toward: str) -> tuple[Floats, str]:
     line, rise = sign * IDENTITY[0], sign * float(shape.up[0])
     if abs(rise) > UPRIGHT_SINE:
         turn = _aligning(line, np.sign(rise) * _UP, IDENTITY[1], IDENTITY[1])
@@ -58,7 +58,7 @@ def _frame_of_line(shape: Shape, sign: float, toward: str) -> tuple[Floats, str]
     return _aligning(line, IDENTITY[0], IDENTITY[1], IDENTITY[1]), how
 
 
-def rough_frame(shape: Shape, rough_m: Floats, names: Sequence[str]) -> Frame:
+def rough_frame(shape: RigidShape, rough_m: Floats, names: Sequence[str]) -> Frame:
     """Lay the shape onto rough positions. Raises CalibrationError if they are of another rig."""
     target_m = centred(rough_m)
     turn = best_rotations(shape.positions_m, target_m)
@@ -88,7 +88,7 @@ def _aligning(first: Floats, first_goal: Floats, second: Floats, second_goal: Fl
     return best_rotations(source, np.array([first_goal, np.cross(first_goal, second_goal)]))
 
 
-def _tolerance_m(shape: Shape) -> float:
+def _tolerance_m(shape: RigidShape) -> float:
     size_m = distances_m(shape.positions_m).max()
     return float(np.clip(_ROUGH_M, *(share * size_m for share in _ROUGH_SHARE)))
 
@@ -108,7 +108,7 @@ def _check_upright(up_body: Floats) -> list[str]:
     return []
 
 
-def _mismatch(shape: Shape, target_m: Floats, names: Sequence[str]) -> CalibrationError:
+def _mismatch(shape: RigidShape, target_m: Floats, names: Sequence[str]) -> CalibrationError:
     """Find out how the rough positions would have to change to fit."""
     tolerance_m = _tolerance_m(shape)
     if _misfit_m(shape, target_m * [1, -1, 1]) <= tolerance_m:
@@ -133,6 +133,6 @@ def _mismatch(shape: Shape, target_m: Floats, names: Sequence[str]) -> Calibrati
     )
 
 
-def _misfit_m(shape: Shape, targets_m: Floats) -> Floats:
+def _misfit_m(shape: RigidShape, targets_m: Floats) -> Floats:
     turned_m = targets_m @ best_rotations(shape.positions_m, targets_m)
     return np.asarray(np.linalg.norm(turned_m - shape.positions_m, axis=-1).max(axis=-1))

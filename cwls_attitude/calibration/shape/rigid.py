@@ -18,7 +18,7 @@ _ON_LINE_SIGMAS = 1.5  # Noise alone puts an antenna about one sigma off the lin
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
+class RigidShape:
     """Positions (A, 3) about their centre, along their principal axes, the longest first.
 
     `covariance_m2` (A, 3, A, 3) is that of one average epoch. `enu_from_shape` is (T, 3, 3).
@@ -57,7 +57,7 @@ def agreeing(points_enu_m: Floats, covariances_m2: Floats) -> Bools:
     return np.asarray(max(votes, key=np.count_nonzero))
 
 
-def fit_shape(points_enu_m: Floats, covariances_m2: Floats) -> Shape:
+def fit_shape(points_enu_m: Floats, covariances_m2: Floats) -> RigidShape:
     """Fit epochs (T, A, 3), in which each antenna has an error of its own (T, A, 3, 3)."""
     points_m = centred(points_enu_m)
     shape_m = points_m[0]
@@ -79,7 +79,7 @@ def fit_shape(points_enu_m: Floats, covariances_m2: Floats) -> Shape:
         covariance_m2 += np.diag(np.outer(aside_m**2, ~free).ravel())
     count = len(shape_m)
     covariance_m2 = covariance_m2.reshape(count, 3, count, 3)
-    return Shape(shape_m, covariance_m2, best_rotations(shape_m, points_m), collinear)
+    return RigidShape(shape_m, covariance_m2, best_rotations(shape_m, points_m), collinear)
 
 
 def _step(

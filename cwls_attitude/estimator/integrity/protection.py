@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from statistics import NormalDist  # SciPy takes as long to import as 150 epochs to solve.
+
 import numpy as np
-from scipy.special import expit, ndtr, ndtri
 
 from cwls_attitude.estimator.attitude import UNKNOWN_ANGLE_VARIANCE_RAD2, Attitude
 from cwls_attitude.estimator.tracking.expectation import tilt_sigma_rad
@@ -79,8 +81,8 @@ class Protection:
         shifts_m = np.hypot(moves_m[:, 0], moves_m[:, 1])
         squares_m2 = (levers_m.transpose(0, 2, 1) @ levers_m).reshape(-1, 9)
         sigmas_m = np.sqrt(abs(squares_m2.dot(self._covariances_rad2.reshape(-1, 9).T)))
-        beyond = ndtr((shifts_m - HORIZONTAL_LIMIT_M) / sigmas_m)
-        beyond += ndtr((-HORIZONTAL_LIMIT_M - shifts_m) / sigmas_m)
+        beyond = _tail((HORIZONTAL_LIMIT_M - shifts_m) / sigmas_m)
+        beyond += _tail((HORIZONTAL_LIMIT_M + shifts_m) / sigmas_m)
         return float(beyond.max(axis=0).dot(self._probability))
 
     def is_within(self, sigma_m: float) -> bool:
@@ -119,7 +121,8 @@ class Protection:
         if 8 * self._largest_m2 <= _SMALL_M**2:
             return np.asarray(covariance)
         wide = (self._probability > 2 * _TAIL_RISK) & (8 * self._sizes_m2 > _SMALL_M**2)
-        sigmas = ndtri(_TAIL_RISK / self._probability[wide])[:, None, None]
+        tails = (_TAIL_RISK / self._probability[wide]).tolist()
+        sigmas = np.array(list(map(NormalDist().inv_cdf, tails))).reshape(-1, 1, 1)
         spreads = sigmas**2 * self._covariances_rad2[wide]
         needed = _enclosing(self._shifts_rad[wide], spreads) / _SIGMAS**2
         while len(needed):  # Widen for the fit that sticks out most, which covers many others.
@@ -148,6 +151,12 @@ class Protection:
         return np.asarray(added_m2 + gain.T @ correlation @ gain)
 
 
+def _tail(sigmas: Floats) -> Floats:
+    """Return the share of a Gaussian that lies beyond each of these, on one side."""
+    doubled = map(math.erfc, (sigmas / math.sqrt(2)).ravel().tolist())
+    return np.fromiter(doubled, np.float64).reshape(sigmas.shape) / 2
+
+
 def _traces(matrices: Floats) -> Floats:
     return sums(matrices.diagonal(axis1=1, axis2=2))
 
@@ -164,7 +173,7 @@ def _with_tails(covariances_m2: Floats, posterior: Posterior) -> Floats:
     """Widen fits' covariances for faults too small to be seen, doubly along the weakest axis."""
     weight, log_evidence = _TAIL_WEIGHT, float(posterior.fit.log_evidence)
     if log_evidence < _SUPPORTED:
-        weight += _UNSUPPORTED_WEIGHT * float(expit(posterior.log_chance - log_evidence))
+        weight += _UNSUPPORTED_WEIGHT / (1 + math.exp(log_evidence - posterior.log_chance))
     share = posterior.phases.errors.usual_chance * weight
     weakest = (share * len(posterior.shape.body_m) / _traces(covariances_m2))[:, None, None]
     return np.asarray((1 + share) * covariances_m2 + weakest * (covariances_m2 @ covariances_m2))

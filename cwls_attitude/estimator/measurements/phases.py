@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cwls_attitude.estimator.measurements.channel_bias import ChannelBias
-from cwls_attitude.estimator.measurements.clocks import Clocks, geometry_of
+from cwls_attitude.estimator.measurements.clocks import ClockModel, geometry_of
 from cwls_attitude.estimator.measurements.code import CodeFitter
 from cwls_attitude.estimator.measurements.noise import NoiseModel, Terms
 from cwls_attitude.estimator.settings import Settings
@@ -33,12 +33,12 @@ class CarrierPhases(Phases):
     """
 
     rows: SingleDifferences
-    clocks: Clocks
+    clocks: ClockModel
     code_inlier: Floats
     phase_sigma_m: float
     code_sigma_m: float
 
-    def with_clocks(self, clocks: Clocks) -> CarrierPhases:
+    def with_clocks(self, clocks: ClockModel) -> CarrierPhases:
         """Return the same phases with these clock terms."""
         if clocks is self.clocks:
             return self
@@ -68,7 +68,7 @@ class Weighting:
         measured: Measurements,
         length_m: float,
         samples: float,
-        clocks: Clocks = Clocks.BY_GROUP,
+        clocks: ClockModel = ClockModel.BY_GROUP,
     ) -> CarrierPhases:
         """Return the phases of baselines up to this long, so many samples after the last."""
         rows, cycles = self.channels.corrected(measured.singles)
@@ -78,7 +78,7 @@ class Weighting:
         now, before = find_keys(rows.key, self._keys)
         suspicion[now] = np.maximum(suspicion[now], _LASTING_FAULT * self._faulty[before])
         if self._common_clock:  # The code keeps its clock terms: receivers delay it their own way.
-            clocks = Clocks.NONE
+            clocks = ClockModel.NONE
             bias_m = self._line_bias_m[rows.antenna] - self._line_bias_m[measured.reference]
             cycles = cycles - bias_m / rows.wavelength_m
         geometry = geometry_of(rows, clocks)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cwls_attitude.estimator.measurements.clocks import Clocks
+from cwls_attitude.estimator.measurements.clocks import ClockModel
 from cwls_attitude.estimator.models.assumption import Assumption, Solved
 from cwls_attitude.estimator.models.distance import Distance
 from cwls_attitude.estimator.settings import Settings
@@ -79,7 +79,7 @@ class Lengths(Assumption):
         # From the rivals too: a length that suits the leader alone would do away with them.
         points_m = solved.posterior.leading_points_m().reshape(-1, len(self._body_m), 3)
         # With clock terms of their own: sharing them wrongly and a wrong length may agree.
-        baselines = solved.posterior.phases.with_clocks(Clocks.BY_GROUP).baselines()
+        baselines = solved.posterior.phases.with_clocks(ClockModel.BY_GROUP).baselines()
         surveys = [
             _survey(solved, *each)
             for each in zip(baselines, self._baselines, points_m.swapaxes(0, 1), strict=True)

@@ -8,7 +8,7 @@ from collections import defaultdict
 import numpy as np
 
 from cwls_attitude.estimator.evidence import Evidence, lasting_ratios, normalised
-from cwls_attitude.estimator.measurements.clocks import Clocks
+from cwls_attitude.estimator.measurements.clocks import ClockModel
 from cwls_attitude.estimator.models.assumption import Assumption, Solved
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.status import NoFix, Status, WeakSky
@@ -48,7 +48,7 @@ class LineBiases(Assumption):
     def test(self, solved: Solved, samples: float) -> None:
         """Name a bias that is likelier wrong than not."""
         posterior, self._probability, self.refusal = solved.posterior, 0.0, None
-        baselines = posterior.phases.with_clocks(Clocks.BY_GROUP).baselines()
+        baselines = posterior.phases.with_clocks(ClockModel.BY_GROUP).baselines()
         starts_m = posterior.fit.points_m.reshape(-1, 1, 3)
         antennas = posterior.phases.rows.antennas
         for antenna, phases, start_m in zip(antennas, baselines, starts_m, strict=True):

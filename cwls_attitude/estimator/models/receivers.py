@@ -8,12 +8,12 @@ import math
 import numpy as np
 
 from cwls_attitude.estimator.measurements.channel_bias import ChannelBias
-from cwls_attitude.estimator.measurements.clocks import Clocks
+from cwls_attitude.estimator.measurements.clocks import ClockModel
 from cwls_attitude.estimator.measurements.phases import CarrierPhases
 from cwls_attitude.estimator.models.assumption import Remodelling, Solved
 from cwls_attitude.gnss.status import NoFix, Status, WeakSky
 
-_CLOCKS = Clocks.BY_FREQUENCY, Clocks.BY_GROUP
+_CLOCKS = ClockModel.BY_FREQUENCY, ClockModel.BY_GROUP
 _CLOCKS_PRIOR = 0.99, 0.01  # Nearly every rig has receivers of one make.
 # Makes differ by up to about 3 cm for each channel. Half a step is 9 mm on the outer channels.
 _SLOPES_M = 0.003 * np.array(sorted(range(-12, 13), key=abs))
@@ -37,7 +37,7 @@ class ClockTerms(Remodelling):
         super().__init__(np.log(_CLOCKS_PRIOR))
 
     @property
-    def likelier(self) -> Clocks:
+    def likelier(self) -> ClockModel:
         """The model to use."""
         return _CLOCKS[int(self.probabilities.argmax())]
 

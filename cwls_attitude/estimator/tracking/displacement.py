@@ -6,10 +6,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
 
 from cwls_attitude.estimator.evidence import normalised
-from cwls_attitude.estimator.measurements.clocks import Clocks, geometry_of
+from cwls_attitude.estimator.measurements.clocks import ClockModel, geometry_of
 from cwls_attitude.estimator.measurements.phases import CarrierPhases
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.differences import SingleDifferences
@@ -67,11 +66,11 @@ class Odometer:
     def _changes(
         self, phases: CarrierPhases, before: SingleDifferences, point_m: Floats
     ) -> tuple[Geometry, Floats, Errors]:
-        """Return the phases' changes, as `Mixture` takes them. A row that is new is a sure outlier.
+        """Return the phases' changes, as `Mixture` takes them. A row that is new is an outlier.
 
         phase - phase before + (sight - sight before) . baseline = -sight . step + clock
         """
-        rows, geometry = phases.rows, geometry_of(phases.rows, Clocks.BY_BASELINE)
+        rows, geometry = phases.rows, geometry_of(phases.rows, ClockModel.BY_BASELINE)
         then = np.minimum(before.key.searchsorted(rows.key), len(before) - 1)
         is_old = before.key[then] == rows.key
         baselines_m = point_m.reshape(-1, 3).take(geometry.by.baseline.number, axis=0)
@@ -116,5 +115,6 @@ def _fit(mixture: Mixture, steady_m: Floats, reach_m: float) -> tuple[Displaceme
     best = int(probability.argmax())
     apart_m = geometry.separation_m(fits.points_m, fits.points_m[best, None])[:, 0]
     square_m2 = geometry.mean_square_m2(fits.covariance_m2)
-    beyond = chdtrc(2, np.maximum(1.4 * SAME_CANDIDATE_M - apart_m, 0.0) ** 2 / square_m2 * 1.5)
+    room_m = np.maximum(1.4 * SAME_CANDIDATE_M - apart_m, 0.0)
+    beyond = np.exp(-0.75 * room_m**2 / square_m2)  # Rayleigh's tail, with the errors in a plane.
     return Displacement(fits.points_m[best], float(probability @ beyond)), fits.inlier[best]

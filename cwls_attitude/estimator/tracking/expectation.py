@@ -6,7 +6,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import i0e
 
 from cwls_attitude.estimator.attitude import UNKNOWN_ANGLE_VARIANCE_RAD2, Attitude
 from cwls_attitude.gnss.arrays import Floats
@@ -61,6 +60,8 @@ def _log_level(shape: Shape, points_m: Floats, sigma_deg: float) -> Floats:
 
 def _log_predicted(shape: Shape, points_m: Floats, attitude: Attitude) -> Floats:
     """Compare tilt and heading apart, so that one may be known and the other not at all."""
+    from scipy.special import i0e  # Slow to import, and needed only with an IMU.
+
     rotation = attitude.enu_from_body
     levers_m = skew(shape.body_m.dot(rotation.T)).reshape(-1, 3)
     normal_m2 = levers_m.T.dot(levers_m)  # Singular about a line, which is not compared.

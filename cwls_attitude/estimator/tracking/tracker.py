@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.special import chdtrc
 
 from cwls_attitude.estimator.attitude import Turn
 from cwls_attitude.estimator.evidence import samples_in
@@ -163,5 +162,5 @@ def _risk_of(turn: Turn, shape: Shape) -> float:
     levers_m = skew(shape.body_m)
     ends_m2 = levers_m @ turn.covariance_rad2 @ levers_m.transpose(0, 2, 1)
     variance_m2 = np.linalg.eigvalsh(ends_m2).max()
-    beyond = chdtrc(2, (2 * SAME_CANDIDATE_M) ** 2 / max(variance_m2, 1e-12))
-    return min(float(beyond) + _TURN_FAILURE_CHANCE, 1.0)
+    beyond = math.exp(-0.5 * (2 * SAME_CANDIDATE_M) ** 2 / max(variance_m2, 1e-12))  # Rayleigh.
+    return min(beyond + _TURN_FAILURE_CHANCE, 1.0)

@@ -49,7 +49,7 @@ class Residuals(NamedTuple):
     enu_from_body: Floats
 
 
-class Guess(NamedTuple):
+class Belief(NamedTuple):
     """What is believed so far: each explanation's `biases` (H, 6), and the likeliest one's index.
 
     `late_s` is the clocks' offset for those that have none of their own.
@@ -71,7 +71,7 @@ class Comparison:
         self._ends: tuple[float, Floats, float] | None = None  # When, R0 T, its roll's variance.
 
     def residuals(
-        self, before: Observation, now: Observation, history: History, guess: Guess
+        self, before: Observation, now: Observation, history: History, guess: Belief
     ) -> Residuals:
         """Compare two epochs that have a fix and a velocity."""
         assert before.fix and now.fix

@@ -6,7 +6,7 @@ import numpy as np
 
 from cwls_attitude.fusion import priors
 from cwls_attitude.fusion.faults import Fault
-from cwls_attitude.fusion.health.comparison import Comparison, Guess, Residuals, axes_of
+from cwls_attitude.fusion.health.comparison import Belief, Comparison, Residuals, axes_of
 from cwls_attitude.fusion.health.explanations import explanations
 from cwls_attitude.fusion.history import History
 from cwls_attitude.fusion.observation import Observation
@@ -29,7 +29,7 @@ _CERTAIN = 0.95  # Of the likelihood, if one fault is to be named alone.
 _LIKELY = 0.6  # Of the probability, if two are.
 
 
-class Evidence:
+class Likelihoods:
     """Each explanation has its own biases, so only what no bias accounts for speaks against it."""
 
     def __init__(self, settings: FusionSettings) -> None:
@@ -94,7 +94,7 @@ class Evidence:
         if not np.allclose(axes := axes_of(before.fix), self._axes, atol=0.05):
             self._axes, self._biases[:], self._variances[:] = axes, 0.0, _PRIOR
         leader = int((self._log_likelihoods - self._log_odds).argmax())
-        guess = Guess(self._biases, leader, self.late_s)
+        guess = Belief(self._biases, leader, self.late_s)
         residuals = self._comparison.residuals(before, now, history, guess)
         misfits, widths = self._update_biases(residuals, now.time_s - before.time_s)
         # An IMU that is upside down about the antennas' line shows only in their having a sky.

@@ -9,7 +9,7 @@ from cwls_attitude.estimator.measurements.steps import MAX_STEP_S, MIN_STEP_S
 from cwls_attitude.fusion import faults
 from cwls_attitude.fusion.faults import Fault
 from cwls_attitude.fusion.fused import FusedStatus
-from cwls_attitude.fusion.health.evidence import Evidence
+from cwls_attitude.fusion.health.evidence import Likelihoods
 from cwls_attitude.fusion.health.explanations import MAX_LATE_S
 from cwls_attitude.fusion.health.life import Life
 from cwls_attitude.fusion.health.values import ValueCheck
@@ -22,11 +22,11 @@ _DOUBTED_PRIOR = 0.25  # Once something has gone wrong, so much is left of the o
 _PASSING_S = 2.0  # A fault that comes and goes, such as clipping, is then shown without a break.
 
 
-class Health:
+class ImuMonitor:
     """Takes every sample's values and every epoch. `fault` is what keeps the IMU out of use."""
 
     def __init__(self, settings: FusionSettings) -> None:
-        self._values, self._evidence, self._life = ValueCheck(), Evidence(settings), Life()
+        self._values, self._evidence, self._life = ValueCheck(), Likelihoods(settings), Life()
         self._waiting: deque[Observation] = deque()
         self._before: Observation | None = None
         self._shown: Fault | None = None  # By the values, of late.

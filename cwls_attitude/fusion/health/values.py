@@ -11,6 +11,7 @@ from cwls_attitude.fusion.priors import GRAVITY_M_S2
 _MEMORY_S = 2.0  # Of the running means.
 _FROZEN_S = 0.2  # A driver that polls faster than its sensor repeats samples for less than this.
 _CLIPPED_RAD = math.radians(3.0)  # Turned at one extreme value: more than a peak's rounding gives.
+_ONE_COUNT_LESS = 1 - 1 / 1024  # Of the range, for the coarsest converters.
 _LEAST_CHANCE, _UNLIKELY = 0.01, math.log(1e-9)  # Of one repeat, and of a run that is a fault.
 _COARSE_CHANCE = 0.15  # Of a repeat. The first 0.2 s of a run alone bring it to 0.1.
 _BUNCH = 3  # Where vibration dies down, a value changes so many times less often than on average.
@@ -49,7 +50,7 @@ class _Axis:
     def is_clipped(self) -> bool:
         """Whether it stays at its largest value. The two signs' limits differ by a count."""
         size = abs(self.value)
-        return size >= 0.999 * self._largest and size * self.held_s > _CLIPPED_RAD
+        return size >= _ONE_COUNT_LESS * self._largest and size * self.held_s > _CLIPPED_RAD
 
 
 class ValueCheck:
