@@ -2,7 +2,7 @@
 
 The rig may rest or move. With --config, the result keeps the body frame of the rough positions
 there, and the other settings that it states. Without, a frame is chosen and named. If the
-data cannot tell the positions, nothing is written.
+data cannot tell the positions, nothing is written. The report ends with the result as URDF joints.
 
 A drive also shows how the antennas are turned on the vehicle, which --wheeled applies, and with
 an IMU its imu_rpy_deg. If one of these is refused, the rest is still written.
@@ -23,9 +23,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from cwls_attitude.calibration import Calibration, CalibrationError, Calibrator
-from cwls_attitude.calibration.mounting import DriveLog, Mounting, find_mounting
+from cwls_attitude.calibration.mounting import DriveLog, ImuMounting, Mounting, find_mounting
 from cwls_attitude.cli import options
 from cwls_attitude.cli.calibrate_drive import DriveOutcome
+from cwls_attitude.cli.calibrate_urdf import urdf_lines
 from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, printable, say, warn
 from cwls_attitude.cli.sources import open_recording, recording_from
 from cwls_attitude.cli.sources.imu import open_imu
@@ -36,7 +37,7 @@ from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
-from cwls_attitude.settings.config import Config, format_config, load_config
+from cwls_attitude.settings.config import Config, format_config
 from cwls_attitude.settings.node_settings import AntennaInput
 from cwls_attitude.settings.rig_notes import tilt_advice
 
@@ -82,9 +83,11 @@ def run(arguments: argparse.Namespace) -> int:
             drive = DriveOutcome(config, mounting, arguments.wheeled, has_frame)
             if isinstance(shape, str) and drive.config is config:
                 raise InputError("\n".join([shape, *drive.lines]))
-            report = _report(shape, drive)
+            has_imu = isinstance(mounting.imu, ImuMounting)
+            report = [*_report(shape, drive), *urdf_lines(drive.config, has_imu)]
             file.write("".join(f"# {printable(line)}\n" for line in report))
-            file.write(format_config(drive.config, options.folder_of_output(arguments.output)))
+            folder = options.folder_of_output(arguments.output)
+            file.write(format_config(drive.config.typed_in(), folder))
     except KeyboardInterrupt:
         say("Interrupted. Nothing is written.")
         return INTERRUPTED
@@ -105,7 +108,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _open(arguments: argparse.Namespace) -> tuple[Config, Recording]:
     """Without settings, the recording says how many antennas there are, and on which topics."""
     if arguments.config is not None:
-        config = load_config(arguments.config, arguments.namespace)
+        config = options.settings_file_from(arguments)
         return config, recording_from(arguments, config)
     recording = open_recording(
         arguments.inputs, arguments.nav, date=arguments.date, namespace=arguments.namespace

@@ -38,7 +38,7 @@ class DriveOutcome:
             self._turn_antennas(yaw, has_frame)
             if isinstance(imu, ImuMounting):
                 imu = turned_imu(imu, yaw)
-            elif "imu_rpy_deg" in config.stated:
+            elif "imu_rpy_deg" in config.stated or config.frames.imu_frame:
                 self.lines.append("imu_rpy_deg is as given: check that it is the vehicle's frame.")
         else:
             self.lines += [

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import datetime
+import functools
 import os
 import sys
 from collections.abc import Iterable
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from cwls_attitude.cli.imu_options import add_table_arguments
+from cwls_attitude.cli.sources.rig import with_rig_from_bags
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.formats import bags
 from cwls_attitude.formats.files.output import open_output
@@ -150,16 +152,23 @@ def bag_from(
     return create_bag(arguments.output, arguments.storage, kept, arguments.namespace)
 
 
+def settings_file_from(arguments: argparse.Namespace) -> Config:
+    """Return the settings of `--config`. Their TF frames come from a bag among the inputs."""
+    namespace, inputs = getattr(arguments, "namespace", ""), getattr(arguments, "inputs", ())
+    place = functools.partial(with_rig_from_bags, inputs=inputs, namespace=namespace)
+    return load_config(arguments.config, namespace, place if inputs else None)
+
+
 def config_from(arguments: argparse.Namespace) -> Config:
     """Return the settings of `--config` or `--baseline`, with the flags given laid over them."""
     if arguments.config is not None:
-        config = load_config(arguments.config, getattr(arguments, "namespace", ""))
+        config = settings_file_from(arguments)
     else:
         config = Config.for_settings(Settings.for_baseline(arguments.baseline))
     given = vars(arguments)
     if rpy_deg := given.get("imu_rpy_deg"):
         fusion = dataclasses.replace(config.fusion, imu_rpy_deg=tuple(rpy_deg))
-        config = dataclasses.replace(config, fusion=fusion)
+        config = dataclasses.replace(config.typed_in(), fusion=fusion)
     flags = {name: given[name] for name, _ in _FLAGS.values() if given.get(name) is not None}
     return dataclasses.replace(config, estimator=dataclasses.replace(config.estimator, **flags))
 

@@ -15,6 +15,7 @@ from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, say, 
 from cwls_attitude.cli.options import add_imu_argument, add_input_arguments, add_namespace_argument
 from cwls_attitude.cli.sources import recording_from
 from cwls_attitude.cli.sources.imu import open_imu
+from cwls_attitude.cli.sources.rig import static_transforms
 from cwls_attitude.cli.sources.timeline import Item, Timeline
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.ephemeris import Ephemeris
@@ -48,12 +49,15 @@ def run(arguments: argparse.Namespace) -> int:
             "tools/run"
         ) from None
 
-    config = load_config(arguments.config, arguments.namespace)
+    config = load_config(arguments.config, arguments.namespace, place=lambda given: given)
+    transforms = static_transforms(arguments.inputs, arguments.namespace)
+    static = list(transforms) if config.awaits_frames else []  # The node places the rig itself.
     recording = recording_from(arguments, config)
     imu = open_imu(arguments, recording, config.node.imu_topic, seek=True)
     timeline = Timeline(recording, imu, config.node.stamp)
     with interruption() as stop, standalone_node(PLAYER, arguments.namespace) as node:
         player = Player(node, config, arguments.speed, stop, with_imu=imu is not None)
+        player.latch_transforms(static)
         say(f"Waiting for a subscriber to {', '.join(player.topics)}")
         player.wait_for_subscriber()
         with Progress("Playing") as progress:

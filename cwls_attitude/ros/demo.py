@@ -21,6 +21,7 @@ from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.ros.demo_comparison import HEADER, Comparison
 from cwls_attitude.ros.interfaces import DEMO
 from cwls_attitude.ros.player import Player, standalone_node
+from cwls_attitude.ros.rig_watch import RigWatch
 from cwls_attitude.settings.config import Config, format_config, read_config
 from cwls_attitude.sim import MOTIONS, Clocks, Faults, Imu, Outage, Pose, Scenario, Simulator
 
@@ -32,10 +33,13 @@ _OUTAGES = tuple(Outage(start_s, start_s + 4) for start_s in range(12, 3600, 60)
 def run_demo(options: argparse.Namespace, stop: threading.Event) -> int:
     """Return 0 if node and truth agree, or if the user ended the demo and no fix was wrong."""
     config = read_config(options.config, options.namespace).for_demo()
-    simulator = _simulator(config, options.duration)
-    imu = Imu.of(config.fusion) if config.node.imu_topic else None
     with ExitStack() as stack:
         node = stack.enter_context(standalone_node(DEMO, options.namespace))
+        watch = RigWatch(node, config)
+        watch.wait(stop)
+        config = watch.placed(config)
+        simulator = _simulator(config, options.duration)
+        imu = Imu.of(config.fusion) if config.node.imu_topic else None
         player = Player(node, config, options.speed, stop)
         comparison = Comparison(node, simulator, imu, config.node.fused_rate_hz)
         child = None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import gc
 import os
 import signal
@@ -10,7 +11,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -51,9 +52,11 @@ def _run(name: str, work: Callable[[threading.Event], int]) -> int:
 
 def _spin_attitude_node(stop: threading.Event) -> int:
     from cwls_attitude.ros.node import AttitudeNode
+    from cwls_attitude.ros.rig_watch import WaitEnded
     from cwls_attitude.settings.config import NODE_NAME
 
-    with _running(AttitudeNode, NODE_NAME) as (node, executor):
+    attitude_node = functools.partial(AttitudeNode, stop=stop)
+    with suppress(WaitEnded), _running(attitude_node, NODE_NAME) as (node, executor):
         while not stop.is_set():
             executor.spin_once(timeout_sec=0 if node.serve_imu() else 0.2)
     return 0
@@ -108,6 +111,7 @@ def _play_demo(stop: threading.Event) -> int:
     from rclpy.utilities import remove_ros_args
 
     from cwls_attitude.ros.demo import run_demo
+    from cwls_attitude.ros.rig_watch import WaitEnded
 
     parser = argparse.ArgumentParser(prog="demo_node", description=demo_main.__doc__)
     parser.add_argument("--config", required=True, metavar="FILE", help="the settings file")
@@ -115,4 +119,6 @@ def _play_demo(stop: threading.Event) -> int:
     parser.add_argument("--speed", type=float, default=1.0, metavar="FACTOR")
     parser.add_argument("--namespace", default="", help="that of the attitude node")
     parser.add_argument("--start-node", action="store_true", help="start the attitude node too")
-    return run_demo(parser.parse_args(remove_ros_args(sys.argv)[1:]), stop)
+    with suppress(WaitEnded):
+        return run_demo(parser.parse_args(remove_ros_args(sys.argv)[1:]), stop)
+    return 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -10,6 +11,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
 from cwls_attitude.compass.compass import Compass
+from cwls_attitude.compass.pose import BodyPose
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.nmea.output import NmeaOutput
 from cwls_attitude.formats.streams.live import SharedDate
@@ -24,11 +26,14 @@ from cwls_attitude.live.imu_health import ImuHealth
 from cwls_attitude.live.notices import Notices
 from cwls_attitude.live.orbit_supply import OrbitSupply
 from cwls_attitude.live.pipeline import Pipeline, Sink
-from cwls_attitude.ros.inputs import Input, OrbitSink
+from cwls_attitude.live.pose_relay import Solved
+from cwls_attitude.ros.inbox import Inbox
+from cwls_attitude.ros.inputs import OrbitSink
 from cwls_attitude.ros.intake import Intake, Watch
 from cwls_attitude.ros.node_log import NodeLog
 from cwls_attitude.ros.outputs import Diagnostics, Outputs
-from cwls_attitude.ros.parameters import declare_config, follow_changes, origin_of
+from cwls_attitude.ros.parameters import awaited_rig, declare_config, follow_changes, origin_of
+from cwls_attitude.ros.pose_outputs import PoseOutputs
 from cwls_attitude.settings.config import NODE_NAME, Config
 
 _SEARCH_GAP_S = 0.1  # Between looks for the publishers of antennas that have none.
@@ -44,14 +49,16 @@ _SAMPLE_JITTER_NS = 1_000_000  # Waking so much later finds the due sample there
 class AttitudeNode(Node, Sink):
     """Takes the options of `rclpy.node.Node`. Invalid settings raise InputError.
 
-    Its callbacks share one mutually exclusive group, so any executor will do.
+    Its callbacks share one mutually exclusive group, so any executor will do. If the settings name
+    TF frames, the constructor waits for them, or raises WaitEnded once `stop` is set.
     """
 
     _has_started = False  # rclpy also destroys a node whose construction failed.
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(self, *, stop: threading.Event | None = None, **options: Any) -> None:
         super().__init__(NODE_NAME, automatically_declare_parameters_from_overrides=True, **options)
-        config = declare_config(self)
+        self._rig = awaited_rig(self, stop)
+        config = self._rig.placed(declare_config(self))
         config.check_imu_topic(self.resolve_topic_name)
         self._settings = config.estimator
         self._compass = Compass(config.estimator, config.fusion_in_use)
@@ -83,6 +90,7 @@ class AttitudeNode(Node, Sink):
             config, self._compass, self._health, date, system, self._gate, self
         )
         self._pipeline.clock.is_played = self._intake.is_played
+        self._pipeline.poses.expect_fixes(self._intake.fixes.is_expected)
         self._has_started = True
         # rclpy's first log line is slow, as it looks at every module: better now than in an epoch.
         self._log.start(config, origin_of(self))
@@ -103,16 +111,19 @@ class AttitudeNode(Node, Sink):
         """
         if self._intake.imu is None:
             return False
-        watch = Watch(self, self._intake.inputs, self._intake.imu)
+        fixes = self._intake.fixes
+        watch = Watch(self, [*self._intake.inputs, fixes], self._intake.imu)
+        timely: list[Inbox] = [each for each in self._intake.inputs if each.state.antennas]
+        timely += [fixes] if fixes.is_expected else []
         now_ns, is_busy = self._system.now_ns, False
         end_ns = now_ns() + _SERVE_NS
-        ready: list[Input] | None
+        ready: list[Inbox] | None
         while now_ns() < end_ns:
             asleep_ns = self._pipeline.next_result_ns - now_ns()
             limit_ns = asleep_ns + _SAMPLE_JITTER_NS if asleep_ns > 0 else _SERVE_NS
             if not (self._pipeline.clock.is_replay or is_busy) and 0 < asleep_ns <= _MAX_NAP_NS:
                 time.sleep(limit_ns / 1e9)
-                ready = [each for each in self._intake.inputs if each.state.antennas]
+                ready = timely
             else:
                 ready = watch.wait(0 if is_busy else limit_ns, for_imu=asleep_ns <= 0)
             if ready is None:
@@ -130,6 +141,20 @@ class AttitudeNode(Node, Sink):
         self._outputs.publish_fused(fused, passage)
         self._imu_health.saw_fused(fused, self._system.now_s())
 
+    def wants_pose(self, solution: Solution) -> bool:
+        """Tell whether anybody would get it."""
+        return self._poses.is_wanted(solution)
+
+    def on_epoch_pose(self, solved: Solved, pose: BodyPose | None) -> None:
+        """Publish an epoch's pose."""
+        self._poses.publish_fix(solved.timing.stamp_ns, pose)
+        if pose and solved.with_tf:
+            self._poses.publish_odometry(solved.timing.stamp_ns, pose)
+
+    def on_sample_pose(self, stamp_ns: int, pose: BodyPose) -> None:
+        """Publish a sample's."""
+        self._poses.publish_odometry(stamp_ns, pose)
+
     def on_epoch_failure(self, error: Exception) -> None:
         """Log an epoch's internal error."""
         self._log.exception()
@@ -143,6 +168,7 @@ class AttitudeNode(Node, Sink):
     def _open_topics(self, config: Config, date: SharedDate) -> None:
         try:  # Outputs first, so that whoever sees the subscriptions can see the publishers.
             self._outputs = Outputs(self, config, self._notices)
+            self._poses = PoseOutputs(self, config.node, self._notices)
             self._diagnostics = Diagnostics(self)
             self._intake = Intake(self, config, OrbitSink(self._on_ephemeris, date), self._work)
         except (RuntimeError, TypeError, AttributeError, AssertionError, ValueError) as error:
@@ -165,12 +191,12 @@ class AttitudeNode(Node, Sink):
             pass
         self._plan(is_busy)
 
-    def _step(self, ready: Sequence[Input] | None = None) -> bool:
+    def _step(self, ready: Sequence[Inbox] | None = None) -> bool:
         """Take messages in and do a step's work. Epochs wait while ephemerides are pouring in."""
         known_ns = self._system.now_ns()
         self._intake.take(self._pipeline, self._system, ready)
         in_burst = self._system.now_s() - self._orbits_changed_s < _BURST_GAP_S
-        if in_burst and self._pipeline.waited_s < _MAX_HOLD_S:
+        if self._rig.change or (in_burst and self._pipeline.waited_s < _MAX_HOLD_S):
             return False
         return self._pipeline.step(known_ns)
 
@@ -187,7 +213,8 @@ class AttitudeNode(Node, Sink):
         self._work()
         is_paused = self._is_paused()
         # A pause may come between the halves of an epoch, and takes two looks at the clock to show.
-        if self._health.all_silent(self._system.now_s() - 1.0) and not is_paused:
+        is_held = is_paused or self._rig.change
+        if self._health.all_silent(self._system.now_s() - 1.0) and not is_held:
             self._pipeline.flush()
         if self._supply.tend():
             self._read_timer.reset()
@@ -202,11 +229,11 @@ class AttitudeNode(Node, Sink):
             ephemerides=len(self._compass.orbits),
             file_problems=self._supply.problems,
             is_paused=is_paused,
-            output_problems=self._gate.problems(),
-            timing=self._pipeline.values(),
+            output_problems=[*self._gate.problems(), *self._intake.fixes.problems()],
+            timing=self._pipeline.values() | self._poses.values(),
             imu=self._imu_health.report(now_s, self._imu_state()) if self._intake.imu else None,
         )
-        reports = self._health.report(now_s, situation)
+        reports = self._rig.reported(self._health.report(now_s, situation))
         self._notices.attempt(DIAGNOSTICS, self._diagnostics.publish, reports)
         if self._log.is_news(reports):
             self._diagnostics.log(reports[0])
@@ -221,6 +248,7 @@ class AttitudeNode(Node, Sink):
     def _follow_publishers(self) -> None:
         self._intake.follow_publishers()
         self._pipeline.clock.is_played = self._intake.is_played
+        self._pipeline.poses.expect_fixes(self._intake.fixes.is_expected)
         if not self._intake.lacks_publishers:
             self._search_timer.cancel()
         elif self._search_timer.is_canceled():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -14,10 +15,18 @@ from rcl_interfaces.msg import (
 
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import Parameter, parameters_of
+from cwls_attitude.ros.rig_watch import RigWatch
 from cwls_attitude.settings.config import Config, foreign_to_receiver, receiver_settings
 from cwls_attitude.settings.keys import ignored
 from cwls_attitude.settings.node_settings import ReceiverSettings
 from cwls_attitude.settings.origin import Origin
+
+
+def awaited_rig(node: Any, stop: threading.Event | None) -> RigWatch:
+    """Wait for the TF frames that a node's parameters name, if any, or until `stop`."""
+    watch = RigWatch(node, Config.from_parameters(_given(node)))
+    watch.wait(stop)
+    return watch
 
 
 def declare_config(node: Any) -> Config:
@@ -47,7 +56,7 @@ def declare_receiver_settings(node: Any) -> ReceiverSettings:
 
 def follow_changes(node: Any, config: Config, apply: Callable[[Config], None]) -> None:
     """Call `apply` after each valid change of the live settings; refuse others with the cause."""
-    values = {about.name: value for about, value in config.entries()}
+    values = {about.name: value for about, value in config.typed_in().entries()}
 
     def on_set(parameters: list[Any]) -> Any:
         changes = {p.name: _plain(p.value) for p in parameters if p.name in values}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -23,7 +23,9 @@ from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.ros import interfaces
 from cwls_attitude.ros.interfaces import make, message_class
 from cwls_attitude.ros.orbit_publisher import OrbitPublisher
+from cwls_attitude.ros.rig_watch import STATIC_QOS
 from cwls_attitude.settings.config import Config
+from cwls_attitude.settings.frame_tree import TF_STATIC
 
 _DISCOVERY_S = 2.0  # How long other topics get to find their subscribers, once one has.
 _SETTLE_S = 0.5  # A subscriber may learn of the match later than the publisher.
@@ -63,10 +65,19 @@ class Player:
             if node.resolve_topic_name(topic) in [*self.topics, *self._orbits.topics.values()]:
                 raise InputError(f"imu_topic: {topic} is also an antenna's or the ephemerides'")
             self._imus.append(node.create_publisher(message_class(messages.IMU), topic, depth))
+        self._node = node
         self._names = [source.name for source in config.inputs]
         self._speed = speed
         self._stop = stop or threading.Event()
         self._previous: tuple[GpsTime, float] | None = None
+
+    def latch_transforms(self, recorded: Sequence[Any]) -> None:
+        """Publish on `/tf_static` the transforms of a bag's TFMessages, if there are any."""
+        if recorded:
+            transforms = [_transform(each) for message in recorded for each in message.transforms]
+            kind = message_class(messages.TF)
+            publisher = self._node.create_publisher(kind, TF_STATIC, STATIC_QOS)
+            publisher.publish(kind(transforms=transforms))
 
     def wait_for_subscriber(self) -> None:
         """Wait until an antenna's topic has a subscriber, and a little longer for the others."""
@@ -137,6 +148,16 @@ class Player:
     def _wait_for_delivery(self, publishers: Iterable[Any]) -> None:
         for publisher in publishers:
             publisher.wait_for_all_acked(Duration(seconds=1))
+
+
+def _transform(recorded: Any) -> Any:
+    made = make("geometry_msgs/msg/TransformStamped", child_frame_id=recorded.child_frame_id)
+    made.header.frame_id = recorded.header.frame_id
+    for part, axes in ("translation", "xyz"), ("rotation", "xyzw"):
+        for axis in axes:
+            value = getattr(getattr(recorded.transform, part), axis)
+            setattr(getattr(made.transform, part), axis, float(value))
+    return made
 
 
 @contextmanager

@@ -6,9 +6,12 @@ import abc
 from collections.abc import Callable, Collection
 from typing import Any
 
+from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.live.traffic import TopicState
 from cwls_attitude.ros import interfaces
+
+_UNKNOWN_NODE = "_NODE_NAME_UNKNOWN_"  # A publisher is discovered a moment before its node.
 
 
 class TopicFollower(abc.ABC):
@@ -19,6 +22,12 @@ class TopicFollower(abc.ABC):
         self._node, self._topic, self._types = node, topic, types
         self._subscriptions: list[Any] = []
 
+    def is_contested(self) -> bool:
+        """Tell whether several nodes publish what must come from one sensor, as of this moment."""
+        if not self._wants_one_source or self._node.count_publishers(self.state.topic) < 2:
+            return False
+        return bool(self._contest(self._node.get_publishers_info_by_topic(self._topic)))
+
     def follow_publishers(self) -> None:
         """Look at who publishes, and subscribe to their type, or note why that cannot be done."""
         publishers = self._node.get_publishers_info_by_topic(self._topic)
@@ -26,8 +35,10 @@ class TopicFollower(abc.ABC):
         self.state.publishers = len(publishers)
         if publishers:  # A player may end long before its messages are worked off.
             self.state.is_played = all(each.node_name in interfaces.PLAYERS for each in publishers)
-        logged, self.state.problem = self.state.problem, ""
-        if not offered or self.state.type_name in offered:
+        logged, self.state.problem = self.state.problem, self._contest(publishers)
+        if self.state.problem and self.state.problem != logged:
+            self._node.get_logger().error(self.state.problem)
+        if self.state.problem or not offered or self.state.type_name in offered:
             return
         # Tools such as `ros2 bag record` refuse a topic that has two types.
         while self._subscriptions:
@@ -41,6 +52,26 @@ class TopicFollower(abc.ABC):
                 self._node.get_logger().error(self.state.problem)
         else:
             self._node.get_logger().info(f"reading {self.state.topic} as {self.state.type_name}")
+
+    @property
+    def _wants_one_source(self) -> bool:
+        return bool(self.state.antennas) or self.state.type_name == messages.IMU
+
+    def _contest(self, publishers: list[Any]) -> str:
+        """Name rival sources. A killed node lingers beside its successor, so names count."""
+        sources = {
+            f"{each.node_namespace.rstrip('/')}/{each.node_name}"
+            for each in publishers
+            if each.node_name != _UNKNOWN_NODE
+        }
+        if len(sources) < 2 or not self._wants_one_source:
+            return ""
+        has_player = any(each.node_name in interfaces.PLAYERS for each in publishers)
+        return (
+            f"{self.state.topic} is not read while it has several sources, "
+            f"{' and '.join(sorted(sources))}; keep one"
+            + (", as replay:=true does for a bag" if has_player else "")
+        )
 
     @abc.abstractmethod
     def _subscribe(self, type_name: str) -> None:

@@ -17,6 +17,7 @@ from cwls_attitude.gnss.parameters import Parameter, parameters_of
 from cwls_attitude.settings import keys
 from cwls_attitude.settings.destination import parse_destination
 from cwls_attitude.settings.file_names import FILE_KEYS, locate_files, name_to_write
+from cwls_attitude.settings.frame_tree import FrameTree
 from cwls_attitude.settings.node_settings import (
     OUTPUT_TOPICS,
     AntennaInput,
@@ -25,6 +26,13 @@ from cwls_attitude.settings.node_settings import (
 )
 from cwls_attitude.settings.orbit_topics import orbit_topic_names
 from cwls_attitude.settings.origin import Origin
+from cwls_attitude.settings.rig_frames import (
+    AntennaFrame,
+    RigFrames,
+    placed_antennas,
+    placed_imu,
+    rounded,
+)
 
 NODE_NAME = "cwls_attitude"
 RECEIVER_NAME = "cwls_receiver"
@@ -42,7 +50,8 @@ class Config:
     """A whole settings file. `inputs` follows the antennas' order; `ros` holds ROS's own keys.
 
     `stated` holds the keys that the user gave, with their values as given. `foreign` names those
-    that were taken for other nodes' and ignored.
+    that were taken for other nodes' and ignored. While it `awaits_frames`, the parts of the rig
+    that `frames` names hold stand-ins, and nothing may be solved with it: see `placed`.
     """
 
     estimator: Settings
@@ -52,6 +61,8 @@ class Config:
     stated: Mapping[str, Any] = field(default_factory=dict, compare=False)
     foreign: tuple[str, ...] = field(default=(), compare=False)
     fusion: FusionSettings = field(default_factory=FusionSettings)
+    frames: RigFrames = field(default_factory=RigFrames)
+    awaits_frames: bool = False
 
     def __post_init__(self) -> None:
         self.receivers()
@@ -75,27 +86,52 @@ class Config:
         names = _antenna_names(values)
         ros = {key: value for key, value in values.items() if keys.is_ros_key(key)}
         foreign = keys.foreign_keys(values, _keys_to_expect(values, names, own), names, own)
-        antennas, inputs = [], []
-        for name in names:
-            if f"{name}.position" not in values:
-                raise InputError(f"{name}.position: missing; expected [x, y, z] in metres")
-            position = values[f"{name}.position"]
-            antennas.append(Antenna(name, position, **_given(Antenna, values, f"{name}.")))
-            inputs.append(AntennaInput(name, **_given(AntennaInput, values, f"{name}.")))
-        estimator = Settings(tuple(antennas), **_given(Settings, values))
+        frames = _frames(values, names)
+        inputs = tuple(AntennaInput(n, **_given(AntennaInput, values, f"{n}.")) for n in names)
+        estimator = Settings(_antennas(values, names), **_given(Settings, values))
         node = NodeSettings(**_given(NodeSettings, values))
         fusion = FusionSettings(**_given(FusionSettings, values))
-        return cls(estimator, node, tuple(inputs), ros, dict(values), foreign, fusion)
+        awaits = bool(frames.by_key)
+        return cls(estimator, node, inputs, ros, dict(values), foreign, fusion, frames, awaits)
+
+    def placed(self, tree: FrameTree) -> Config:
+        """Return the settings with the rig that TF gives. InputError names a frame at fault."""
+        found = self.frames.look_up(tree, self.node.frame_id)
+        positions_m = {a.name: found[f"{a.name}.frame"][:3, 3] for a in self.frames.antennas}
+        try:
+            estimator = placed_antennas(self.estimator, positions_m)
+        except InputError as error:
+            raise InputError(f"as TF places the antennas, {error}") from None
+        fusion, frames = self.fusion, self.frames
+        if (imu := found.get("imu_frame")) is not None:
+            fusion = placed_imu(fusion, imu)
+            frames = replace(frames, imu_position_m=rounded(imu[:3, 3]))
+        return replace(self, estimator=estimator, fusion=fusion, frames=frames, awaits_frames=False)
+
+    def needs_frames(self, cause: str) -> InputError:
+        """Return the error of a caller that has no TF, for this cause."""
+        key = next(iter(self.frames.by_key))
+        typed = "imu_rpy_deg" if key == "imu_frame" else f"{key.removesuffix('frame')}position"
+        return InputError(f"{key}: {cause}; give {typed} instead")
+
+    def typed_in(self) -> Config:
+        """Return settings that were `placed` as if the user had typed in what TF gave."""
+        return replace(self, frames=RigFrames())
 
     def entries(self) -> Iterator[tuple[Parameter, Any]]:
-        """Yield every setting, named by its dotted key, with its value."""
+        """Yield every setting, named by its dotted key, with its value, unless TF gives that."""
         yield _ANTENNAS, tuple(antenna.name for antenna in self.estimator.antennas)
         for antenna, source in zip(self.estimator.antennas, self.inputs, strict=True):
-            yield replace(_POSITION, name=f"{antenna.name}.position"), antenna.position_m
+            mount = self.frames.of_antenna(antenna.name)
+            if not mount.frame:
+                yield replace(_POSITION, name=f"{antenna.name}.position"), antenna.position_m
+            yield from _entries(mount, f"{antenna.name}.")
             yield from _entries(antenna, f"{antenna.name}.")
             yield from _entries(source, f"{antenna.name}.")
         yield from _entries(self.estimator)
-        yield from _entries(self.fusion)
+        from_tf = "imu_rpy_deg" if self.frames.imu_frame else ""
+        yield from (entry for entry in _entries(self.fusion) if entry[0].name != from_tf)
+        yield from _entries(self.frames)
         yield from _entries(self.node)
 
     @property
@@ -181,6 +217,12 @@ class Config:
         )
         return replace(self, inputs=inputs, node=node)
 
+    def for_replay(self) -> Config:
+        """Return the same rig and topics for a bag, which must reach no port and no cache."""
+        inputs = tuple(AntennaInput(source.name, source.topic) for source in self.inputs)
+        node = replace(self.node, ephemeris_cache="", corrections_topic="", nmea_output="")
+        return replace(self, inputs=inputs, node=node)
+
     def to_parameters(self) -> dict[str, Any]:
         """Return what `from_parameters` takes, with every setting in it."""
         return {**{about.name: value for about, value in self.entries()}, **self.ros}
@@ -196,23 +238,32 @@ class Config:
         return {**chosen, **self.ros}
 
 
-def load_config(path: str | os.PathLike[str], namespace: str = "") -> Config:
+def load_config(
+    path: str | os.PathLike[str],
+    namespace: str = "",
+    place: Callable[[Config], Config] | None = None,
+) -> Config:
     """Read a settings file. InputError names the file and the line or key at fault.
 
     The settings may stand under `/**` or under a node's name. `namespace` chooses among several
     rigs in one file. A relative `nav_file` is sought beside the file, then in the working folder;
     a relative `ephemeris_cache` lies beside the file.
 
-    Other nodes' keys under `/**` are ignored, with one line to Python's `logging`.
+    Other nodes' keys under `/**` are ignored, with one line to Python's `logging`. Settings that
+    name TF frames need `place`, such as `lambda config: config.placed(tree)`.
     """
     config = read_config(path, namespace)
     if config.foreign:
         logging.getLogger(__name__).warning("%s: %s", path, keys.ignored(config.foreign))
-    return config
+    if not config.awaits_frames:
+        return config
+    if place is None:
+        raise InputError(f"{path}: {config.needs_frames('there is no TF to take it from')}")
+    return place(config)
 
 
 def read_config(path: str | os.PathLike[str], namespace: str = "") -> Config:
-    """Do what `load_config` does, but leave it to the caller to report `Config.foreign`."""
+    """Do what `load_config` does, but leave `foreign` and `awaits_frames` to the caller."""
     from cwls_attitude.settings.parameter_file import read_sections, rig_parameters
 
     sections = read_sections(Path(path))
@@ -324,9 +375,38 @@ def _antenna_names(values: Mapping[str, Any]) -> list[str]:
     return [str(name) for name in names]
 
 
+def _frames(values: Mapping[str, Any], names: list[str]) -> RigFrames:
+    mounts = [AntennaFrame(name, **_given(AntennaFrame, values, f"{name}.")) for name in names]
+    frames = RigFrames(tuple(each for each in mounts if each.frame), **_given(RigFrames, values))
+    for name, frame in ((each.name, each.frame) for each in mounts):
+        if frame and f"{name}.position" in values:
+            raise InputError(f"{name}.frame: stands beside {name}.position; keep one of them")
+        if not frame and f"{name}.position" not in values:
+            raise InputError(
+                f"{name}.position: missing; expected [x, y, z] in metres, or {name}.frame"
+            )
+    if frames.imu_frame and "imu_rpy_deg" in values:
+        raise InputError("imu_frame: stands beside imu_rpy_deg; keep one of them")
+    return frames
+
+
+def _antennas(values: Mapping[str, Any], names: list[str]) -> tuple[Antenna, ...]:
+    """Those that TF is to place stand in a column above the others, so that the rig is valid."""
+    typed = {
+        name: Antenna(name, values[f"{name}.position"]).position_m
+        for name in names
+        if f"{name}.position" in values
+    }
+    x, y, z = max(typed.values(), key=lambda position_m: position_m[2], default=(0.0, 0.0, 0.0))
+    return tuple(
+        Antenna(name, typed.get(name, (x, y, z + up)), **_given(Antenna, values, f"{name}."))
+        for up, name in enumerate(names, start=1)
+    )
+
+
 def _known_keys(antennas: list[str]) -> list[str]:
-    each = [_POSITION.name, *_names(Antenna, AntennaInput)]
-    common = [_ANTENNAS.name, *_names(Settings, FusionSettings, NodeSettings, Origin)]
+    each = [_POSITION.name, *_names(Antenna, AntennaFrame, AntennaInput)]
+    common = [_ANTENNAS.name, *_names(Settings, FusionSettings, RigFrames, NodeSettings, Origin)]
     return [*common, *(f"{name}.{key}" for name in antennas for key in each)]
 
 
@@ -335,7 +415,7 @@ def _keys_to_expect(
 ) -> list[str]:
     """With no IMU, a key such as `gyro_noise` is another node's, and no near miss of ours."""
     is_shared = not values.get("imu_topic") and not own
-    unused = set(_names(FusionSettings)) - set(values) if is_shared else set()
+    unused = set(_names(FusionSettings, RigFrames)) - set(values) if is_shared else set()
     return [key for key in _known_keys(antennas) if key not in unused]
 
 

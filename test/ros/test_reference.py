@@ -16,13 +16,14 @@ from cwls_attitude.settings.node_settings import (
     NodeSettings,
     ReceiverSettings,
 )
+from cwls_attitude.settings.rig_frames import AntennaFrame, RigFrames
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = {"node.md": ["node", "estimator", "fusion"], "receivers.md": ["receiver"]}
 TABLES = {
-    "node": [("NAME.", AntennaInput), ("", NodeSettings)],
+    "node": [("NAME.", AntennaFrame), ("NAME.", AntennaInput), ("", NodeSettings)],
     "estimator": [("", Settings), ("NAME.", Antenna)],
-    "fusion": [("", FusionSettings)],
+    "fusion": [("", FusionSettings), ("", RigFrames)],
     "receiver": [("", ReceiverSettings)],
 }
 MARKED = re.compile(r"(<!-- parameters: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
