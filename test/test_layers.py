@@ -19,8 +19,9 @@ MAY_IMPORT = {
     "formats": {"gnss", "estimator", "fusion", "settings"},
     "devices": {"gnss", "settings", "formats"},
     "live": {"gnss", "estimator", "fusion", "compass", "settings", "formats", "devices"},
+    "report": {"gnss", "estimator", "fusion", "compass", "formats"},
     "ros": CORE | {"devices", "live", "msg"},
-    "cli": CORE | {"calibration", "devices", "live", "ros"},
+    "cli": CORE | {"calibration", "devices", "live", "report", "ros"},
 }
 
 

@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
     if kind not in _FORMATS:
         raise InputError(f"{arguments.output}: expected a name that ends in .png or .svg")
     try:
-        from cwls_attitude.formats.plots import picture
+        from cwls_attitude.report.plots import picture
     except ImportError as error:
         raise InputError(f"plot needs matplotlib ({error}): pip install matplotlib") from None
     sources = [source] if arguments.fused is None else [source, arguments.fused]

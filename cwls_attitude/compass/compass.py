@@ -5,6 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from cwls_attitude.compass.lever_arm import Rate, mean_rate
+from cwls_attitude.compass.pose import Moment
+from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.measurements.steps import Steps
 from cwls_attitude.estimator.settings import Settings
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
     from cwls_attitude.fusion.fusion import Fusion
 
 _SAME_TIME_NS = 2_000_000  # A stamp so near to an epoch's GNSS time was made from that.
+_RATE_SPAN_NS = 100_000_000  # A mean over so long has little of the vibration, and little lag.
 # Wrong integers may cause any of these.
 _DISAGREEMENTS = FusedStatus.WRONG_HOLD, FusedStatus.IMU_MOUNTING, FusedStatus.IMU_DISAGREES
 
@@ -49,6 +53,11 @@ class Compass:
         self._steps = Steps(self._estimator.settings.positions_body_m)
         self._fault: FusedStatus | None = None  # As of the last epoch.
         self._origin_ns: int | None = None
+
+    @property
+    def estimator(self) -> Estimator:
+        """The estimator, to read what it made of the last epoch."""
+        return self._estimator
 
     def reconfigure(self, settings: Settings, fusion: FusionSettings | None = None) -> None:
         """Change the settings. What was learned stays, unless it depends on a changed one."""
@@ -95,6 +104,23 @@ class Compass:
         """
         return self._required().result(self._seconds(time_ns), time_ns)
 
+    def moment(self, solution: Solution, instant_ns: int = 0) -> Moment:
+        """Return what a pose needs of the epoch that was just processed, given its instant."""
+        estimator, tag_ns = self._estimator, solution.time.to_unix_ns()
+        instant_ns, antenna_m = instant_ns or tag_ns, estimator.settings.positions_body_m[0]
+        sky, seen_from_m = estimator.located() or (None, antenna_m)
+        attitude, rate = self._turning(instant_ns) or (solution.attitude, None)
+        return Moment(
+            utc_ns=tag_ns - round(sky.clock_bias_s * 1e9) if sky else tag_ns,
+            instant_ns=instant_ns,
+            attitude=attitude,
+            rate=rate,
+            velocity=next(iter(estimator.velocities()), None),
+            sky=sky,
+            seen_from_body_m=seen_from_m,
+            antenna_body_m=antenna_m,
+        )
+
     def utc_ns(self, epoch: Epoch) -> int:
         """Return an epoch's GNSS time as UTC, which is its instant if it has no stamp."""
         return self._estimator.time_of(epoch).to_unix_ns()
@@ -117,6 +143,17 @@ class Compass:
         velocities = tuple(estimator.velocities(count)) if is_wanted else ()
         published = (solution.probability, solution.satellites) if solution.fixed else (0.0, 0)
         return Observation(time_s, fix, velocities, step, *published)
+
+    def _turning(self, instant_ns: int) -> tuple[Attitude, Rate | None] | None:
+        """Return the filter's attitude and rate at an epoch, if its samples are of about then."""
+        if self._fusion is None:
+            return None
+        now = self.fused_at(instant_ns)
+        if now.attitude is None or now.inertial is None:
+            return None
+        before = self.fused_at(instant_ns - _RATE_SPAN_NS).attitude
+        span_s, noise = _RATE_SPAN_NS / 1e9, now.inertial.rate_covariance
+        return now.attitude, mean_rate(before, now.attitude, span_s, noise) if before else None
 
     def _required(self) -> Fusion:
         if self._fusion is None:

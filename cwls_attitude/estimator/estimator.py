@@ -5,13 +5,16 @@ from __future__ import annotations
 from cwls_attitude.estimator.ambiguities import ambiguities_of, exclusions_of
 from cwls_attitude.estimator.attitude import Attitude, Turn, Velocity
 from cwls_attitude.estimator.integrity.travel import TravelCheck
+from cwls_attitude.estimator.models.distance import Distance
 from cwls_attitude.estimator.resolver import Resolution, Resolver
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import Solution
+from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.frontend import Measurements
 from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
+from cwls_attitude.gnss.position import Sky
 from cwls_attitude.gnss.status import NoFix, Status
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.solver.priors import NEARLY_COLLINEAR_M, line_of
@@ -29,8 +32,8 @@ class Estimator:
 
     `unaided` is the last epoch's attitude with the covariance of its own data, if its integers were
     sure. That may be too wide to publish, and is what a filter should take in. `measured` has
-    that epoch's single differences, if there were any. One that runs `backwards` takes the epochs
-    from the last to the first.
+    that epoch's single differences, if there were any, and `resolution` their fit. One that runs
+    `backwards` takes the epochs from the last to the first.
     """
 
     def __init__(
@@ -39,6 +42,7 @@ class Estimator:
         self.orbits, self._backwards = Orbits() if orbits is None else orbits, backwards
         self.unaided: Attitude | None = None
         self.measured: Measurements | None = None
+        self.resolution: Resolution | None = None
         self._start(settings)
 
     def _start(self, settings: Settings) -> None:
@@ -76,14 +80,14 @@ class Estimator:
 
         Raises InputError if the epoch is empty or has the wrong number of antennas.
         """
-        time, self.unaided, self.measured = self.time_of(epoch), None, None
+        time, self.unaided, self.measured, self.resolution = self.time_of(epoch), None, None, None
         for resolver in self._resolvers.values():
             resolver.turn_by(turn)
         try:
             self.measured = self._frontend.measure(epoch)
         except NoFix as refusal:
             return self._without_candidate(time, refusal)
-        resolution = self._best_resolution(self.measured, predicted, held)
+        resolution = self.resolution = self._best_resolution(self.measured, predicted, held)
         self.unaided = resolution.verdict.unaided
         return self._solution(time, resolution)
 
@@ -96,6 +100,15 @@ class Estimator:
     def instant(self) -> GpsTime | None:
         """When the last epoch was sampled, if it had a position. Its tag may be some ms off."""
         return self._frontend.instant
+
+    @property
+    def distances(self) -> list[tuple[tuple[int, int], Distance]]:
+        """Pairs of antennas with their distances, once for each set of antennas that was used."""
+        return [each for resolver in self._resolvers.values() for each in resolver.distances]
+
+    def located(self) -> tuple[Sky, Floats] | None:
+        """Return the last epoch's sky, and the place on the body of the antenna that saw it."""
+        return self._frontend.located()
 
     def velocities(self, count: int = 1) -> list[Velocity]:
         """Return the last epoch's velocities of up to `count` antennas, if it had a position."""

@@ -9,6 +9,7 @@ from cwls_attitude.estimator.evidence import STALE, samples_in
 from cwls_attitude.estimator.integrity.risk import Risk, Verdict, judge
 from cwls_attitude.estimator.measurements.phases import CarrierPhases, Weighting
 from cwls_attitude.estimator.models.assumption import Solved
+from cwls_attitude.estimator.models.distance import Distance
 from cwls_attitude.estimator.models.lengths import Lengths
 from cwls_attitude.estimator.models.line_bias import LineBiases
 from cwls_attitude.estimator.models.receivers import ClockTerms, OneMake, TimeTags
@@ -83,11 +84,18 @@ class Resolver:
         self._scheduler = Scheduler(self._assumptions)
         self._direction = -1.0 if backwards else 1.0
         self._time: GpsTime | None = None
+        self._antennas = antennas
 
     @property
     def mismatch(self) -> NoFix | None:
         """The refusal of a rig that the data have shown not to be the configured one."""
         return self._lengths.mismatch
+
+    @property
+    def distances(self) -> list[tuple[tuple[int, int], Distance]]:
+        """Each pair of these antennas, with what is believed of its distance."""
+        own, distances = self._antennas, self._lengths._distances
+        return [((own[one], own[other]), each) for (one, other), each in distances.items()]
 
     def turn_by(self, turn: Turn | None) -> None:
         """Take in the turn up to each epoch, whichever antennas that has. None: it is unknown."""

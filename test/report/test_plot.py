@@ -10,7 +10,7 @@ from cwls_attitude.cli.main import main
 from cwls_attitude.formats.results import COLUMNS, Results, read_results
 
 pytest.importorskip("matplotlib")
-from cwls_attitude.formats.plots import picture
+from cwls_attitude.report.plots import picture
 
 
 def row(time_s, heading_deg=None, roll_sigma_deg=103.9, status="ambiguous"):

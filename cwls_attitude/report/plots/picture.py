@@ -19,10 +19,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator, NullFormatter
 
-from cwls_attitude.formats.plots import marks
 from cwls_attitude.formats.results import Results
 from cwls_attitude.gnss.arrays import Bools, Floats
 from cwls_attitude.gnss.time import WEEK_S, GpsTime
+from cwls_attitude.report.plots import marks
 
 _ANGLES = {  # The sigma's column, the colour, and where the circle of values begins.
     "heading": ("yaw_sigma_deg", "#0072b2", 0.0),
