@@ -74,7 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
     is_readable = len(files.recordings) in (1, len(config.inputs))
     if is_readable and all(path.stat().st_size for path in files.recordings):
         words = [*map(str, files.recordings), "--config", str(arguments.config)]
-        say(f"To measure the rig: cwls-attitude calibrate {shlex.join(words)} -o calibrated.yaml")
+        say(f"To measure the rig: cwls-attitude calibrate {shlex.join(words)} -o rig.yaml")
     return 1 if files.problems or screen.has_failed else 0
 
 

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from cwls_attitude.gnss.arrays import Floats
+from cwls_attitude.solver.arrays import skew
 
 # IS-GPS-200, table 20-IV, and NGA.STND.0036, table 3.1.
 ROTATION_RAD_S = 7.2921151467e-5
@@ -43,6 +44,12 @@ def geodetic_from_ecef(position_ecef_m: Floats) -> tuple[float, float, float]:
     sin, cos = math.sin(latitude), math.cos(latitude)
     surface_m = EQUATOR_RADIUS_M * math.sqrt(1 - _ECCENTRICITY2 * sin**2)
     return latitude, math.atan2(y, x), off_axis_m * cos + z * sin - surface_m
+
+
+def turned_covariance(vector: Floats, turn_rad2: Floats) -> Floats:
+    """Return the covariance that a small random turn of its frame gives a vector."""
+    across = skew(vector)
+    return np.asarray(across.dot(turn_rad2).dot(across.T))
 
 
 def enu_from_ecef_at(latitude_rad: float, longitude_rad: float) -> Floats:

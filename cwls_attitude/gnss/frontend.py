@@ -71,6 +71,7 @@ class Frontend:
         self._bookkeeper = Bookkeeper(orbits, masks.elevation_deg)
         self._before: dict[int, Observations] = {}
         self._sky: Sky | None = None  # The last that had a position of its own.
+        self._sky_antenna = 0  # Whose position that is.
         self._earlier: dict[int, Observations] = {}  # `_before` as it was before the last epoch.
         self._located: Sky | None = None  # The last epoch's.
         self._present: dict[int, Observations] = {}
@@ -147,6 +148,11 @@ class Frontend:
         sky = self._any_sky()
         return sky.time + -sky.clock_bias_s if sky else None
 
+    def located(self) -> tuple[Sky, Floats] | None:
+        """Return the last epoch's sky, and the place on the body of the antenna that saw it."""
+        sky = self._any_sky()
+        return (sky, self._positions_body_m[self._sky_antenna]) if sky else None
+
     def velocities(self, count: int) -> list[Velocity]:
         """Return the last epoch's velocities of the first `count` antennas that have one."""
         found: list[Velocity] = []
@@ -174,6 +180,7 @@ class Frontend:
         for index in sorted(self._present, key=lambda each: each != first):
             try:
                 self._sky = locate(self._present[index], self._orbits, self._sky)
+                self._sky_antenna = index
                 return self._sky
             except NoPosition as error:
                 errors.append(error)

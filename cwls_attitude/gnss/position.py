@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import enum
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +24,40 @@ _MAX_DILUTION = 2000.0  # Metres of code error then move the position by kilomet
 _THIN_SATELLITES = 6  # So few can hide a faulty range in a wrong position.
 _MAX_JUMP_M, _MAX_SPEED_M_S = 5000.0, 400.0
 _MAX_AGE_S = 10.0  # At that speed, the lines of sight have then turned by under a milliradian.
+# No residual shows this part of the ionosphere's delay, for which there is no model here.
+_IONOSPHERE_ENU_M2 = np.diag(np.square([2.0, 3.0, 8.0]))
+
+
+class PositionSource(str, enum.Enum):
+    """Who worked a position out. All but the first are the receiver's own."""
+
+    SINGLE_POINT = "single_point"
+    RECEIVER = "receiver"
+    SBAS = "sbas"
+    DIFFERENTIAL = "differential"  # With a base station's corrections, RTK float included.
+    RTK = "rtk"  # The same, to a few centimetres.
+
+
+class Position(NamedTuple):
+    """A point on WGS 84, and its velocity if known. Vectors are in east, north, up at the point.
+
+    `is_approximate` if the covariance comes from less than a measured sigma for each axis.
+    `carried_s` is for how long the velocity has carried it on since it was measured.
+    """
+
+    ecef_m: Floats
+    covariance_m2: Floats
+    source: PositionSource
+    is_approximate: bool = True
+    velocity_m_s: Floats | None = None
+    velocity_covariance_m2_s2: Floats | None = None
+    carried_s: float = 0.0
+
+    @property
+    def geodetic(self) -> tuple[float, float, float]:
+        """Latitude and longitude in degrees, and the height above the ellipsoid in metres."""
+        latitude_rad, longitude_rad, height_m = geodetic_from_ecef(self.ecef_m)
+        return math.degrees(latitude_rad), math.degrees(longitude_rad), height_m
 
 
 class NoPosition(Exception):
@@ -41,6 +77,7 @@ class Sky:
     `range_rate_m_s` is for a receiver at rest on the Earth, whose pseudorange changes at that rate
     minus `clock_drift_m_s`, the satellite clock's. `channel` is as in `Arcs`. `rejected_id` lists
     the satellites left out because their pseudorange contradicts their orbit by more than 150 m.
+    `fit` is None if the place is an earlier epoch's.
     """
 
     time: GpsTime
@@ -54,6 +91,23 @@ class Sky:
     clock_drift_m_s: Floats
     channel: Floats
     rejected_id: tuple[int, ...] = ()
+    fit: Fit | None = None
+
+    def single_point(self) -> Position | None:
+        """Return the place with its covariance, if it is this epoch's own."""
+        if self.fit is None:
+            return None
+        cofactor = self.enu_from_ecef.dot(self.fit.cofactor[:3, :3]).dot(self.enu_from_ecef.T)
+        covariance_m2 = cofactor * self.fit.variance_m2() + _IONOSPHERE_ENU_M2
+        return Position(self.position_ecef_m, covariance_m2, PositionSource.SINGLE_POINT)
+
+    def horizontal_dilution(self) -> float:
+        """Return the HDOP of these satellites with one clock; infinite if they fix no place."""
+        design = self.line_of_sight_enu - self.line_of_sight_enu.mean(axis=0)
+        try:
+            return math.sqrt(abs(np.linalg.inv(design.T.dot(design))[:2, :2].trace()))
+        except np.linalg.LinAlgError:
+            return math.inf
 
 
 def locate(observations: Observations, orbits: Orbits, previous: Sky | None = None) -> Sky:
@@ -74,7 +128,8 @@ def locate(observations: Observations, orbits: Orbits, previous: Sky | None = No
     rejected = ranges.rows[~solution.agrees].tolist()
     shown = sorted(set(rows.tolist()) - {*rejected, len(arcs.satellite_id)})
     clock_bias_s = solution.clock_m / SPEED_OF_LIGHT_M_S
-    return _sky(observations.time, arcs, shown, rejected, solution.position_ecef_m, clock_bias_s)
+    position_m = solution.position_ecef_m
+    return _sky(observations.time, arcs, shown, rejected, position_m, clock_bias_s, solution)
 
 
 def seen_from(previous: Sky, observations: Observations, orbits: Orbits) -> Sky | None:
@@ -144,6 +199,7 @@ def _sky(
     rejected: list[int],
     position_m: Floats,
     clock_bias_s: float,
+    solution: Fit | None = None,
 ) -> Sky:
     rows = np.array(shown)
     states = arcs.at(time, -clock_bias_s).take(rows, axis=0)
@@ -161,6 +217,7 @@ def _sky(
         clock_drift_m_s=states[:, CLOCK_DRIFT],
         channel=arcs.channel[rows],
         rejected_id=tuple(map(arcs.satellite_id.item, rejected)),
+        fit=solution,
     )
 
 

@@ -25,6 +25,8 @@ _LINEAR_M = 3000.0  # A step this long leaves an error of 0.2 m.
 _ZENITH_DELAY_M, _SCALE_HEIGHT_M = 2.4, 7500.0
 _OWN_CLOCK_SATELLITES = 3  # With fewer, a clock term of their own would hide a fault.
 _MAX_SUBSETS = 300
+_USUAL_M = 1.5  # Of unit weight, which is 2 m for a high satellite: code, orbit and ionosphere.
+_UNCHECKED_M = 15.0  # The same with no satellite to spare, which happens only among reflections.
 _LOWEST_M, _HIGHEST_M = EQUATOR_RADIUS_M - 30e3, EQUATOR_RADIUS_M + 60e3
 
 
@@ -55,12 +57,25 @@ class Guess(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """A solution, the satellites that agree with it, and its dilution of precision."""
+    """A solution, the satellites that agree with it, and its dilution of precision.
+
+    `cofactor` is that of position and clocks, for the ranges' `weights`.
+    """
 
     position_ecef_m: Floats
     clock_m: float
     agrees: Bools
     dilution: float
+    cofactor: Floats
+    weights: Floats
+    residual_m: Floats
+
+    def variance_m2(self) -> float:
+        """Return that of unit weight: what the residuals show, and no less than the usual."""
+        spare = int(np.count_nonzero(self.weights)) - len(self.cofactor)
+        squares_m2 = float(self.weights.dot(self.residual_m**2))
+        doubt_m2 = _UNCHECKED_M**2 / (1 + spare) ** 2
+        return max(squares_m2 / max(spare, 1), _USUAL_M**2) + doubt_m2
 
 
 def blind_guess(ranges: Ranges) -> Guess:
@@ -80,7 +95,8 @@ def fit(ranges: Ranges, guess: Guess) -> Fit | None:
     for _ in range(_MAX_STEPS):
         misfit_m, line_of_sight, sine = _misfit(ranges, position_m, clock_m)
         design[:, :3] = -line_of_sight
-        weighted = design.T * (used * np.minimum(sine + 0.2, 0.7) ** 2)
+        weights = used * np.minimum(sine + 0.2, 0.7) ** 2
+        weighted = design.T * weights
         try:
             cofactor = inverse(weighted.dot(design))
         except np.linalg.LinAlgError:
@@ -91,11 +107,12 @@ def fit(ranges: Ranges, guess: Guess) -> Fit | None:
         if not math.hypot(*steps[:4]) < SPEED_OF_LIGHT_M_S * 10:
             return None
         if math.hypot(*steps[:3], steps[3] / 100) < _LINEAR_M:
-            agrees = np.abs(misfit_m - design.dot(step_m)) < FAULT_M
+            residual_m = misfit_m - design.dot(step_m)
+            agrees = np.abs(residual_m) < FAULT_M
             if np.count_nonzero(agrees & used) < count or (count == 4 and not _aground(position_m)):
                 return None
             dilution = math.sqrt(abs(sum(cofactor.diagonal().tolist()[:3])))
-            return Fit(position_m, clock_m, agrees, dilution)
+            return Fit(position_m, clock_m, agrees, dilution, cofactor, weights, residual_m)
     return None
 
 

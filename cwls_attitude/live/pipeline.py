@@ -9,6 +9,7 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from cwls_attitude.compass.compass import Compass
+from cwls_attitude.compass.pose import BodyPose
 from cwls_attitude.estimator.solution import Solution, Status
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.fusion.fused import Fused
@@ -20,6 +21,7 @@ from cwls_attitude.live.clock.stamps import stamps_of
 from cwls_attitude.live.clock.system import SystemClock
 from cwls_attitude.live.gate import MAX_AGE_S, Age, Gate, Passage
 from cwls_attitude.live.health import Health
+from cwls_attitude.live.pose_relay import PoseRelay, Solved
 from cwls_attitude.live.slips import with_slips_of
 from cwls_attitude.settings.config import Config
 
@@ -38,6 +40,16 @@ class Sink:
 
     def on_fused(self, fused: Fused, passage: Passage) -> None:
         """Take a sample's result, whose time is the sample's stamp."""
+
+    def wants_pose(self, solution: Solution) -> bool:
+        """Tell whether to work out the pose of this epoch, and of the samples up to the next."""
+        return False
+
+    def on_epoch_pose(self, solved: Solved, pose: BodyPose | None) -> None:
+        """Take an epoch's pose, which may have waited for the receiver's position."""
+
+    def on_sample_pose(self, stamp_ns: int, pose: BodyPose) -> None:
+        """Take a sample's, as often as TF carries its attitude."""
 
     def on_epoch_failure(self, error: Exception) -> None:
         """Hear of an epoch that was lost to an error in this program."""
@@ -72,6 +84,7 @@ class Pipeline:
         self.clock = InputClock(config.node.stamp, system)
         self._compass, self._health, self._date = compass, health, date
         self._system, self._gate, self._sink = system, gate, sink
+        self.poses = PoseRelay(gate.notices, system, self._pass_pose)
         self._receipts: WeakKeyDictionary[Observations, Receipt] = WeakKeyDictionary()
         self._epochs: deque[_Waiting] = deque(maxlen=MAX_EPOCHS)
         self._samples: deque[tuple[int, ImuSample]] = deque(maxlen=MAX_SAMPLES)  # By arrival.
@@ -80,7 +93,7 @@ class Pipeline:
     @property
     def has_waiting(self) -> bool:
         """Whether anything has come that has not been answered."""
-        return bool(self._epochs or self._samples or self.pairer.waiting)
+        return bool(self._epochs or self._samples or self.pairer.waiting or self.poses.waiting)
 
     @property
     def waited_s(self) -> float:
@@ -89,11 +102,12 @@ class Pipeline:
         return (self._system.now_ns() - epochs[0].paired_ns) / 1e9 if epochs else math.inf
 
     def values(self) -> dict[str, object]:
-        """Return what the diagnostics show of the clocks and the gate."""
+        """Return what the diagnostics show of the clocks, the gate and the pose."""
         clock = self.clock
         source = "live" if clock.is_live else "replay" if clock.is_replay else "unknown"
         ahead_s = f"{clock.line_less_utc_ns / 1e9:.3f}"
-        return {"source": source, "stamps_ahead_of_utc_s": ahead_s, **self._gate.values()}
+        values = {"source": source, "stamps_ahead_of_utc_s": ahead_s, **self._gate.values()}
+        return values | self.poses.values()
 
     def add_observations(self, antenna: int, observations: Observations, receipt: Receipt) -> None:
         """Take an antenna's message. Give those of all antennas in the order of their arrival."""
@@ -116,12 +130,15 @@ class Pipeline:
         """Count the waiting epochs as skipped, at the end of a run."""
         self._gate.skip("epochs", len(self._epochs))
         self._epochs.clear()
+        self.poses.release(at_once=True)
 
     def step(self, known_ns: int) -> bool:
         """Solve an epoch or take some samples, and tell whether to call again at once.
 
         All messages that had arrived when the steady clock read `known_ns` must have been added.
         """
+        if self.poses.waiting:
+            self.poses.release()
         if self.clock.is_live:
             self._queue(self.pairer.tick(known_ns / 1e9))
             self._skip_if_behind()
@@ -167,6 +184,7 @@ class Pipeline:
             return
         with_tf = self._gate.pass_epoch(solution, timing.instant_ns, self._age(timing))
         self._sink.on_solution(solution, timing.stamp_ns, with_tf)
+        self._find_pose(waiting, Solved(solution, timing, with_tf))
         now_s = self._system.now_s()
         self._health.saw_solution(waiting.epoch, solution, now_s)
         if solution.status is not Status.UNPAIRED:
@@ -174,6 +192,17 @@ class Pipeline:
         waited_s = now_s - waiting.paired_ns / 1e9
         if waited_s > MAX_AGE_S and not (self.clock.is_live or self.clock.is_replay):
             self._gate.note_behind(f"epochs wait {waited_s:.1f} s")
+
+    def _find_pose(self, waiting: _Waiting, solved: Solved) -> None:
+        if self._sink.wants_pose(solved.solution):
+            first = waiting.arrived.stamps[0]
+            self.poses.add_epoch(self._compass, solved, first.stamp_ns)
+        else:
+            self.poses.pause()
+
+    def _pass_pose(self, solved: Solved, pose: BodyPose | None) -> None:
+        is_old = self.clock.is_live and self._age(solved.timing).seconds > MAX_AGE_S
+        self._sink.on_epoch_pose(solved._replace(with_tf=False) if is_old else solved, pose)
 
     def _take_samples(self, until_ns: float, most: int) -> None:
         """Take those that had arrived by then. Live, what cannot be taken in time is dropped."""
@@ -206,6 +235,8 @@ class Pipeline:
             return
         self.next_result_ns = arrival_ns + cadence.gap_ns
         passage = self._gate.pass_fused(fused, self._age(timing))
+        if passage.tf and (pose := self.poses.carried(fused)):
+            self._sink.on_sample_pose(timing.stamp_ns, pose)
         if fused.time_ns != timing.stamp_ns:
             fused = dataclasses.replace(fused, time_ns=timing.stamp_ns)
         self._sink.on_fused(fused, passage)

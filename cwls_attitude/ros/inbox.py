@@ -61,6 +61,8 @@ class Inbox(TopicFollower):
         """
         taken, self._taken = self._taken, []
         self.state.messages += len(taken)
+        if taken and self.is_contested():
+            return
         for index, (message, info) in enumerate(taken):
             info = info or taken[min(index + 1, len(taken) - 1)][1]
             sent_ns = info.get("source_timestamp") or system.system_ns()

@@ -9,6 +9,7 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 
 from cwls_attitude.live.clock.system import SystemClock
 from cwls_attitude.live.pipeline import Pipeline
+from cwls_attitude.ros.fix_input import FixInput
 from cwls_attitude.ros.imu_input import ImuInput
 from cwls_attitude.ros.inbox import Inbox
 from cwls_attitude.ros.inputs import Input, OrbitSink, open_inputs
@@ -24,7 +25,8 @@ class Intake:
         self._node = node
         self.inputs = open_inputs(node, config, orbits, wake)
         self.imu = ImuInput(node, config.node.imu_topic, wake) if config.node.imu_topic else None
-        self._all: list[Inbox] = [*self.inputs, *filter(None, [self.imu])]
+        self.fixes = FixInput(node, config, wake)
+        self._all: list[Inbox] = [*self.inputs, self.fixes, *filter(None, [self.imu])]
 
     @property
     def is_played(self) -> bool:
@@ -43,13 +45,16 @@ class Intake:
             each.follow_publishers()
 
     def take(
-        self, pipeline: Pipeline, system: SystemClock, inputs: Sequence[Input] | None = None
+        self, pipeline: Pipeline, system: SystemClock, ready: Sequence[Inbox] | None = None
     ) -> None:
         """Take in all that has come, or only on the IMU's topic and those that `Watch` gave."""
-        inputs = self.inputs if inputs is None else inputs
-        for each in (*inputs, self.imu) if self.imu else inputs:
+        ready = (*self.inputs, self.fixes) if ready is None else ready
+        for each in (*ready, self.imu) if self.imu else ready:
             each.take()
         system.look()
+        for fix in self.fixes.positions(system) if self.fixes in ready else ():
+            pipeline.poses.add_fix(*fix)
+        inputs = (each for each in ready if isinstance(each, Input))
         observed = [found for each in inputs for found in each.observations(system)]
         for found in sorted(observed, key=lambda found: found[2].arrival_ns):
             pipeline.add_observations(*found)
@@ -60,14 +65,14 @@ class Intake:
 class Watch:
     """Waits as `rclpy.wait_for_message` does. It lasts until the subscriptions next change."""
 
-    def __init__(self, node: Any, inputs: Sequence[Input], imu: ImuInput) -> None:
+    def __init__(self, node: Any, inputs: Sequence[Inbox], imu: ImuInput) -> None:
         self._inputs = {handle.pointer: each for each in inputs for handle in each.handles}
         self._imu = {handle.pointer for handle in imu.handles}
         self._all = [each.handle for each in node.subscriptions]
         self._without_imu = [each for each in self._all if each.pointer not in self._imu]
         self._set = rclpy_implementation.WaitSet(len(self._all), *[0] * 5, node.context.handle)
 
-    def wait(self, limit_ns: int, for_imu: bool) -> list[Input] | None:
+    def wait(self, limit_ns: int, for_imu: bool) -> list[Inbox] | None:
         """Return the inputs that have a message; None if another subscription has, as /clock's."""
         self._set.clear_entities()
         for handle in self._all if for_imu else self._without_imu:

@@ -32,7 +32,7 @@ class Outputs:
         self._topics, self._notices = ResultTopics(make, config), notices
         self._frame_id = config.node.frame_id
         self._publishers = {
-            topic: _advertise(node, type_name, topic)
+            topic: advertise(node, type_name, topic)
             for topic, type_name in self._topics.types.items()
         }
 
@@ -61,7 +61,7 @@ class Diagnostics:
 
     def __init__(self, node: Any) -> None:
         self._node = node
-        self._publisher = _advertise(node, "diagnostic_msgs/msg/DiagnosticArray", DIAGNOSTICS)
+        self._publisher = advertise(node, "diagnostic_msgs/msg/DiagnosticArray", DIAGNOSTICS)
 
     def publish(self, reports: list[Report]) -> None:
         """Publish reports, each named after the node and its subject."""
@@ -87,7 +87,8 @@ class Diagnostics:
             self._node.get_logger().warning(report.message)
 
 
-def _advertise(node: Any, type_name: str, topic: str) -> Any:
+def advertise(node: Any, type_name: str, topic: str) -> Any:
+    """Return an output's publisher. InputError if the type's package is missing."""
     is_overridden = node.get_parameters_by_prefix(f"qos_overrides.{node.resolve_topic_name(topic)}")
     options = publisher_options(warn=bool(is_overridden))
     depth = IMU_DEPTH if topic == FUSED else _DEPTH  # Queued samples go out in a burst.

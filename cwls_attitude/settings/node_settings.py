@@ -14,8 +14,11 @@ from cwls_attitude.settings.orbit_topics import orbit_topic_names
 
 _TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _MAX_DEVICE_ANTENNAS = 3  # The most that any protocol carries.
+_MAX_HEIGHT_M = 100_000.0  # Where space begins.
 
-OUTPUT_TOPICS = ("~/orientation", "~/imu", "~/solution", "~/fused", "/tf", "/diagnostics")
+OUTPUT_TOPICS = (
+    "~/orientation", "~/imu", "~/solution", "~/fused", "/tf", "/diagnostics", "~/fix", "~/odometry",
+)  # fmt: skip
 MAKES = ("ublox", "septentrio", "unicore", "novatel")
 
 
@@ -82,6 +85,16 @@ class NodeSettings:
     fused_rate_hz: float = parameter(
         0.0, "The most ~/fused messages a second. 0 gives one for each sample.", (0.0, 10_000.0)
     )
+    fix_topic: str = parameter(
+        "", "A driver's NavSatFix of the first antenna; empty: that antenna's gnss/NAME/fix."
+    )
+    datum: tuple[float, float, float] = parameter(
+        (0.0, 0.0, 0.0),
+        "The origin of ~/odometry: latitude, longitude, and height above the WGS 84 ellipsoid. "
+        "All zero: the body's first position that has an attitude.",
+    )
+    odometry_frame_id: str = parameter("map", "The east, north, up frame at the datum.")
+    odometry_tf: bool = parameter(False, "Broadcast the pose of ~/odometry on /tf.")
 
     def __post_init__(self) -> None:
         given: Any = self.ephemeris_topic
@@ -93,17 +106,34 @@ class NodeSettings:
             raise InputError(f"stamp: expected input or gnss or measurement, got {self.stamp!r}")
         for topic in self.ephemeris_topics:
             _check_topic("ephemeris_topic", topic)
-        for key in ("corrections_topic", "imu_topic"):
+        for key in ("corrections_topic", "imu_topic", "fix_topic"):
             if topic := getattr(self, key):
                 _check_topic(key, topic)
         files = {os.path.realpath(name) for name in (self.nav_file, self.ephemeris_cache)}
         if self.nav_file and self.ephemeris_cache and len(files) == 1:
             raise InputError("ephemeris_cache: would overwrite nav_file; name another file")
-        for key in ("frame_id", "tf_parent_frame_id"):
+        for key in ("frame_id", "tf_parent_frame_id", "odometry_frame_id"):
             if not getattr(self, key):
                 raise InputError(f"{key}: expected a frame's name, got none")
         if self.publish_tf and self.tf_parent_frame_id == (self.tf_child_frame_id or self.frame_id):
             raise InputError("tf_parent_frame_id: a frame cannot be its own parent")
+        self._check_pose()
+
+    def _check_pose(self) -> None:
+        latitude_deg, longitude_deg, height_m = self.datum
+        if abs(latitude_deg) > 90 or abs(longitude_deg) > 180 or abs(height_m) > _MAX_HEIGHT_M:
+            raise InputError(
+                "datum: expected latitude (-90 to 90), longitude (-180 to 180) and height in "
+                f"metres, got {list(self.datum)}"
+            )
+        if self.fix_topic in OUTPUT_TOPICS:
+            raise InputError(f"fix_topic: {self.fix_topic} is an output; name the driver's topic")
+        if self.odometry_tf and self.odometry_frame_id == self.frame_id:
+            raise InputError("odometry_frame_id: a frame cannot be its own parent")
+        if self.odometry_tf and self.publish_tf and self.tf_child_frame_id in ("", self.frame_id):
+            raise InputError(
+                f"odometry_tf: publish_tf gives {self.frame_id} a parent too; switch one off"
+            )
 
     @property
     def ephemeris_topics(self) -> tuple[str, ...]:

@@ -6,6 +6,14 @@ import enum
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from cwls_attitude.gnss.earth import ecef_from_geodetic
+from cwls_attitude.gnss.position import Position, PositionSource
+
+_RTK_M = 0.03  # A NavSatFix does not say that the integers are fixed, but such a sigma does.
+_MAX_HEIGHT_M, _MAX_SIGMA_M = 1e5, 1e4  # Beyond these, a number stands for "not known".
+
 
 class Quality(enum.IntEnum):
     """The statuses of sensor_msgs/NavSatStatus. Differential and RTK fixes are `GROUND_BASED`."""
@@ -14,6 +22,14 @@ class Quality(enum.IntEnum):
     FIX = 0
     SBAS = 1
     GROUND_BASED = 2
+
+
+# Each one's source, and its usual sigmas for a receiver that gives none.
+_SOURCES = {
+    Quality.FIX: (PositionSource.RECEIVER, (3.0, 3.0, 8.0)),
+    Quality.SBAS: (PositionSource.SBAS, (1.0, 1.0, 3.0)),
+    Quality.GROUND_BASED: (PositionSource.DIFFERENTIAL, (0.7, 0.7, 2.0)),
+}
 
 
 class Fix(NamedTuple):
@@ -39,6 +55,21 @@ class Fix(NamedTuple):
             raise ValueError("not a position")
         is_known = self.sigma_enu_m and all(0 < each < math.inf for each in self.sigma_enu_m)
         return self if is_known else self._replace(sigma_enu_m=None)
+
+    def position(self) -> Position | None:
+        """Return a checked fix as a point; None if there is no fix, or it has no height."""
+        if self.quality is Quality.NO_FIX or not abs(self.height_m) < _MAX_HEIGHT_M:
+            return None
+        source, usual_m = _SOURCES[self.quality]
+        sigma_m = self.sigma_enu_m or usual_m
+        if max(sigma_m) > _MAX_SIGMA_M:
+            return None
+        if source is PositionSource.DIFFERENTIAL and max(sigma_m[:2]) <= _RTK_M:
+            source = PositionSource.RTK
+        angles_rad = math.radians(self.latitude_deg), math.radians(self.longitude_deg)
+        ecef_m = ecef_from_geodetic(*angles_rad, self.height_m)
+        is_approximate = self.is_approximate or self.sigma_enu_m is None
+        return Position(ecef_m, np.diag(np.square(sigma_m)), source, is_approximate)
 
 
 def split_horizontal(horizontal_m: float, vertical_m: float) -> tuple[float, float, float]:

@@ -50,6 +50,7 @@ _STATE = ("position_ecef_m", "velocity_ecef_m_s", "acceleration_ecef_m_s2")
 _LABELS = ("antenna", "system", "prn", "pivot_prn", "band", "attribute")
 _UNKNOWN, _ABSENT = np.zeros((3, 3)), np.diag([-1.0, 0.0, 0.0])  # As sensor_msgs/Imu has them.
 _NO_TURN_XYZW = np.array([0.0, 0.0, 0.0, 1.0])
+_NOWHERE_M = np.zeros(3)
 _NO_RATES = Inertial(np.zeros(3), _ABSENT, np.zeros(3), _ABSENT)
 
 
@@ -153,9 +154,7 @@ def make_solution(make: Make, header: Any, solution: Solution, names: Sequence[s
         antenna_names=list(names),
         antennas=np.array(solution.antennas, dtype=np.uint8),
         has_position=position_m is not None,
-        position_ecef_m=_make_xyzw(
-            make, "Point", np.zeros(3) if position_m is None else position_m
-        ),
+        position_ecef_m=make_xyzw(make, "Point", np.zeros(3) if position_m is None else position_m),
         phase_sigma_m=float(solution.phase_sigma_m),
         code_sigma_m=float(solution.code_sigma_m),
         ambiguities=_make_ambiguities(make, solution.ambiguities),
@@ -172,7 +171,7 @@ def make_solution(make: Make, header: Any, solution: Solution, names: Sequence[s
 
 def make_orientation(make: Make, header: Any, attitude: Attitude) -> Any:
     """Return a QuaternionStamped message."""
-    quaternion = _make_xyzw(make, "Quaternion", attitude.quaternion_xyzw)
+    quaternion = make_xyzw(make, "Quaternion", attitude.quaternion_xyzw)
     return make(ORIENTATION, header=header, quaternion=quaternion)
 
 
@@ -213,12 +212,14 @@ def make_imu(make: Make, header: Any, attitude: Attitude, inertial: Inertial | N
     return _make_imu(make, header, attitude.quaternion_xyzw, covariance_rad2, inertial or _NO_RATES)
 
 
-def make_tf(make: Make, header: Any, attitude: Attitude, child_frame_id: str) -> Any:
-    """Return a TFMessage with the rotation alone. The header names the parent frame."""
+def make_tf(
+    make: Make, header: Any, attitude: Attitude, child_frame_id: str, place_m: Floats = _NOWHERE_M
+) -> Any:
+    """Return a TFMessage. The header names the parent frame."""
     transform = make(
         "geometry_msgs/msg/Transform",
-        translation=_make_xyzw(make, "Vector3", np.zeros(3)),
-        rotation=_make_xyzw(make, "Quaternion", attitude.quaternion_xyzw),
+        translation=make_xyzw(make, "Vector3", place_m),
+        rotation=make_xyzw(make, "Quaternion", attitude.quaternion_xyzw),
     )
     stamped = make(
         "geometry_msgs/msg/TransformStamped",
@@ -280,16 +281,17 @@ def _make_imu(
     return make(
         IMU,
         header=header,
-        orientation=_make_xyzw(make, "Quaternion", xyzw),
+        orientation=make_xyzw(make, "Quaternion", xyzw),
         orientation_covariance=covariance_rad2.flatten(),
-        angular_velocity=_make_xyzw(make, "Vector3", inertial.rate_rad_s),
+        angular_velocity=make_xyzw(make, "Vector3", inertial.rate_rad_s),
         angular_velocity_covariance=inertial.rate_covariance.flatten(),
-        linear_acceleration=_make_xyzw(make, "Vector3", inertial.force_m_s2),
+        linear_acceleration=make_xyzw(make, "Vector3", inertial.force_m_s2),
         linear_acceleration_covariance=inertial.force_covariance.flatten(),
     )
 
 
-def _make_xyzw(make: Make, kind: str, values: Any) -> Any:
+def make_xyzw(make: Make, kind: str, values: Any) -> Any:
+    """Return a Point, Vector3 or Quaternion."""
     return make(f"geometry_msgs/msg/{kind}", **dict(zip("xyzw", values.tolist(), strict=False)))
 
 
@@ -300,7 +302,7 @@ def _attitude_fields(make: Make, attitude: Attitude | None) -> dict[str, Any]:
     angles_rad2 = attitude.roll_pitch_yaw_covariance_rad2 if attitude else unknown_rad2
     enu_rad2 = attitude.covariance_enu_rad2 if attitude else unknown_rad2
     return {
-        "orientation": _make_xyzw(make, "Quaternion", quaternion),
+        "orientation": make_xyzw(make, "Quaternion", quaternion),
         "roll_rad": roll,
         "pitch_rad": pitch,
         "yaw_rad": yaw,

@@ -11,7 +11,7 @@ from cwls_attitude.fusion.fused import Fused
 from cwls_attitude.settings.config import Config
 from cwls_attitude.settings.node_settings import OUTPUT_TOPICS
 
-ORIENTATION, IMU, SOLUTION, FUSED, TF, DIAGNOSTICS = OUTPUT_TOPICS
+ORIENTATION, IMU, SOLUTION, FUSED, TF, DIAGNOSTICS, FIX, ODOMETRY = OUTPUT_TOPICS
 
 
 class ResultTopics:

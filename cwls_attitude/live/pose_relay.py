@@ -1,0 +1,109 @@
+"""Poses as they come: an epoch's waits a moment for the receiver's fix, and its attitude not."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from cwls_attitude.compass.compass import Compass
+from cwls_attitude.compass.pose import BodyPose, Moment
+from cwls_attitude.compass.positioner import Positioner
+from cwls_attitude.estimator.solution import Solution
+from cwls_attitude.fusion.fused import Fused
+from cwls_attitude.gnss.position import Position
+from cwls_attitude.live.clock.model import Timing
+from cwls_attitude.live.clock.system import SystemClock
+from cwls_attitude.live.notices import Notices
+
+_WAIT_NS = 100_000_000  # RTK takes a receiver some tens of milliseconds more than its raw data.
+_UNMATCHED_S = 5.0  # Longer than any usual gap between fixes.
+_OUTPUT = "the pose"
+
+
+class Solved(NamedTuple):
+    """An epoch's result, its times, and whether TF may carry it."""
+
+    solution: Solution
+    timing: Timing
+    with_tf: bool
+
+
+class _Held(NamedTuple):
+    solved: Solved
+    moment: Moment
+    stamp_ns: int
+    until_ns: int
+
+
+class PoseRelay:
+    """Gives each epoch's pose to `deliver`. Call `release` now and then while one is `waiting`.
+
+    A failure is named in `notices`, and costs no attitude.
+    """
+
+    def __init__(
+        self,
+        notices: Notices,
+        system: SystemClock,
+        deliver: Callable[[Solved, BodyPose | None], None],
+    ) -> None:
+        self._notices, self._system, self._deliver = notices, system, deliver
+        self._positioner = Positioner()
+        self._fixes_seen = 0
+        self.waiting: _Held | None = None
+
+    def expect_fixes(self, is_expected: bool) -> None:
+        """Say whether the receiver's own positions are to come."""
+        self._positioner.expects_fixes = is_expected
+
+    def add_fix(self, stamp_ns: int, position: Position | None) -> None:
+        """Take the receiver's position of the first antenna, or its word that it has none."""
+        self._positioner.fixes.add(stamp_ns, position)
+
+    def add_epoch(self, compass: Compass, solved: Solved, stamp_ns: int) -> None:
+        """Take the epoch that `compass` has just processed, given its observations' stamp."""
+        self.release(at_once=True)
+        self._notices.attempt(_OUTPUT, self._hold, compass, solved, stamp_ns)
+        self.release()
+
+    def pause(self) -> None:
+        """Pass over an epoch whose pose nobody wants."""
+        self.release(at_once=True)
+        self._positioner.restart()
+
+    def release(self, at_once: bool = False) -> None:
+        """Deliver the waiting pose, unless its fix may yet come."""
+        if (held := self.waiting) is None:
+            return
+        may_wait = not at_once and self._system.now_ns() < held.until_ns
+        if not (may_wait and self._positioner.awaits_fix(held.moment, held.stamp_ns)):
+            self.waiting = None
+            self._notices.attempt(_OUTPUT, self._finish, held)
+
+    def carried(self, fused: Fused) -> BodyPose | None:
+        """Return a sample's pose, if there is a recent one of an epoch."""
+        return self._positioner.carried(fused)
+
+    def values(self) -> dict[str, object]:
+        """Return what the diagnostics show, while poses are wanted and found."""
+        pose = self._positioner.latest
+        return {"position_source": pose.position.source.value} if pose else {}
+
+    def _hold(self, compass: Compass, solved: Solved, stamp_ns: int) -> None:
+        moment = compass.moment(solved.solution, solved.timing.instant_ns)
+        self.waiting = _Held(solved, moment, stamp_ns, self._system.now_ns() + _WAIT_NS)
+
+    def _finish(self, held: _Held) -> None:
+        positioner = self._positioner
+        self._deliver(held.solved, positioner.pose(held.moment, held.stamp_ns))
+        if not positioner.unmatched_s:
+            self._fixes_seen = positioner.fixes.count
+        elif (
+            positioner.unmatched_s > _UNMATCHED_S and positioner.fixes.count > self._fixes_seen + 2
+        ):
+            self._fixes_seen = positioner.fixes.count
+            self._notices.note(
+                "unmatched fixes",
+                "the receiver's positions are not used, as their stamps fit no epoch: stamp them "
+                "by the clock of the observations, or with GNSS time as UTC",
+            )

@@ -1,0 +1,72 @@
+"""The publishers of the body's position and pose."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from cwls_attitude.compass.pose import BodyPose
+from cwls_attitude.estimator.solution import Solution
+from cwls_attitude.formats.topics.pose_topics import PoseTopics
+from cwls_attitude.formats.topics.result_topics import FIX, ODOMETRY, TF
+from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.live.notices import Notices
+from cwls_attitude.ros.interfaces import make
+from cwls_attitude.ros.outputs import advertise
+from cwls_attitude.settings.node_settings import NodeSettings
+
+
+class PoseOutputs:
+    """Builds a message only if somebody gets it. A topic that fails is named in `notices`."""
+
+    def __init__(self, node: Any, settings: NodeSettings, notices: Notices) -> None:
+        self._topics, self._notices, self._log = (
+            PoseTopics(make, settings),
+            notices,
+            node.get_logger(),
+        )
+        self._publishers: dict[str, Any] = {}
+        self._wanted: list[str] = []
+        for topic, type_name in self._topics.types.items():
+            try:
+                self._publishers[topic] = advertise(node, type_name, topic)
+            except InputError as error:
+                if topic == TF:  # The settings ask for that one.
+                    raise
+                self._log.warning(f"there is no {topic}: {error}")
+
+    def is_wanted(self, solution: Solution) -> bool:
+        """Look who listens. The first pose is always wanted, as it may be the datum."""
+        self._wanted = [
+            topic
+            for topic, publisher in self._publishers.items()
+            if topic == TF or publisher.get_subscription_count()
+        ]
+        return bool(self._wanted) or (self._topics.datum is None and solution.fixed)
+
+    def publish_fix(self, stamp_ns: int, pose: BodyPose | None) -> None:
+        """Publish an epoch's position, or that it has none."""
+        if pose and pose.attitude and self._topics.settle_datum(pose.position):
+            self._log.info(f"the origin of {ODOMETRY} is datum: {self._topics.datum}")
+        if FIX in self._wanted:
+            self._notices.attempt(FIX, self._publish_fix, stamp_ns, pose)
+
+    def publish_odometry(self, stamp_ns: int, pose: BodyPose) -> None:
+        """Publish a pose, if it has an attitude."""
+        if pose.attitude and (ODOMETRY in self._wanted or TF in self._wanted):
+            self._notices.attempt(ODOMETRY, self._publish_odometry, stamp_ns, pose)
+
+    def values(self) -> dict[str, object]:
+        """Return what the diagnostics show."""
+        return {"datum": self._topics.datum} if self._topics.datum else {}
+
+    def _publish_fix(self, stamp_ns: int, pose: BodyPose | None) -> None:
+        self._publishers[FIX].publish(self._topics.fix(stamp_ns, pose.position if pose else None))
+
+    def _publish_odometry(self, stamp_ns: int, pose: BodyPose) -> None:
+        assert pose.attitude and self._topics.datum, "an epoch's pose has settled it"
+        placed = self._topics.datum.map_pose(
+            pose.position, pose.attitude, pose.rate, pose.enu_from_ecef
+        )
+        for topic in self._wanted:
+            if topic != FIX:
+                self._publishers[topic].publish(self._topics.message(topic, stamp_ns, placed))
