@@ -14,6 +14,7 @@ from cwls_attitude.formats.files.output import refuse_overwriting
 from cwls_attitude.formats.files.spool import Spool
 from cwls_attitude.formats.results import ResultWriter
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.gnss.position import Position
 
 
 class LiveFiles(contextlib.ExitStack):
@@ -61,10 +62,15 @@ class LiveFiles(contextlib.ExitStack):
         if self._logs:
             self._logs[device].write(data)
 
-    def write(self, solution: Solution) -> None:
+    @property
+    def has_table(self) -> bool:
+        """Whether rows are kept."""
+        return self._table is not None
+
+    def write(self, solution: Solution, position: Position | None) -> None:
         """Append a row."""
         if self._table:
-            self._table.write(solution)
+            self._table.write(solution, position)
 
     def _open(self, name: str) -> Spool:
         self._spools[name] = self.enter_context(contextlib.closing(Spool(name)))

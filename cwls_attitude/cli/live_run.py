@@ -10,9 +10,12 @@ from cwls_attitude.cli.live_files import LiveFiles
 from cwls_attitude.cli.screen import View
 from cwls_attitude.cli.summary import Summary
 from cwls_attitude.compass.compass import Compass
+from cwls_attitude.compass.pose import BodyPose
 from cwls_attitude.devices.level import Level
 from cwls_attitude.estimator.solution import Solution, Status
 from cwls_attitude.formats.nmea.output import NmeaOutput
+from cwls_attitude.formats.nmea.sentences import SentenceSet
+from cwls_attitude.formats.positions.fix import Fix
 from cwls_attitude.formats.reading import AntennaObservations
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.gnss.ephemeris import Ephemeris
@@ -22,6 +25,7 @@ from cwls_attitude.live.health import Health, Situation
 from cwls_attitude.live.notices import Notices
 from cwls_attitude.live.orbit_supply import OrbitSupply
 from cwls_attitude.live.pipeline import Pipeline, Sink
+from cwls_attitude.live.pose_relay import Solved
 from cwls_attitude.live.traffic import TopicState
 from cwls_attitude.settings.config import Config
 
@@ -53,7 +57,8 @@ class LiveRun(Sink):
         self._orbit_source = TopicState("the devices", is_for_orbits=True)
         sources = [*self._sources, self._orbit_source]
         self._health = Health(self._names, sources, config.node.silence_s)
-        self._system, self._nmea = SystemClock(), NmeaOutput(config.node.nmea_output)
+        self._system = SystemClock()
+        self._nmea = NmeaOutput(config.node.nmea_output, SentenceSet.of(config.node))
         self._gate = Gate(0.0, self._nmea, Notices(self._system.now_s))
         self._pipeline = Pipeline(
             config, self._compass, self._health, date, self._system, self._gate, self
@@ -86,9 +91,16 @@ class LiveRun(Sink):
 
     def on_solution(self, solution: Solution, stamp_ns: int, with_tf: bool) -> None:
         """Keep an epoch's result."""
-        self._files.write(solution)
         self.summary.add(solution)
         self._latest[solution.status.value] = solution
+
+    def wants_pose(self, solution: Solution) -> bool:
+        """Tell whether there is a table."""
+        return self._files.has_table
+
+    def on_epoch_pose(self, solved: Solved, pose: BodyPose | None, with_tf: bool) -> None:
+        """Write an epoch's row."""
+        self._files.write(solved.solution, pose.position if pose else None)
 
     def on_epoch_failure(self, error: Exception) -> None:
         """Keep an internal error."""
@@ -120,12 +132,14 @@ class LiveRun(Sink):
     def _take(self, wait_s: float) -> None:
         taken = list(self._devices.take(wait_s))
         self._system.look()
-        for device, (record, _), receipt in taken:
+        for device, (record, stamp_ns), receipt in taken:
             if isinstance(record, Ephemeris):
                 self._supply.add(record)
             elif isinstance(record, AntennaObservations):
                 antenna = self._antennas[device][record.antenna]
                 self._pipeline.add_observations(antenna, record.observations, receipt)
+            elif isinstance(record, Fix) and self._antennas[device][0] == 0:
+                self._pipeline.poses.add_fix(stamp_ns, record.position())
 
     def _tend(self, now_s: float) -> None:
         if self._health.all_silent(now_s):

@@ -1,9 +1,10 @@
-"""The state of a live run for people: redrawn in place on a terminal, else as plain lines."""
+"""The state of a live run for people: redrawn on a terminal, else a line for each change."""
 
 from __future__ import annotations
 
 import math
 import os
+import re
 import shutil
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,10 +12,11 @@ from typing import NamedTuple, TextIO
 
 from cwls_attitude.cli.console import discard_output, printable, warn
 from cwls_attitude.estimator.solution import Solution
-from cwls_attitude.gnss.account import Use, in_words
+from cwls_attitude.gnss.account import in_words
 
 _TERMINAL_GAP_S, _PLAIN_GAP_S = 0.2, 1.0
 _LABEL_COLUMNS = 10
+_TURN_DEG = 1.0  # A smaller change of heading may be noise, and gets no line.
 
 
 class View(NamedTuple):
@@ -38,11 +40,13 @@ class Screen:
         self._redraws = stream is not None and stream.isatty() and os.environ.get("TERM") != "dumb"
         self.gap_s = _TERMINAL_GAP_S if self._redraws else _PLAIN_GAP_S
         self._drawn, self.has_failed = 0, False
+        self._status, self._heading_deg = "", 0.0  # As in the last plain line.
+        self._remedies: set[str] = set()
 
     def show(self, view: View) -> None:
-        """Replace the last picture, or add a line."""
-        text = self._picture(view) if self._redraws else printable(_line(view)) + "\n"
-        if self._stream is None or self.has_failed:
+        """Replace the last picture, or add what has changed."""
+        text = self._picture(view) if self._redraws else self._changes(view)
+        if self._stream is None or self.has_failed or not text:
             return
         try:
             print(text, end="", file=self._stream, flush=True)
@@ -50,6 +54,20 @@ class Screen:
             self.has_failed = True
             discard_output(self._stream)
             warn(f"standard output ends early: {error.strerror or error}; the run goes on")
+
+    def _changes(self, view: View) -> str:
+        """A remedy is said when it begins, and not again when just its figures move."""
+        solution, lines = view.solution, []
+        heading_deg = solution.attitude.heading_deg if solution and solution.attitude else 0.0
+        turn_deg = abs(math.remainder(heading_deg - self._heading_deg, 360))
+        if view.status != self._status or turn_deg >= _TURN_DEG:
+            time = f"{solution.time} " if solution else ""
+            lines.append(f"{time}{view.status}, heading {_heading(solution)}")
+            self._status, self._heading_deg = view.status, heading_deg
+        remedies = {re.sub(r"[\d.]+", "", remedy): remedy for remedy in view.remedies}
+        lines += [f"  {text}" for kind, text in remedies.items() if kind not in self._remedies]
+        self._remedies = set(remedies)
+        return "".join(printable(line) + "\n" for line in lines)
 
     def _picture(self, view: View) -> str:
         columns, rows = shutil.get_terminal_size()
@@ -76,17 +94,6 @@ def _rows(view: View) -> Iterator[tuple[str, str]]:
         if view.solution:
             for system, text in in_words(view.solution.signals.of_antenna(index)).items():
                 yield "", f"{system}: {text}"
-
-
-def _line(view: View) -> str:
-    parts = [f"{view.status}, heading {_heading(view.solution)}"]
-    if view.solution:
-        parts[0] = f"{view.solution.time} {parts[0]}"
-        for index, name in enumerate(view.antennas):
-            uses = view.solution.signals.of_antenna(index).values()
-            used = sum(each.get(Use.USED.value, 0) for each in uses)
-            parts.append(f"{name} uses {used:g} of {sum(sum(e.values()) for e in uses):g} signals")
-    return "; ".join([*parts, *view.remedies])
 
 
 def _heading(solution: Solution | None) -> str:

@@ -1,4 +1,4 @@
-"""Compute a rig's attitude from recordings: one CSV row an epoch, or a bag of results.
+"""Compute a rig's attitude and position from recordings: one CSV row an epoch, or a bag of results.
 
 Epochs without a fix are results too; their status says why. With an IMU, --fused gives the
 attitude at each of its samples.
@@ -21,6 +21,7 @@ from collections.abc import Iterator
 from cwls_attitude.cli import options
 from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, say, warn
 from cwls_attitude.cli.solve_outputs import Outputs, output_names
+from cwls_attitude.cli.solve_poses import RecordedPoses
 from cwls_attitude.cli.sources import recording_from
 from cwls_attitude.cli.sources.imu import open_imu
 from cwls_attitude.cli.sources.timeline import Timeline
@@ -69,12 +70,13 @@ def run(arguments: argparse.Namespace) -> int:
         with interruption() as stop, contextlib.ExitStack() as stack:
             outputs = Outputs(stack, arguments, config, timeline)
             progress = stack.enter_context(Progress("solve", wanted=not shows_rows))
-            for result in _results(timeline, compass):
+            poses = RecordedPoses(timeline, compass, config)
+            for result in _results(timeline, compass, poses):
                 if isinstance(result, Fused):
-                    outputs.write_fused(result)
+                    outputs.write_fused(result, poses.of_sample)
                     summary.add_fused(result)
                 else:
-                    outputs.write(result)
+                    outputs.write(result, poses.of_epoch(result))
                     summary.add(result)
                     progress.show(timeline.recording.share_read)
                 if stop.is_set():
@@ -108,10 +110,12 @@ def _open(arguments: argparse.Namespace, config: Config) -> Timeline:
     return Timeline(recording, imu, config.node.stamp)
 
 
-def _results(timeline: Timeline, compass: Compass) -> Iterator[Solution | Fused]:
+def _results(
+    timeline: Timeline, compass: Compass, poses: RecordedPoses
+) -> Iterator[Solution | Fused]:
     if timeline.has_table:
         samples = (sample for _, sample in timeline.samples())
-        yield from replay(compass, _epochs(timeline, compass), samples)
+        yield from replay(compass, _epochs(timeline, compass, poses), samples)
     else:  # In the order in which the node would get them.
         for item in timeline:
             if isinstance(item, Ephemeris):
@@ -119,14 +123,18 @@ def _results(timeline: Timeline, compass: Compass) -> Iterator[Solution | Fused]
             elif isinstance(item, ImuSample):
                 yield compass.add(item)
             else:
+                poses.see(item)
                 yield compass.process(item, timeline.instant_ns)
     timeline.recording.require_ephemerides()
     timeline.finish()
 
 
-def _epochs(timeline: Timeline, compass: Compass) -> Iterator[tuple[Epoch, int]]:
+def _epochs(
+    timeline: Timeline, compass: Compass, poses: RecordedPoses
+) -> Iterator[tuple[Epoch, int]]:
     for _, item in timeline.records():
         if isinstance(item, Ephemeris):
             compass.orbits.add(item)
         else:
+            poses.see(item)
             yield item, timeline.instant_ns

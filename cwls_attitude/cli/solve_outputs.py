@@ -7,10 +7,12 @@ import contextlib
 import dataclasses
 import os
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from cwls_attitude.cli import options
 from cwls_attitude.cli.sources.timeline import Timeline
+from cwls_attitude.compass.pose import BodyPose
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.bags import storage_for
 from cwls_attitude.formats.bags.recorders import ResultRecorder
@@ -66,22 +68,26 @@ class Outputs:
         ]
         self._epochs, self._samples = (ResultWriter(file) if file else None for file in self._files)
 
-    def write(self, solution: Solution) -> None:
+    def write(self, solution: Solution, pose: BodyPose | None) -> None:
         """Write the result of the epoch that the timeline has just given."""
         if self._bag:
             with_tf = self._gate.pass_epoch(solution, self._timeline.instant_ns, Age())
-            self._bag.write(solution, self._timeline.stamp_ns, with_tf)
+            self._bag.write(solution, self._timeline.stamp_ns, with_tf, pose)
         if self._epochs:
-            self._epochs.write(solution)
+            self._epochs.write(solution, pose.position if pose else None)
 
-    def write_fused(self, fused: Fused) -> None:
+    def write_fused(self, fused: Fused, carry: Callable[[Fused], BodyPose | None]) -> None:
         """Write the result of the sample that the timeline has just given."""
         if self._bag and self._gate.results.passes(fused.time_ns):
             stamp_ns = self._timeline.to_stamp_ns(fused.time_ns)
-            self._bag.write_fused(fused, stamp_ns, *self._gate.pass_fused(fused, Age()))
+            with_topic, with_tf = self._gate.pass_fused(fused, Age())
+            self._bag.write_fused(fused, stamp_ns, with_topic, with_tf, carry(fused))
         if self._samples:
-            utc_ns = self._timeline.to_utc_ns(fused.time_ns)
-            self._samples.write_fused(fused, GpsTime.from_unix_ns(utc_ns))
+            taken, pose = (
+                GpsTime.from_unix_ns(self._timeline.to_utc_ns(fused.time_ns)),
+                carry(fused),
+            )
+            self._samples.write_fused(fused, taken, pose.position if pose else None)
 
     def flush(self) -> None:
         """Let a full disk show while neither table has replaced a file."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from cwls_attitude.gnss.position import Position
 
 _KEPT = 10_000  # As many as epochs may wait in a replay.
-_SAME_NS = 5_000_000  # Time tags sit some milliseconds off the instant that a fix names.
+_SAME_NS = 2_000_000  # A fix names its instant to a millisecond, by a clock that is off by one.
 _MAX_APART_NS = 250_000_000  # Stamps of arrival: the time that an epoch takes on a slow line.
 _ON_UTC_NS = 1_500_000_000  # After a fix on UTC, no stamp is taken for one of arrival for so long.
 
@@ -66,6 +66,9 @@ class FixStore:
         return Match(self._fixes[self._used_ns], apart_ns / 1e9)
 
     def _find(self, utc_ns: int, stamp_ns: int, interval_ns: int) -> tuple[int, int] | None:
+        """Return a fix's stamp, and by how much it misses. The observations' own stamp wins."""
+        if stamp_ns in self._fixes and stamp_ns != self._used_ns:
+            return stamp_ns, 0
         if (found_ns := self._nearest(utc_ns, _SAME_NS)) is not None:
             return found_ns, 0
         if not stamp_ns or abs(utc_ns - self._on_utc_ns) < _ON_UTC_NS:

@@ -14,6 +14,7 @@ from cwls_attitude.gnss.earth import turned_covariance
 EYE = np.eye(3)
 ACCELERATION_M_S2 = 1.5  # One sigma of what is not measured: a car's, in town.
 
+_HIDDEN = 1.5  # Among reflections, a velocity's error is so many times what its residuals show.
 _UNSEEN_RAD2 = 1.0  # An unknown turn moves a point by about its distance from the axis, no more.
 _UNSEEN_RAD2_S2 = 0.2**2  # Of the rate about a line of antennas: a small boat's rolling.
 _ANGULAR_ACCELERATION_RAD_S2 = 0.1  # One sigma, of a car that steers into a bend.
@@ -48,29 +49,30 @@ def arm_of(place_body_m: Floats, attitude: Attitude | None) -> tuple[Floats, Flo
 def origin_velocity(
     velocity: Velocity, attitude: Attitude | None, rate: Rate
 ) -> tuple[Floats, Floats]:
-    """Return v - R (rate x place), in east, north, up, and its covariance."""
+    """Return v - rate x arm, in east, north, up, and its covariance."""
     place_m, covariance = velocity.position_body_m, covariance_now(velocity)
     if attitude is None:
-        return velocity.enu_m_s, covariance + place_m.dot(place_m) * rate.covariance_rad2_s2
-    (p, q, r), (x, y, z), turn = rate.body_rad_s.tolist(), place_m.tolist(), attitude.enu_from_body
-    swing_m_s, by_attitude = arm_of(
-        np.array([q * z - r * y, r * x - p * z, p * y - q * x]), attitude
-    )
-    by_rate = turn.dot(turned_covariance(place_m, rate.covariance_rad2_s2)).dot(turn.T)
-    return velocity.enu_m_s - swing_m_s, covariance + by_attitude + by_rate
+        return velocity.enu_m_s, covariance + place_m.dot(place_m) * UNKNOWN_RATE.covariance_rad2_s2
+    (arm_m, arm_m2), turn = arm_of(place_m, attitude), attitude.enu_from_body
+    rate_rad_s = turn.dot(rate.body_rad_s)
+    covariance += turned_covariance(arm_m, turn.dot(rate.covariance_rad2_s2).dot(turn.T))
+    covariance += turned_covariance(rate_rad_s, arm_m2)
+    (p, q, r), (x, y, z) = rate_rad_s.tolist(), arm_m.tolist()
+    return velocity.enu_m_s - (q * z - r * y, r * x - p * z, p * y - q * x), covariance
 
 
 def covariance_now(velocity: Velocity) -> Floats:
     """Return the covariance of an antenna's velocity, taken for that of the epoch's instant."""
-    return velocity.covariance_m2_s2 + (ACCELERATION_M_S2 * velocity.age_s) ** 2 * EYE
+    return _HIDDEN**2 * velocity.covariance_m2_s2 + (ACCELERATION_M_S2 * velocity.age_s) ** 2 * EYE
 
 
 def rate_between(before: Attitude, now: Attitude, interval_s: float) -> Rate:
     """Return the mean rate between two independent attitudes, taken for the present one."""
-    enu_rad2_s2 = (before.covariance_enu_rad2 + now.covariance_enu_rad2) / interval_s**2
-    enu_rad2_s2 = _bounded(enu_rad2_s2, before.line_enu, _UNSEEN_RAD2_S2)
-    enu_rad2_s2 = _bounded(enu_rad2_s2, now.line_enu, _UNSEEN_RAD2_S2)
-    covariance = now.enu_from_body.T.dot(enu_rad2_s2).dot(now.enu_from_body)
+    first, last = (
+        _bounded(each.covariance_enu_rad2 / interval_s**2, each.line_enu, _UNSEEN_RAD2_S2 / 2)
+        for each in (before, now)
+    )
+    covariance = now.enu_from_body.T.dot(first + last).dot(now.enu_from_body)
     return mean_rate(before, now, interval_s, covariance)
 
 

@@ -45,13 +45,12 @@ class Positioner:
 
     def pose(self, moment: Moment, stamp_ns: int = 0) -> BodyPose | None:
         """Return the next epoch's pose, if it has a position."""
-        interval_ns = self._interval_ns(moment)
+        self.latest, interval_ns = None, self._interval_ns(moment)
         match = self.fixes.take(moment.utc_ns, stamp_ns, interval_ns)
         self.unmatched_s = 0.0 if match else self.unmatched_s + interval_ns / 1e9
         self._is_starting &= match is None and self.unmatched_s < MAX_CARRY_S
         moment = self._with_rate(moment, interval_ns)
         self._antenna, self._last = self._receivers(moment, match), moment
-        self.latest = None
         if self._antenna:
             self.latest = pose_at(moment, self._antenna, moment.antenna_body_m)
         elif moment.sky and not (self.expects_fixes and self._is_starting):

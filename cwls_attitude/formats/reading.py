@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from cwls_attitude.formats.positions.fix import Fix
 from cwls_attitude.gnss.ephemeris import Ephemeris, GlonassEphemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
 from cwls_attitude.gnss.time import GpsTime
+
+_KEPT_FIXES = 20_000  # More than are read ahead of the epochs. Most commands never take them.
 
 
 class AntennaObservations(NamedTuple):
@@ -44,7 +47,8 @@ class Reading:
     gives each slot's channel to the formats that lack it; it may be shared, and grow meanwhile.
     `needs_date` is set if the file has a protocol without a week number. `left_out` is the
     warning about a file that was not needed. `after_frame` is given each frame of a stream, and the
-    place of its first byte, once the decoder has dealt with it.
+    place of its first byte, once the decoder has dealt with it. `fixes` gathers the main antenna's
+    own positions, each with its stamp or 0, for the caller to take.
     """
 
     path: Path
@@ -59,6 +63,9 @@ class Reading:
     needs_date: bool = field(default=False, kw_only=True)
     left_out: str = field(default="", kw_only=True)
     after_frame: Callable[[bytes, int], None] | None = field(default=None, kw_only=True)
+    fixes: deque[tuple[Fix, int]] = field(
+        default_factory=lambda: deque(maxlen=_KEPT_FIXES), kw_only=True, repr=False
+    )
     format_name: str = ""
     antenna_count: int = 1
     bytes_read: int = 0

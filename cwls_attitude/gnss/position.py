@@ -25,7 +25,7 @@ _THIN_SATELLITES = 6  # So few can hide a faulty range in a wrong position.
 _MAX_JUMP_M, _MAX_SPEED_M_S = 5000.0, 400.0
 _MAX_AGE_S = 10.0  # At that speed, the lines of sight have then turned by under a milliradian.
 # No residual shows this part of the ionosphere's delay, for which there is no model here.
-_IONOSPHERE_ENU_M2 = np.diag(np.square([2.0, 3.0, 8.0]))
+_IONOSPHERE_ENU_M2 = np.diag(np.square([2.0, 3.0, 12.0]))
 
 
 class PositionSource(str, enum.Enum):

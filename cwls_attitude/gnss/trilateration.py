@@ -26,6 +26,7 @@ _ZENITH_DELAY_M, _SCALE_HEIGHT_M = 2.4, 7500.0
 _OWN_CLOCK_SATELLITES = 3  # With fewer, a clock term of their own would hide a fault.
 _MAX_SUBSETS = 300
 _USUAL_M = 1.5  # Of unit weight, which is 2 m for a high satellite: code, orbit and ionosphere.
+_HIDDEN = 2.0  # Reflections all lengthen their ranges, so in a city the residuals show only half.
 _UNCHECKED_M = 15.0  # The same with no satellite to spare, which happens only among reflections.
 _LOWEST_M, _HIGHEST_M = EQUATOR_RADIUS_M - 30e3, EQUATOR_RADIUS_M + 60e3
 
@@ -75,7 +76,7 @@ class Fit(NamedTuple):
         spare = int(np.count_nonzero(self.weights)) - len(self.cofactor)
         squares_m2 = float(self.weights.dot(self.residual_m**2))
         doubt_m2 = _UNCHECKED_M**2 / (1 + spare) ** 2
-        return max(squares_m2 / max(spare, 1), _USUAL_M**2) + doubt_m2
+        return max(_HIDDEN**2 * squares_m2 / max(spare, 1), _USUAL_M**2) + doubt_m2
 
 
 def blind_guess(ranges: Ranges) -> Guess:

@@ -45,7 +45,7 @@ class Sink:
         """Tell whether to work out the pose of this epoch, and of the samples up to the next."""
         return False
 
-    def on_epoch_pose(self, solved: Solved, pose: BodyPose | None) -> None:
+    def on_epoch_pose(self, solved: Solved, pose: BodyPose | None, with_tf: bool) -> None:
         """Take an epoch's pose, which may have waited for the receiver's position."""
 
     def on_sample_pose(self, stamp_ns: int, pose: BodyPose) -> None:
@@ -85,6 +85,7 @@ class Pipeline:
         self._compass, self._health, self._date = compass, health, date
         self._system, self._gate, self._sink = system, gate, sink
         self.poses = PoseRelay(gate.notices, system, self._pass_pose)
+        self._sink_wants_pose = False
         self._receipts: WeakKeyDictionary[Observations, Receipt] = WeakKeyDictionary()
         self._epochs: deque[_Waiting] = deque(maxlen=MAX_EPOCHS)
         self._samples: deque[tuple[int, ImuSample]] = deque(maxlen=MAX_SAMPLES)  # By arrival.
@@ -184,7 +185,7 @@ class Pipeline:
             return
         with_tf = self._gate.pass_epoch(solution, timing.instant_ns, self._age(timing))
         self._sink.on_solution(solution, timing.stamp_ns, with_tf)
-        self._find_pose(waiting, Solved(solution, timing, with_tf))
+        self._find_pose(waiting, Solved(solution, timing))
         now_s = self._system.now_s()
         self._health.saw_solution(waiting.epoch, solution, now_s)
         if solution.status is not Status.UNPAIRED:
@@ -194,15 +195,16 @@ class Pipeline:
             self._gate.note_behind(f"epochs wait {waited_s:.1f} s")
 
     def _find_pose(self, waiting: _Waiting, solved: Solved) -> None:
-        if self._sink.wants_pose(solved.solution):
-            first = waiting.arrived.stamps[0]
-            self.poses.add_epoch(self._compass, solved, first.stamp_ns)
+        self._sink_wants_pose = self._sink.wants_pose(solved.solution)
+        if self._sink_wants_pose or self._gate.needs_pose:
+            self.poses.add_epoch(self._compass, solved, waiting.arrived.stamps[0].stamp_ns)
         else:
             self.poses.pause()
 
     def _pass_pose(self, solved: Solved, pose: BodyPose | None) -> None:
-        is_old = self.clock.is_live and self._age(solved.timing).seconds > MAX_AGE_S
-        self._sink.on_epoch_pose(solved._replace(with_tf=False) if is_old else solved, pose)
+        solution, timing = solved
+        with_tf = self._gate.pass_pose(solution, timing.instant_ns, self._age(timing), pose)
+        self._sink.on_epoch_pose(solved, pose, with_tf)
 
     def _take_samples(self, until_ns: float, most: int) -> None:
         """Take those that had arrived by then. Live, what cannot be taken in time is dropped."""
@@ -234,9 +236,9 @@ class Pipeline:
             self._sink.on_sample_failure(error)
             return
         self.next_result_ns = arrival_ns + cadence.gap_ns
-        passage = self._gate.pass_fused(fused, self._age(timing))
-        if passage.tf and (pose := self.poses.carried(fused)):
-            self._sink.on_sample_pose(timing.stamp_ns, pose)
+        passage = self._gate.pass_fused(fused, self._age(timing), self.poses.locate)
+        if passage.tf and self._sink_wants_pose:
+            self.poses.pass_sample(fused, timing.stamp_ns, self._sink.on_sample_pose)
         if fused.time_ns != timing.stamp_ns:
             fused = dataclasses.replace(fused, time_ns=timing.stamp_ns)
         self._sink.on_fused(fused, passage)

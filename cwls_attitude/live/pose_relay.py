@@ -9,10 +9,12 @@ from cwls_attitude.compass.compass import Compass
 from cwls_attitude.compass.pose import BodyPose, Moment
 from cwls_attitude.compass.positioner import Positioner
 from cwls_attitude.estimator.solution import Solution
+from cwls_attitude.formats.nmea.position_fields import Located
 from cwls_attitude.fusion.fused import Fused
 from cwls_attitude.gnss.position import Position
 from cwls_attitude.live.clock.model import Timing
 from cwls_attitude.live.clock.system import SystemClock
+from cwls_attitude.live.gate import located
 from cwls_attitude.live.notices import Notices
 
 _WAIT_NS = 100_000_000  # RTK takes a receiver some tens of milliseconds more than its raw data.
@@ -21,11 +23,10 @@ _OUTPUT = "the pose"
 
 
 class Solved(NamedTuple):
-    """An epoch's result, its times, and whether TF may carry it."""
+    """An epoch's result and its times."""
 
     solution: Solution
     timing: Timing
-    with_tf: bool
 
 
 class _Held(NamedTuple):
@@ -64,6 +65,9 @@ class PoseRelay:
         """Take the epoch that `compass` has just processed, given its observations' stamp."""
         self.release(at_once=True)
         self._notices.attempt(_OUTPUT, self._hold, compass, solved, stamp_ns)
+        if self.waiting is None:
+            self._positioner.restart()
+            self._notices.attempt(_OUTPUT, self._deliver, solved, None)
         self.release()
 
     def pause(self) -> None:
@@ -78,24 +82,35 @@ class PoseRelay:
         may_wait = not at_once and self._system.now_ns() < held.until_ns
         if not (may_wait and self._positioner.awaits_fix(held.moment, held.stamp_ns)):
             self.waiting = None
-            self._notices.attempt(_OUTPUT, self._finish, held)
+            self._notices.attempt(_OUTPUT, self._positioner.pose, held.moment, held.stamp_ns)
+            self._notices.attempt(_OUTPUT, self._deliver, held.solved, self._positioner.latest)
+            self._check_stamps()
 
-    def carried(self, fused: Fused) -> BodyPose | None:
-        """Return a sample's pose, if there is a recent one of an epoch."""
-        return self._positioner.carried(fused)
+    def pass_sample(
+        self, fused: Fused, stamp_ns: int, take: Callable[[int, BodyPose], None]
+    ) -> None:
+        """Give `take` a sample's stamp and pose, if there is a recent pose of an epoch."""
+        self._notices.attempt(_OUTPUT, self._carry, fused, stamp_ns, take)
+
+    def locate(self, fused: Fused) -> Located | None:
+        """Return what NMEA needs of that pose."""
+        return located(self._positioner.carried(fused))
 
     def values(self) -> dict[str, object]:
         """Return what the diagnostics show, while poses are wanted and found."""
         pose = self._positioner.latest
         return {"position_source": pose.position.source.value} if pose else {}
 
+    def _carry(self, fused: Fused, stamp_ns: int, take: Callable[[int, BodyPose], None]) -> None:
+        if pose := self._positioner.carried(fused):
+            take(stamp_ns, pose)
+
     def _hold(self, compass: Compass, solved: Solved, stamp_ns: int) -> None:
         moment = compass.moment(solved.solution, solved.timing.instant_ns)
         self.waiting = _Held(solved, moment, stamp_ns, self._system.now_ns() + _WAIT_NS)
 
-    def _finish(self, held: _Held) -> None:
+    def _check_stamps(self) -> None:
         positioner = self._positioner
-        self._deliver(held.solved, positioner.pose(held.moment, held.stamp_ns))
         if not positioner.unmatched_s:
             self._fixes_seen = positioner.fixes.count
         elif (

@@ -14,6 +14,7 @@ from cwls_attitude.compass.compass import Compass
 from cwls_attitude.compass.pose import BodyPose
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.nmea.output import NmeaOutput
+from cwls_attitude.formats.nmea.sentences import SentenceSet
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.formats.topics.result_topics import DIAGNOSTICS
 from cwls_attitude.fusion.fused import Fused, FusedStatus, ImuReport
@@ -84,7 +85,7 @@ class AttitudeNode(Node, Sink):
         self._read_timer = self.create_timer(_READ_GAP_S, self._read_on, clock=steady)
         self._next_turn = self.create_guard_condition(self._work)
         self._read_timer.cancel()
-        self._nmea = NmeaOutput(config.node.nmea_output)
+        self._nmea = NmeaOutput(config.node.nmea_output, SentenceSet.of(config.node))
         self._gate = Gate(config.node.fused_rate_hz, self._nmea, self._notices)
         self._pipeline = Pipeline(
             config, self._compass, self._health, date, system, self._gate, self
@@ -145,10 +146,10 @@ class AttitudeNode(Node, Sink):
         """Tell whether anybody would get it."""
         return self._poses.is_wanted(solution)
 
-    def on_epoch_pose(self, solved: Solved, pose: BodyPose | None) -> None:
+    def on_epoch_pose(self, solved: Solved, pose: BodyPose | None, with_tf: bool) -> None:
         """Publish an epoch's pose."""
         self._poses.publish_fix(solved.timing.stamp_ns, pose)
-        if pose and solved.with_tf:
+        if pose and with_tf:
             self._poses.publish_odometry(solved.timing.stamp_ns, pose)
 
     def on_sample_pose(self, stamp_ns: int, pose: BodyPose) -> None:

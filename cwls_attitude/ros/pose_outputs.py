@@ -45,28 +45,22 @@ class PoseOutputs:
 
     def publish_fix(self, stamp_ns: int, pose: BodyPose | None) -> None:
         """Publish an epoch's position, or that it has none."""
-        if pose and pose.attitude and self._topics.settle_datum(pose.position):
+        if self._topics.settle_datum(pose):
             self._log.info(f"the origin of {ODOMETRY} is datum: {self._topics.datum}")
         if FIX in self._wanted:
             self._notices.attempt(FIX, self._publish_fix, stamp_ns, pose)
 
     def publish_odometry(self, stamp_ns: int, pose: BodyPose) -> None:
         """Publish a pose, if it has an attitude."""
-        if pose.attitude and (ODOMETRY in self._wanted or TF in self._wanted):
-            self._notices.attempt(ODOMETRY, self._publish_odometry, stamp_ns, pose)
+        self._notices.attempt(ODOMETRY, self._publish_odometry, stamp_ns, pose)
 
     def values(self) -> dict[str, object]:
         """Return what the diagnostics show."""
         return {"datum": self._topics.datum} if self._topics.datum else {}
 
     def _publish_fix(self, stamp_ns: int, pose: BodyPose | None) -> None:
-        self._publishers[FIX].publish(self._topics.fix(stamp_ns, pose.position if pose else None))
+        self._publishers[FIX].publish(self._topics.fix(stamp_ns, pose))
 
     def _publish_odometry(self, stamp_ns: int, pose: BodyPose) -> None:
-        assert pose.attitude and self._topics.datum, "an epoch's pose has settled it"
-        placed = self._topics.datum.map_pose(
-            pose.position, pose.attitude, pose.rate, pose.enu_from_ecef
-        )
-        for topic in self._wanted:
-            if topic != FIX:
-                self._publishers[topic].publish(self._topics.message(topic, stamp_ns, placed))
+        for topic, message in self._topics.placed(self._wanted, stamp_ns, pose).items():
+            self._publishers[topic].publish(message)

@@ -19,6 +19,8 @@ _MAX_HEIGHT_M = 100_000.0  # Where space begins.
 OUTPUT_TOPICS = (
     "~/orientation", "~/imu", "~/solution", "~/fused", "/tf", "/diagnostics", "~/fix", "~/odometry",
 )  # fmt: skip
+# In the order in which they are sent. ArduPilot and PX4 report as soon as they have GGA and RMC.
+NMEA_SENTENCES = ("THS", "HDT", "ROT", "PASHR", "XDR", "ZDA", "GST", "GGA", "VTG", "RMC", "PAOGI")
 MAKES = ("ublox", "septentrio", "unicore", "novatel")
 
 
@@ -77,7 +79,7 @@ class NodeSettings:
     )
     nmea_output: str = parameter(
         "",
-        "Where THS, HDT and ROT are sent: udp://HOST:PORT, tcp://HOST:PORT or a serial PATH@BAUD.",
+        "Where nmea_sentences go: udp://HOST:PORT, tcp://HOST:PORT or a serial PATH@BAUD.",
     )
     imu_topic: str = parameter(
         "", "A sensor_msgs/Imu with angular velocity and acceleration; empty: no IMU."
@@ -95,6 +97,17 @@ class NodeSettings:
     )
     odometry_frame_id: str = parameter("map", "The east, north, up frame at the datum.")
     odometry_tf: bool = parameter(False, "Broadcast the pose of ~/odometry on /tf.")
+    nmea_sentences: tuple[str, ...] = parameter(
+        NMEA_SENTENCES[:3], f"What is sent to nmea_output, of {', '.join(NMEA_SENTENCES)}."
+    )
+    nmea_coasting: bool = parameter(
+        True, "HDT, PASHR and PAOGI carry a coasting heading too, although they cannot mark it."
+    )
+    geoid_height_m: float = parameter(
+        0.0,
+        "The sea level's height above the ellipsoid at your site. NMEA's altitudes count from it.",
+        (-120.0, 120.0),
+    )
 
     def __post_init__(self) -> None:
         given: Any = self.ephemeris_topic
@@ -118,6 +131,16 @@ class NodeSettings:
         if self.publish_tf and self.tf_parent_frame_id == (self.tf_child_frame_id or self.frame_id):
             raise InputError("tf_parent_frame_id: a frame cannot be its own parent")
         self._check_pose()
+        self._check_sentences()
+
+    def _check_sentences(self) -> None:
+        names = tuple(name.upper() for name in self.nmea_sentences)
+        if not names or not set(names) <= set(NMEA_SENTENCES):
+            raise InputError(
+                f"nmea_sentences: expected one or more of {', '.join(NMEA_SENTENCES)}, got "
+                f"{list(self.nmea_sentences)}"
+            )
+        object.__setattr__(self, "nmea_sentences", names)
 
     def _check_pose(self) -> None:
         latitude_deg, longitude_deg, height_m = self.datum

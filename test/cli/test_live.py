@@ -124,9 +124,12 @@ def test_two_receivers_give_the_same_heading_in_nmea_csv_and_recordings(data, po
         sent = [float(s.heading) for s in sentences if s.sentence_type == kind and s.data[0]]
         assert sent == pytest.approx(results["heading_deg"][results.fixed], abs=0.00051)
     assert sentences[0].data == sentences[-3].data == ["", "V"]
-    assert re.search(r"fixed, heading [\d.]+ deg, sigma .* front uses \d+ of", shown.read_text())
+    assert re.search(r"fixed, heading [\d.]+ deg, sigma 0\.\d+ deg\n", shown.read_text())
     assert "measured length of 1.6" in shown.read_text() and "\x1b" not in shown.read_text()
-    assert "calibrate first/rear.raw first/front.raw" in (tmp_path / "said").read_text()
+    assert table.read_text().count(",sbas\n") > len(seconds) / 2
+    assert re.search(
+        r"first/rear.raw first/front.raw .* -o rig.yaml", (tmp_path / "said").read_text()
+    )
     assert not any(port.read() for port in ports)
 
     recordings = [tmp_path / "first" / name for name in ("rear.raw", "front.raw")]

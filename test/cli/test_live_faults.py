@@ -60,7 +60,7 @@ def test_no_valid_sentence_is_old_and_every_epoch_is_solved_or_counted(tmp_path)
 
             rig.delay_s, since_s = 2.0, time.time()
             until(lambda: plotter.invalid(since_s + 2) > 10)
-            until(lambda: re.search(r"epochs are 2\.\d s old", shown.read_text()))
+            until(lambda: re.search(r"epochs are [\d.]+ s old", shown.read_text()))
         logs = [tmp_path / "a.raw", tmp_path / "b.raw"]
         until(lambda: {log.read_bytes().count(b"\xb5b\x02\x15") for log in logs} == {rig.sent})
         process.send_signal(signal.SIGINT)

@@ -20,8 +20,9 @@ from support.nmea import UdpListener, parse, until
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.estimator.solution import Solution, Status
 from cwls_attitude.formats.nmea import channels, output
+from cwls_attitude.formats.nmea.encoders import Encoder, FusedEncoder
 from cwls_attitude.formats.nmea.output import NmeaOutput
-from cwls_attitude.formats.nmea.sentences import Encoder, FusedEncoder
+from cwls_attitude.formats.nmea.sentences import DEFAULT_SET
 from cwls_attitude.fusion.fused import Fused, FusedStatus, Inertial
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
@@ -176,7 +177,7 @@ def test_a_heading_that_expires_between_two_sentences_is_sent_no_further(monkeyp
     monkeypatch.setattr(channels, "time", SimpleNamespace(monotonic=lambda: next(readings_s)))
     with UdpListener() as listener:
         udp = channels.open_channel(parse_destination(listener.target))
-        udp.write([channels.Heading(Encoder().encode(fix(10)), expiry_s=1.0)])
+        udp.write([channels.Heading(Encoder().encode(fix(10)), DEFAULT_SET.encode(), 1.0)])
         udp.close()
         until(lambda: listener.read().count(b"$") == 3)
         assert [each.data[0] for each in parse(listener.read())] == ["10.000", "", ""]
@@ -222,7 +223,7 @@ def test_a_client_that_never_reads_is_dropped_and_delays_no_other():
         stuck.connect(("127.0.0.1", port))
         with good.makefile("rb") as file:
             for _ in range(3000):
-                server.write([channels.Heading(data)])
+                server.write([channels.Heading(data, b"")])
                 assert file.read(len(data)) == data
         with pytest.raises(ConnectionResetError):
             read_to_the_end(stuck)

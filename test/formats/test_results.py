@@ -12,16 +12,18 @@ from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.estimator.solution import Solution, Status
 from cwls_attitude.formats.results import ResultWriter, read_results
 from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.gnss.position import Position, PositionSource
 from cwls_attitude.gnss.time import GpsTime
 
 ROTATION = Rotation.from_euler("xyz", [1, -2, 120], degrees=True)
+PLACE = Position(np.array([0.0, -6_378_147.0, 0.0]), np.diag([1.0, 4.0, 9.0]), PositionSource.SBAS)
 
 
 def table(rotation=ROTATION):
     attitude = Attitude(rotation.as_matrix(), np.radians(0.5) ** 2 * np.eye(3))
     text = io.StringIO()
     writer = ResultWriter(text)
-    writer.write(Solution(GpsTime(2300, 604_799.5), Status.FIXED, "", attitude, 0.9995, 12))
+    writer.write(Solution(GpsTime(2300, 604_799.5), Status.FIXED, "", attitude, 0.9995, 12), PLACE)
     writer.write(Solution(GpsTime(2300, 604_799.99999999), Status.AMBIGUOUS, "", attitude, 0.5, 5))
     return text.getvalue()
 
@@ -39,9 +41,11 @@ def test_the_columns_and_an_epoch_without_a_fix():
     header, _, unfixed = table().splitlines()
     assert header == (
         "gps_week,gps_tow_s,status,qx,qy,qz,qw,roll_deg,pitch_deg,yaw_deg,heading_deg,"
-        "roll_sigma_deg,pitch_sigma_deg,yaw_sigma_deg,probability,satellites"
+        "roll_sigma_deg,pitch_sigma_deg,yaw_sigma_deg,probability,satellites,"
+        "latitude_deg,longitude_deg,ellipsoid_height_m,east_sigma_m,north_sigma_m,up_sigma_m,"
+        "east_m_s,north_m_s,up_m_s,east_sigma_m_s,north_sigma_m_s,up_sigma_m_s,position_source"
     )
-    assert unfixed == "2301,0.000000,ambiguous,,,,,,,,,,,,0.500000000,5"
+    assert unfixed == "2301,0.000000,ambiguous,,,,,,,,,,,,0.500000000,5" + "," * 13
 
 
 def test_values(read):
@@ -52,6 +56,13 @@ def test_values(read):
     )
     names = "roll_deg", "pitch_deg", "yaw_deg", "heading_deg", "pitch_sigma_deg", "satellites"
     assert [results[name][0] for name in names] == [1, -2, 120, 330, 0.5, 12]
+
+
+def test_the_position_is_read_where_a_table_has_it(read):
+    results, names = read(table()), ("longitude_deg", "ellipsoid_height_m", "up_sigma_m", "up_m_s")
+    np.testing.assert_equal([results[name][0] for name in names], [-90, 10, 3, np.nan])
+    older = "".join(",".join(row.split(",")[:16]) + "\n" for row in table().splitlines())
+    assert np.isnan(read(older)["latitude_deg"]).tolist() == [True, True]
 
 
 def test_heading_never_rounds_to_360(read):
@@ -96,7 +107,7 @@ def test_a_cut_last_row_is_left_out(read):
         (table().replace("qx", "x"), "line 1: columns are missing: qx"),
         (table().replace("330.000000", "north"), "line 2: heading_deg: expected a number"),
         (table().replace("330.000000", ""), "line 2: heading_deg: expected a number"),
-        (table().replace("330.000000", "330,5"), "line 2: expected 16 cells, got 17"),
+        (table().replace("330.000000", "330,5"), "line 2: expected 29 cells, got 30"),
     ],
     ids=range(5),
 )

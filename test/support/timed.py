@@ -42,7 +42,7 @@ class Out(NamedTuple):
 class TimedRun(Sink):
     """`steps` are the system clock's, as (when, by how much). `valid` is what NMEA may send."""
 
-    is_wanted, problem = True, ""
+    is_wanted, needs_position, problem = True, False, ""
 
     def __init__(self, compass, antennas=2, steps=(), system_ns=SYSTEM_NS, **settings):
         self.now_s, self._steps, self._system_ns = -1.0, steps, system_ns
@@ -89,7 +89,7 @@ class TimedRun(Sink):
         )
         return self.health.report(self.system.now_s(), situation)[0]
 
-    def send(self, result, valid_s):
+    def send(self, result, valid_s, place):
         if valid_s >= 0 and result.attitude:
             self.valid.append(Out(self.now_s, result))
 

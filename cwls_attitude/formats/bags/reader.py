@@ -16,6 +16,7 @@ from cwls_attitude.formats.bags.stores import OWN_PACKAGE, described_store, know
 from cwls_attitude.formats.bags.topics import Content, choose_topics
 from cwls_attitude.formats.drivers import PORT_BYTES, RTCM_MESSAGE, Adapter, adapter_for
 from cwls_attitude.formats.drivers.port import PortAdapter
+from cwls_attitude.formats.positions.message import NAV_SAT_FIX
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
 from cwls_attitude.formats.streams.live import Stamped
 from cwls_attitude.formats.topics import messages
@@ -24,6 +25,7 @@ from cwls_attitude.gnss.time import GpsTime
 
 _PROBED_MESSAGES = 600  # An auxiliary antenna may start tracking later than the main one.
 _PROBED_BYTES = 1 << 20  # The same for a port, whose messages may hold a byte each.
+_STANDARD_TYPES = messages.IMU, PORT_BYTES, NAV_SAT_FIX
 _ANY_DATE = GpsTime(2300, 0.0)  # Lets epochs without a week be counted.
 
 
@@ -57,7 +59,7 @@ def deserialized(bag: Bag, stored: Stored, reading: BagReading) -> Any:
     store = described_store(stored.type_name, definition) if definition else None
     if store is None:
         package = stored.type_name.partition("/")[0]
-        package = OWN_PACKAGE if stored.type_name in (messages.IMU, PORT_BYTES) else package
+        package = OWN_PACKAGE if stored.type_name in _STANDARD_TYPES else package
         store = known_store(package)
         note = (
             f"{reading.path}: holds no usable definition of {stored.type_name}; it is "
@@ -138,7 +140,10 @@ class _Decoder:
         adapter = self._adapters[key]
         try:
             if isinstance(adapter, PortAdapter):  # It has no header, and the node stamps it alike.
-                return adapter.stamped(message, stored.time_ns)
+                found = adapter.stamped(message, stored.time_ns)
+                if stored.topic in self._antenna_topics[:1]:
+                    self._reading.fixes.extend(adapter.stream.take_fixes())
+                return found
             stamp_ns = messages.stamp_ns_of(message)
             return [
                 Stamped(each, stamp_ns) for each in (adapter.convert(message) if adapter else ())

@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.formats.topics.imu_topic import IMU_FRAME, imu_topic_of
+from cwls_attitude.formats.topics.odometry import LocalPose
 from cwls_attitude.formats.topics.orbit_schedule import OrbitSchedule
-from cwls_attitude.formats.topics.result_topics import ResultTopics
+from cwls_attitude.formats.topics.pose_topics import PoseTopics
+from cwls_attitude.formats.topics.result_topics import FIX, ResultTopics
 from cwls_attitude.fusion.fused import Fused
 from cwls_attitude.fusion.imu import ImuSample
 from cwls_attitude.gnss.ephemeris import Ephemeris
@@ -123,17 +125,33 @@ class ResultRecorder:
     def __init__(self, bag: BagWriter, config: Config) -> None:
         self._bag, self._topics = bag, ResultTopics(bag.make, config)
         self._fused_ns = 0  # The stamp of the message before, if it was a fused one.
-        for topic, type_name in self._topics.types.items():
+        self._poses = PoseTopics(bag.make, config.node)
+        for topic, type_name in (self._topics.types | self._poses.types).items():
             bag.advertise(topic, type_name)
 
-    def write(self, solution: Solution, stamp_ns: int, with_tf: bool) -> None:
+    def write(
+        self, solution: Solution, stamp_ns: int, with_tf: bool, pose: LocalPose | None
+    ) -> None:
         """Write an epoch's result. One that came late follows the samples that overtook it."""
         received_ns, self._fused_ns = max(stamp_ns, self._fused_ns), 0
         for topic in self._topics.topics_of(solution, with_tf):
             self._bag.write(topic, received_ns, self._topics.message(topic, solution, stamp_ns))
+        self._poses.settle_datum(pose)
+        self._bag.write(FIX, received_ns, self._poses.fix(stamp_ns, pose))
+        if pose and with_tf:
+            self._write_pose(pose, stamp_ns, received_ns)
 
-    def write_fused(self, fused: Fused, stamp_ns: int, with_topic: bool, with_tf: bool) -> None:
+    def write_fused(
+        self, fused: Fused, stamp_ns: int, with_topic: bool, with_tf: bool, pose: LocalPose | None
+    ) -> None:
         """Write a sample's result that has an attitude. The settings must name an `imu_topic`."""
         for topic in self._topics.topics_of_fused(with_topic, with_tf):
             self._fused_ns = stamp_ns
             self._bag.write(topic, stamp_ns, self._topics.message(topic, fused, stamp_ns))
+        if pose and with_tf:
+            self._fused_ns = stamp_ns
+            self._write_pose(pose, stamp_ns, stamp_ns)
+
+    def _write_pose(self, pose: LocalPose, stamp_ns: int, received_ns: int) -> None:
+        for topic, message in self._poses.placed(self._poses.types, stamp_ns, pose).items():
+            self._bag.write(topic, received_ns, message)

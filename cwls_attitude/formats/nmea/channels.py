@@ -12,7 +12,6 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from cwls_attitude.formats.nmea.sentences import sentences
 from cwls_attitude.settings.destination import Destination
 
 _CONNECT_S = 2.0
@@ -21,18 +20,18 @@ _MAX_CLIENTS = 32
 _SEND_BUFFER_BYTES = 4096
 _READ_BYTES = 1 << 16
 _BITS_A_BYTE = 10  # With the start and stop bits.
-_INVALID = sentences()
 
 
 class Heading(NamedTuple):
-    """A result's sentences, and the reading of `time.monotonic` until which they are valid."""
+    """A result's sentences, and the invalid ones for after `expiry_s` of `time.monotonic`."""
 
-    data: bytes = _INVALID
+    data: bytes
+    invalid: bytes
     expiry_s: float = math.inf
 
     def now(self) -> bytes:
         """Return what may be sent. Ask just before sending: a starved process stalls anywhere."""
-        return self.data if time.monotonic() <= self.expiry_s else _INVALID
+        return self.data if time.monotonic() <= self.expiry_s else self.invalid
 
 
 class Channel(Protocol):

@@ -1,4 +1,4 @@
-"""Sends the heading to `nmea_output`, from a thread of its own."""
+"""Sends the sentences to `nmea_output`, from a thread of its own."""
 
 from __future__ import annotations
 
@@ -8,7 +8,9 @@ from collections import deque
 
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.nmea.channels import Channel, Heading, TcpPeer, open_channel
-from cwls_attitude.formats.nmea.sentences import Encoder, FusedEncoder
+from cwls_attitude.formats.nmea.encoders import Encoder, FusedEncoder, Locate
+from cwls_attitude.formats.nmea.position_fields import Located
+from cwls_attitude.formats.nmea.sentences import DEFAULT_SET, SentenceSet
 from cwls_attitude.fusion.fused import Fused
 from cwls_attitude.settings.destination import parse_destination
 
@@ -29,9 +31,10 @@ class NmeaOutput:
     it is malformed, InputError is raised. Whatever fails later is tried again, and is in `problem`.
     """
 
-    def __init__(self, target: str) -> None:
+    def __init__(self, target: str, chosen: SentenceSet = DEFAULT_SET) -> None:
         self._target, self.is_wanted = target, bool(target)
-        self._encoder = Encoder()
+        self.needs_position = self.is_wanted and chosen.needs_position
+        self._encoder, self._invalid = Encoder(chosen), chosen.encode()
         self._waiting: deque[Heading] = deque(maxlen=_MAX_WAITING_EPOCHS)
         self._changed = threading.Condition()
         self._closing = threading.Event()
@@ -41,7 +44,8 @@ class NmeaOutput:
         if target:
             self._destination = parse_destination(target)
             is_slow = self._destination.path and self._destination.baud_rate < _SLOW_BELOW_BAUD
-            self._fused_encoder = FusedEncoder(_SLOW_FUSED_GAP_S if is_slow else _FUSED_GAP_S)
+            gap_s = _SLOW_FUSED_GAP_S if is_slow else _FUSED_GAP_S
+            self._fused_encoder = FusedEncoder(gap_s, chosen)
             self._thread.start()
 
     @property
@@ -49,17 +53,17 @@ class NmeaOutput:
         """Why headings do not get out, in words; empty if they do."""
         return self._fault and f"nmea_output {self._target}: {self._fault}"
 
-    def send(self, solution: Solution, valid_s: float) -> None:
+    def send(self, solution: Solution, valid_s: float, located: Located | None = None) -> None:
         """Pass on an epoch's result."""
         expiry_s = time.monotonic() + valid_s
         if self.is_wanted:
-            self._put(Heading(self._encoder.encode(solution), expiry_s))
+            self._put(Heading(self._encoder.encode(solution, located), self._invalid, expiry_s))
 
-    def send_fused(self, fused: Fused, valid_s: float) -> None:
+    def send_fused(self, fused: Fused, valid_s: float, locate: Locate | None = None) -> None:
         """Pass on an IMU sample's result, if it has an attitude and sentences are due."""
         expiry_s = time.monotonic() + valid_s
-        if self.is_wanted and (data := self._fused_encoder.encode(fused)):
-            self._put(Heading(data, expiry_s))
+        if self.is_wanted and (data := self._fused_encoder.encode(fused, locate)):
+            self._put(Heading(data, self._invalid, expiry_s))
 
     def close(self) -> None:
         """Tell the listeners that the heading is invalid, and release the port."""
@@ -92,7 +96,7 @@ class NmeaOutput:
             while epochs := self._next_epochs():
                 channel.write(epochs)
                 self._fault = ""
-            channel.write([Heading()])
+            channel.write([Heading(self._invalid, self._invalid)])
         finally:
             channel.close()
 
@@ -103,4 +107,4 @@ class NmeaOutput:
             now_s = time.monotonic()
             fresh = [each for each in self._waiting if now_s <= each.expiry_s]
             self._waiting.clear()
-        return fresh if fresh or self._closing.is_set() else [Heading()]
+        return fresh if fresh or self._closing.is_set() else [Heading(self._invalid, self._invalid)]

@@ -10,6 +10,7 @@ import numpy as np
 
 from cwls_attitude.gnss.earth import ecef_from_geodetic
 from cwls_attitude.gnss.position import Position, PositionSource
+from cwls_attitude.gnss.time import DAY_S, WEEK_S, GpsTime
 
 _RTK_M = 0.03  # A NavSatFix does not say that the integers are fixed, but such a sigma does.
 _MAX_HEIGHT_M, _MAX_SIGMA_M = 1e5, 1e4  # Beyond these, a number stands for "not known".
@@ -36,7 +37,7 @@ class Fix(NamedTuple):
     """The main antenna's position, with its height above the ellipsoid. NaN is not known.
 
     `sigma_enu_m` is None if the receiver gives no accuracy, and `is_approximate` if it gives less
-    than one for each axis. `tow_s` is the GPS time of week.
+    than one for each axis. `tow_s` is the GPS time of week, and `utc_day_s` GGA's time of day.
     """
 
     quality: Quality
@@ -46,15 +47,25 @@ class Fix(NamedTuple):
     sigma_enu_m: tuple[float, float, float] | None = None
     is_approximate: bool = False
     tow_s: float = math.nan
+    utc_day_s: float = math.nan
 
     def checked(self) -> Fix:
         """Return it without the numbers that mean nothing. ValueError if it is not on Earth."""
         if self.quality is Quality.NO_FIX:
-            return Fix(Quality.NO_FIX, tow_s=self.tow_s)
+            return Fix(Quality.NO_FIX, tow_s=self.tow_s, utc_day_s=self.utc_day_s)
         if not (abs(self.latitude_deg) <= 90 and abs(self.longitude_deg) <= 180):
             raise ValueError("not a position")
         is_known = self.sigma_enu_m and all(0 < each < math.inf for each in self.sigma_enu_m)
         return self if is_known else self._replace(sigma_enu_m=None)
+
+    def utc_ns(self, near: GpsTime) -> int:
+        """Return its time as UTC, in the week or on the day that is nearest; 0 if it has none."""
+        if 0 <= self.tow_s <= WEEK_S:
+            return near.nearest(self.tow_s).to_unix_ns()
+        if not 0 <= self.utc_day_s <= DAY_S:
+            return 0
+        day_ns = round(self.utc_day_s * 1e9)
+        return day_ns + round((near.to_unix_ns() - day_ns) / 1e9 / DAY_S) * DAY_S * 10**9
 
     def position(self) -> Position | None:
         """Return a checked fix as a point; None if there is no fix, or it has no height."""

@@ -108,9 +108,11 @@ def _best_binary(frame: bytes, header_bytes: int, tow_at: int) -> Fix | None:
 def _best_text(frame: bytes) -> Fix | None:
     if text_name(frame)[0] not in _BEST_NAMES:
         return None
-    status, kind, *fields = text_fields(frame)[1]
+    header, (status, kind, *fields) = text_fields(frame)
+    _, load, _, _, _, tow_ms, tow_s, *_ = header  # NovAtel's has a port's name before the load.
     numbers = list(map(float, fields[:4] + fields[5:8]))
-    return _best(status == b"SOL_COMPUTED", kind.decode(), numbers)
+    fix = _best(status == b"SOL_COMPUTED", kind.decode(), numbers)
+    return fix._replace(tow_s=float(tow_ms) / 1e3 if load.isdigit() else float(tow_s))
 
 
 def _best(is_computed: bool, kind: int | str, numbers: list[float]) -> Fix:

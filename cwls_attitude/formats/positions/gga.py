@@ -44,8 +44,10 @@ def parse_gga(sentence: bytes) -> Fix:
     """Return the position in a sentence that `GgaFinder` gave. ValueError if it is malformed."""
     fields = sentence.decode().split(",")
     latitude, north, longitude, east, kind, _, hdop, above_sea, _, undulation = fields[2:12]
+    hours, rest = divmod(float(fields[1] or math.nan), 10_000)
+    day_s = hours * 3600 + rest // 100 * 60 + rest % 100
     if kind not in _QUALITIES:
-        return Fix(Quality.NO_FIX)
+        return Fix(Quality.NO_FIX, utc_day_s=day_s)
     quality, error_m = _QUALITIES[kind]
     error_m *= float(hdop or math.nan)
     return Fix(
@@ -55,6 +57,7 @@ def parse_gga(sentence: bytes) -> Fix:
         float(above_sea or math.nan) + float(undulation or 0),
         split_horizontal(error_m, error_m * _VERTICAL_PER_HORIZONTAL),
         is_approximate=True,
+        utc_day_s=day_s,
     ).checked()
 
 

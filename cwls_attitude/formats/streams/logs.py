@@ -6,6 +6,7 @@ import itertools
 from collections import Counter
 from collections.abc import Iterator
 
+from cwls_attitude.formats.positions.logged import LogWithFixes
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.formats.streams.mixture import Mixture
@@ -37,6 +38,7 @@ def read_log(chunks: Iterator[bytes], reading: Reading) -> Iterator[Record]:
 def _second_alone(records: Iterator[Record], reading: Reading) -> Iterator[Record]:
     for record in records:
         reading.antenna_count = 1
+        reading.fixes.clear()  # They are the main antenna's.
         if not isinstance(record, AntennaObservations):
             yield record
         elif record.antenna == 1:
@@ -48,7 +50,7 @@ def _second_alone(records: Iterator[Record], reading: Reading) -> Iterator[Recor
 
 def _records(chunks: Iterator[bytes], reading: Reading) -> Iterator[Record]:
     date = SharedDate.of(reading)
-    mixture = Mixture(str(reading.path), date, is_live=False)
+    mixture = LogWithFixes(reading, date)
     count = 0
     try:
         for chunk in itertools.chain(chunks, [None]):

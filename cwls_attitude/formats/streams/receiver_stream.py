@@ -19,7 +19,7 @@ from cwls_attitude.gnss.time import GpsTime
 
 _KEPT_STARTS = 4096  # More epochs than one read can hold.
 _GGA_AFTER_NS = 3 * 10**9  # So long after the maker's own position, which tells more, GGA counts.
-_SAME_EPOCH_S = 0.005
+_SAME_EPOCH_NS = 5_000_000
 
 
 class ReceiverStream(Mixture):
@@ -59,11 +59,12 @@ class ReceiverStream(Mixture):
         """
         fixes = list(self._fixes)
         self._fixes.clear()
-        if not self._epoch:
+        if not (fixes and self._epoch):
             return fixes
         time, epoch_ns = self._epoch
+        utc_ns = time.to_unix_ns()
         return [
-            (fix, min(ns, epoch_ns) if abs(fix.tow_s - time.tow_s) < _SAME_EPOCH_S else ns)
+            (fix, min(ns, epoch_ns) if abs(fix.utc_ns(time) - utc_ns) < _SAME_EPOCH_NS else ns)
             for fix, ns in fixes
         ]
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,6 +16,26 @@ from cwls_attitude.gnss.position import Position
 ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 
 _UNKNOWN_M2_S2 = 1e6 * np.eye(3)  # The message cannot mark a velocity as absent.
+
+
+class LocalPose(Protocol):
+    """A pose in its own east, north, up, as `compass.pose.BodyPose` is."""
+
+    @property
+    def position(self) -> Position:
+        """That of the body's origin."""
+
+    @property
+    def attitude(self) -> Attitude | None:
+        """The body's, if it is known."""
+
+    @property
+    def rate(self) -> tuple[Floats, Floats]:
+        """The angular velocity in the body frame, and its covariance."""
+
+    @property
+    def enu_from_ecef(self) -> Floats:
+        """The rotation into that frame."""
 
 
 class MapPose(NamedTuple):
@@ -41,18 +61,11 @@ class Datum:
     def __str__(self) -> str:
         return self._text
 
-    def map_pose(
-        self,
-        position: Position,
-        attitude: Attitude,
-        rate: tuple[Floats, Floats],
-        enu_from_ecef: Floats,
-    ) -> MapPose:
-        """Convert a pose from its own east, north, up, which turns by 0.009 degrees a kilometre.
-
-        `rate` is the angular velocity in the body frame, and its covariance.
-        """
-        turn, enu_from_body = self._map_from_ecef.dot(enu_from_ecef.T), attitude.enu_from_body
+    def map_pose(self, local: LocalPose) -> MapPose:
+        """Convert a pose from its own east, north, up, which turns by 0.009 degrees a kilometre."""
+        position, attitude, rate = local.position, local.attitude, local.rate
+        assert attitude, "odometry has one"
+        turn, enu_from_body = self._map_from_ecef.dot(local.enu_from_ecef.T), attitude.enu_from_body
         in_map = Attitude(
             turn.dot(enu_from_body),
             turn.dot(attitude.covariance_enu_rad2).dot(turn.T),

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any
 
 from cwls_attitude.formats.positions.message import NAV_SAT_FIX, make_body_fix
 from cwls_attitude.formats.topics import messages
-from cwls_attitude.formats.topics.odometry import ODOMETRY_TYPE, Datum, MapPose, make_odometry
+from cwls_attitude.formats.topics.odometry import ODOMETRY_TYPE, Datum, LocalPose, make_odometry
 from cwls_attitude.formats.topics.result_topics import FIX, ODOMETRY, TF
-from cwls_attitude.gnss.position import Position
 from cwls_attitude.settings.node_settings import NodeSettings
 
 
@@ -22,21 +22,25 @@ class PoseTopics:
         if settings.odometry_tf:
             self.types[TF] = messages.TF
 
-    def settle_datum(self, position: Position) -> bool:
-        """Make a position the datum unless there is one, and tell whether it did."""
-        is_first = self.datum is None
-        self.datum = self.datum or Datum(*position.geodetic)
-        return is_first
+    def settle_datum(self, pose: LocalPose | None) -> bool:
+        """Make the first epoch's pose that has an attitude the datum, and tell whether this is."""
+        if self.datum or not (pose and pose.attitude):
+            return False
+        self.datum = Datum(*pose.position.geodetic)
+        return True
 
-    def fix(self, stamp_ns: int, position: Position | None) -> Any:
+    def fix(self, stamp_ns: int, pose: LocalPose | None) -> Any:
         """Return an epoch's message on `~/fix`."""
         header = messages.make_header(self._make, stamp_ns, self._settings.frame_id)
-        return make_body_fix(self._make, header, position)
+        return make_body_fix(self._make, header, pose.position if pose else None)
 
-    def message(self, topic: str, stamp_ns: int, pose: MapPose) -> Any:
-        """Return a pose's message on `~/odometry` or on `/tf`."""
-        make, body = self._make, self._settings.frame_id
+    def placed(self, topics: Collection[str], stamp_ns: int, local: LocalPose) -> dict[str, Any]:
+        """Return the messages on `~/odometry` and `/tf`, as far as they are among `topics`."""
+        if not (self.datum and local.attitude and (ODOMETRY in topics or TF in topics)):
+            return {}
+        make, body, pose = self._make, self._settings.frame_id, self.datum.map_pose(local)
         header = messages.make_header(make, stamp_ns, self._settings.odometry_frame_id)
-        if topic == TF:
-            return messages.make_tf(make, header, pose.attitude, body, pose.place_m)
-        return make_odometry(make, header, body, pose)
+        found = {ODOMETRY: make_odometry(make, header, body, pose)} if ODOMETRY in topics else {}
+        if TF in topics:
+            found[TF] = messages.make_tf(make, header, pose.attitude, body, pose.place_m)
+        return found
