@@ -30,6 +30,7 @@ _COMMANDS = {
     "info": "say what a recording or navigation file holds",
     "calibrate": "measure the antennas' positions from a recording",
     "plot": "draw a result of solve, as PNG or SVG",
+    "report": "say why the heading was lost and what to move, as an HTML page",
 }
 _THREAD_VARIABLES = (
     "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",

@@ -3,6 +3,7 @@
 Examples:
   cwls-attitude plot attitude.csv -o attitude.png
   cwls-attitude plot attitude.csv --fused fused.csv -o drive.png
+  cwls-attitude plot attitude.mcap -o attitude.svg
 """
 
 from __future__ import annotations
@@ -11,6 +12,8 @@ import argparse
 from pathlib import Path
 
 from cwls_attitude.cli.console import Progress, say, warn
+from cwls_attitude.formats.bags import BagReading
+from cwls_attitude.formats.bags.results import is_bag, read_result_bag
 from cwls_attitude.formats.files.output import replacing
 from cwls_attitude.formats.results import Results, read_results
 from cwls_attitude.gnss.errors import InputError
@@ -23,10 +26,13 @@ _LONG_BYTES = 2_000_000
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add = parser.add_argument
-    add("result", metavar="RESULT.csv", type=Path, help="a table of `solve`: epochs or samples")
+    add(
+        "result", metavar="RESULT", type=Path, help="a table of epochs or samples, or a bag of them"
+    )
     add("--fused", metavar="FUSED.csv", type=Path, help="the IMU samples to draw over the epochs")
     add("-o", "--output", metavar="PICTURE", type=Path, required=True, help="a .png or .svg file")
-    add("--title", metavar="TEXT", help="default: the table's file name")
+    add("--title", metavar="TEXT", help="default: the result's file name")
+    add("--topic", default="", help="a bag's ~/solution topic, if it holds several")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -41,8 +47,9 @@ def run(arguments: argparse.Namespace) -> int:
     sources = [source] if arguments.fused is None else [source, arguments.fused]
     is_long = any(each.is_file() and each.stat().st_size > _LONG_BYTES for each in sources)
     with replacing(arguments.output, sources) as draft, Progress("plot", is_long) as progress:
-        tables = [_read(each) for each in sources]
-        if len(tables) > 1:
+        tables = _read_bag(source, arguments.topic) if is_bag(source) else [_read(source)]
+        if arguments.fused is not None:  # It takes the place of a bag's own samples.
+            tables[1:] = [_read(arguments.fused)]
             _check_pair(sources, tables)
         progress.show(0.8)
         title = source.name if arguments.title is None else arguments.title
@@ -51,7 +58,18 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _read_bag(source: Path, topic: str) -> list[Results]:
+    reading = BagReading(source)
+    tables = read_result_bag(reading, topic)
+    if not len(tables[0]):
+        raise reading.error("holds no epochs" + reading.skipped_text())
+    warn(*reading.warnings())
+    return tables
+
+
 def _read(source: Path) -> Results:
+    if is_bag(source):
+        raise InputError(f"{source}: is a bag; give it as RESULT, and its ~/fused is drawn too")
     results = read_results(source)
     if not len(results):
         raise InputError(f"{source}: holds no epochs")

@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator, NullFormatter
 
+from cwls_attitude.formats.bags.results import PublishedSamples
 from cwls_attitude.formats.results import Results
 from cwls_attitude.gnss.arrays import Bools, Floats
 from cwls_attitude.gnss.time import WEEK_S, GpsTime
@@ -70,6 +71,8 @@ class _Layer:
 
 def summary(results: Results) -> str:
     """Return the share of rows that have an attitude, and the count of each other status."""
+    if isinstance(results, PublishedSamples):
+        return f"{len(results)} IMU samples with an attitude, fused or coasting"
     counts, good = Counter(results.status), int(results.fixed.sum())
     share = np.floor(1000 * good / len(results)) / 10  # Never 100 % if one is missing.
     del counts["fixed"], counts["fused"]
@@ -194,9 +197,8 @@ def _mark_coasting(panels: dict[str, Axes], layer: _Layer, with_epochs: bool) ->
     for axes in panels.values():
         rows = layer.coasting
         marks.shade(axes, layer.time[rows], layer.starts(rows), marks.pale(_PURPLE, 0.08))
-    keys = [
-        Line2D([], [], color=_GOOD_STATUSES[word], label=word) for word in ("fused", "coasting")
-    ]
+    words = ["fused"] if isinstance(layer.results, PublishedSamples) else ["fused", "coasting"]
+    keys = [Line2D([], [], color=_GOOD_STATUSES[word], label=word) for word in words]
     if with_epochs:
         keys.insert(0, Line2D([], [], color=_LIGHT_GREY, marker=".", linestyle="", label="epochs"))
     place = {**_ABOVE_PANEL, "loc": "lower left", "bbox_to_anchor": (0, 1)}

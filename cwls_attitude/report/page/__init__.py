@@ -1,0 +1,1 @@
+"""The facts as one HTML page, with no script and nothing to fetch."""
