@@ -68,6 +68,11 @@ class Recording:
         return [path for each in (*self._inputs, *self._navs) for path in _paths_of(each)]
 
     @property
+    def first_input(self) -> BagReading:
+        """The reading of the first antenna's file."""
+        return self._inputs[0]
+
+    @property
     def topics(self) -> list[str]:
         """The antennas' topics, as they were named or found in a bag. A plain file has none."""
         return [topic for reading in self._inputs for topic in reading.topics]
