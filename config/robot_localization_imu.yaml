@@ -1,18 +1,22 @@
-# robot_localization on a wheeled robot whose IMU aids cwls_attitude. localization.launch.py reads
-# it if the rig's settings have an imu_topic; docs/navigation.md explains the choices.
+# robot_localization with wheel odometry or without, and an IMU that aids cwls_attitude.
+# localization.launch.py reads it if the rig's settings have an imu_topic; docs/navigation.md
+# explains the choices.
 #
 # Each sensor enters a filter once: the GNSS heading as the yaw of cwls_attitude/imu, and the gyro
 # as the yaw rate of cwls_attitude/fused. Add neither the IMU's own topic, nor the yaw of
 # cwls_attitude/fused, which is made of both.
 #
 # Each *_config selects from:  x, y, z,  roll, pitch, yaw,  vx, vy, vz,  their angular rates,
-# and ax, ay, az.
+# and ax, ay, az. The covariances' diagonals have the same order.
+#
+# Both filters stay in the plane, as nothing measures z, roll and pitch, and these get no process
+# noise. Leave two_d_mode off: it overwrites their variances in each input but keeps the cross
+# terms, and a filter can diverge on what is then no covariance.
 
 # odom -> base_link: smooth, so it takes nothing absolute.
 /**/ekf_odom:
   ros__parameters:
     frequency: 30.0
-    two_d_mode: true
     world_frame: odom
     base_link_frame: base_link  # The attitude node's frame_id.
 
@@ -32,11 +36,37 @@
                   false, false, false]
     imu0_queue_size: 50
 
+    # GNSS's own velocity, so that the filter also runs without wheels.
+    odom1: cwls_attitude/odometry
+    odom1_config: [false, false, false,
+                   false, false, false,
+                   true,  true,  false,
+                   false, false, false,
+                   false, false, false]
+    odom1_queue_size: 10
+
+    # robot_localization's defaults, in the plane.
+    process_noise_covariance: [
+      0.05, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0.05, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0.06, 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0.025, 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0.025, 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.02, 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.01, 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.01, 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.]
+
 # map -> odom: x is east and y is north.
 /**/ekf_map:
   ros__parameters:
     frequency: 30.0
-    two_d_mode: true
     world_frame: map
     base_link_frame: base_link
 
@@ -78,7 +108,53 @@
                   false, false, false]
     imu1_queue_size: 50
 
-# The receiver's position, from the launch file's fix_topic, as odometry/gps.
+    # GNSS's own velocity, which carries the position between fixes.
+    odom2: cwls_attitude/odometry
+    odom2_config: [false, false, false,
+                   false, false, false,
+                   true,  true,  false,
+                   false, false, false,
+                   false, false, false]
+    odom2_queue_size: 10
+
+    # The yaw changes by its rate alone, so it gets next to no noise of its own:
+    # the gyro then carries it through an outage.
+    process_noise_covariance: [
+      0.05, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0.05, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 1.0e-6, 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0.025, 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0.025, 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.02, 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.01, 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.01, 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.]
+
+    # The yaw is unknown until the first heading.
+    initial_estimate_covariance: [
+      1.0e-9, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 1.0e-9, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 1.0e-9, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 1.0e-9, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 1.0e-9, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 10.0, 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 1.0, 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 1.0, 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 1.0e-9, 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 1.0e-9, 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 1.0e-9, 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 1.0, 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 1.0e-9, 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 1.0e-9, 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 1.0e-9]
+
+# The position on the launch file's fix_topic, as odometry/gps.
 /**/navsat_transform:
   ros__parameters:
     frequency: 30.0

@@ -4,25 +4,20 @@ import dataclasses
 import re
 from pathlib import Path
 
-from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, GroupAction, LogInfo, OpaqueFunction, Shutdown
-from launch.conditions import IfCondition
-from launch.substitutions import LaunchConfiguration
+from launch.actions import LogInfo
 from launch_ros.actions import Node
 
+from cwls_attitude.gnss.errors import InputError
+from cwls_attitude.ros import launching
 from cwls_attitude.settings.config import NODE_NAME, RECEIVER_NAME, read_config
 from cwls_attitude.settings.keys import ignored
 from cwls_attitude.settings.origin import full_namespace, locate_settings
 
 EXAMPLES = Path(__file__).parents[1] / "config"
-RESPAWN_DELAY_S = 2.0
 ARGUMENTS = (
     ("config", "", "The settings file, or an example's name; if not given, two_antennas."),
-    ("params_file", "", "Another name for config, which wins if both are given."),
-    ("namespace", "", "The namespace of the node and of its relative topics."),
-    ("use_sim_time", "", "true to follow /clock; if not given, the settings file decides."),
     ("demo", "false", "true to simulate the receivers, and print the truth beside the attitude."),
-    ("respawn", "false", "true to start a node again when it dies; false ends the launch."),
+    *launching.SHARED_ARGUMENTS,
 )
 NO_SETTINGS = (
     "No settings file was given, so this is the example two_antennas. Add config:=FILE for your "
@@ -31,17 +26,13 @@ NO_SETTINGS = (
 
 
 def generate_launch_description():
-    declared = [
-        DeclareLaunchArgument(name, default_value=default, description=description)
-        for name, default, description in ARGUMENTS
-    ]
-    # The group keeps these defaults from a parent launch file's arguments of the same names.
-    return LaunchDescription([GroupAction([*declared, OpaqueFunction(function=_actions)])])
+    return launching.described(ARGUMENTS, _actions)
 
 
-def _actions(context):
-    given = {name: LaunchConfiguration(name).perform(context) for name, _, _ in ARGUMENTS}
-    is_demo, respawn = (IfCondition(given[name]).evaluate(context) for name in ("demo", "respawn"))
+def _actions(context, given):
+    is_demo, is_replay = (launching.is_on(context, given[name]) for name in ("demo", "replay"))
+    if is_demo and is_replay:
+        raise InputError("demo:=true and replay:=true would both feed the node; give one of them")
     chosen = given["config"] or given["params_file"]
     path = str(locate_settings(chosen or "two_antennas", EXAMPLES))
     namespace = full_namespace(context.launch_configurations)
@@ -49,14 +40,12 @@ def _actions(context):
     config = read_config(path, namespace)
     notes = [] if chosen or is_demo else [NO_SETTINGS]
     notes += [f"{path}: {ignored(config.foreign)}"] if config.foreign else []
-    config = config.for_demo() if is_demo else config
+    config = config.for_demo() if is_demo else config.for_replay() if is_replay else config
 
-    # If neither the file nor the argument names a clock, a parent's SetParameter decides.
+    # If neither the file nor an argument names a clock, a parent's SetParameter decides.
     clock = {key: value for key, value in config.ros.items() if key == "use_sim_time"}
-    if given["use_sim_time"]:
-        clock["use_sim_time"] = IfCondition(given["use_sim_time"]).evaluate(context)
-    common = {"package": "cwls_attitude", "namespace": given["namespace"] or None}
-    common |= {"output": "screen", **_on_death(respawn)}
+    clock |= launching.clock_parameters(context, given)
+    common = {"package": "cwls_attitude", **launching.node_options(context, given)}
     origin = {"settings_file": path, "simulated_inputs": is_demo}
     parameters = config.to_parameters() | origin | clock
     nodes = [Node(executable="attitude_node", name=NODE_NAME, parameters=[parameters], **common)]
@@ -71,16 +60,3 @@ def _receiver(settings, clock, common):
     name = f"{RECEIVER_NAME}_" + re.sub(r"\W", "_", settings.frame_ids[0], flags=re.ASCII)
     parameters = dataclasses.asdict(settings) | clock
     return Node(executable="receiver_node", name=name, parameters=[parameters], **common)
-
-
-def _on_death(respawn):
-    return {"respawn": True, "respawn_delay": RESPAWN_DELAY_S} if respawn else {"on_exit": _end}
-
-
-def _end(event, context):
-    """End the launch with a node. Only an exception gives `ros2 launch` a failing exit status."""
-    if context.is_shutdown:
-        return None
-    if event.returncode:
-        raise RuntimeError(f"{event.process_name} died; respawn:=true would start it again")
-    return Shutdown(reason=f"{event.process_name} ended")

@@ -26,7 +26,9 @@ class TopicFollower(abc.ABC):
         """Tell whether several nodes publish what must come from one sensor, as of this moment."""
         if not self._wants_one_source or self._node.count_publishers(self.state.topic) < 2:
             return False
-        return bool(self._contest(self._node.get_publishers_info_by_topic(self._topic)))
+        if contest := self._contest(self._node.get_publishers_info_by_topic(self._topic)):
+            self._complain(contest, self.state.problem)
+        return bool(contest)
 
     def follow_publishers(self) -> None:
         """Look at who publishes, and subscribe to their type, or note why that cannot be done."""
@@ -35,10 +37,10 @@ class TopicFollower(abc.ABC):
         self.state.publishers = len(publishers)
         if publishers:  # A player may end long before its messages are worked off.
             self.state.is_played = all(each.node_name in interfaces.PLAYERS for each in publishers)
-        logged, self.state.problem = self.state.problem, self._contest(publishers)
-        if self.state.problem and self.state.problem != logged:
-            self._node.get_logger().error(self.state.problem)
-        if self.state.problem or not offered or self.state.type_name in offered:
+        logged, self.state.problem = self.state.problem, ""
+        if contest := self._contest(publishers):
+            self._complain(contest, logged)
+        if contest or not offered or self.state.type_name in offered:
             return
         # Tools such as `ros2 bag record` refuse a topic that has two types.
         while self._subscriptions:
@@ -47,11 +49,14 @@ class TopicFollower(abc.ABC):
         try:
             self._subscribe(next((name for name in offered if name in self._types), offered[0]))
         except InputError as error:
-            self.state.problem = f"{self.state.topic} cannot be read: {error}"
-            if self.state.problem != logged:
-                self._node.get_logger().error(self.state.problem)
+            self._complain(f"{self.state.topic} cannot be read: {error}", logged)
         else:
             self._node.get_logger().info(f"reading {self.state.topic} as {self.state.type_name}")
+
+    def _complain(self, problem: str, logged: str) -> None:
+        self.state.problem = problem
+        if problem != logged:
+            self._node.get_logger().error(problem)
 
     @property
     def _wants_one_source(self) -> bool:

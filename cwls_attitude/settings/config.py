@@ -214,6 +214,7 @@ class Config:
             ephemeris_cache="",
             corrections_topic="",
             nmea_output="",
+            fix_topic="",
         )
         return replace(self, inputs=inputs, node=node)
 

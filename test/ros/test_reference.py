@@ -77,7 +77,7 @@ def test_the_examples_load_and_show_what_they_are_for():
     rigs = {
         path.stem: load_config(path)
         for path in (ROOT / "config").glob("*.yaml")
-        if not path.stem.startswith("robot_localization")
+        if not path.stem.startswith(("robot_localization", "ntrip_client"))
     }
     assert rigs["ground_vehicle"].estimator.tilt_sigma_deg > 0
     assert rigs["imu"].node.imu_topic

@@ -300,6 +300,7 @@ def test_an_example_is_found_by_name_and_known_as_one(tmp_path, monkeypatch):
     folder = ROOT / "config"
     assert {path.stem for path in folder.glob("*.yaml")} == {
         *EXAMPLES,
+        "ntrip_client",
         "robot_localization",
         "robot_localization_imu",
     }
