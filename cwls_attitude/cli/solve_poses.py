@@ -25,7 +25,7 @@ class RecordedPoses:
 
     def __init__(self, timeline: Timeline, compass: Compass, config: Config) -> None:
         self._timeline, self._compass = timeline, compass
-        self._reading, self._positioner = timeline.recording._inputs[0], Positioner()
+        self._reading, self._positioner = timeline.recording.first_input, Positioner()
         self._stamp_ns = 0
         self._recorded = _bag_fixes(self._reading, config)
         self._next = next(self._recorded, None)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from transforms3d.quaternions import mat2quat, quat2axangle
 
 from cwls_attitude.estimator.attitude import Attitude, Velocity
 from cwls_attitude.gnss.arrays import Floats
@@ -78,9 +78,16 @@ def rate_between(before: Attitude, now: Attitude, interval_s: float) -> Rate:
 
 def mean_rate(before: Attitude, now: Attitude, interval_s: float, noise_rad2_s2: Floats) -> Rate:
     """Return the same, given the covariance of the mean."""
-    axis, angle_rad = quat2axangle(mat2quat(before.enu_from_body.T.dot(now.enu_from_body)))
+    xx, xy, xz, yx, yy, yz, zx, zy, zz = (
+        before.enu_from_body.T.dot(now.enu_from_body).ravel().tolist()
+    )
+    axis = zy - yz, xz - zx, yx - xy  # Twice the sine long. A quaternion would take far longer.
+    size = math.hypot(*axis)
+    angle_rad = math.atan2(size, xx + yy + zz - 1)
     lag_rad2_s2 = (_ANGULAR_ACCELERATION_RAD_S2 * interval_s / 2) ** 2 * EYE
-    return Rate(axis * (angle_rad / interval_s), noise_rad2_s2 + lag_rad2_s2)
+    return Rate(
+        np.array(axis) * (size and angle_rad / size / interval_s), noise_rad2_s2 + lag_rad2_s2
+    )
 
 
 def _bounded(covariance: Floats, axis: Floats | None, most: float) -> Floats:

@@ -74,6 +74,7 @@ class Frontend:
         self._sky_antenna = 0  # Whose position that is.
         self._earlier: dict[int, Observations] = {}  # `_before` as it was before the last epoch.
         self._located: Sky | None = None  # The last epoch's.
+        self._velocities: dict[int, Velocity | None] = {}  # The last epoch's, as far as asked for.
         self._present: dict[int, Observations] = {}
         self._usable: dict[int, Observations] = {}
         self._formed: tuple[Sky, int, list[tuple[Ints, bool]]] | None = None  # Keys, if kept.
@@ -94,7 +95,7 @@ class Frontend:
     def measure(self, epoch: Epoch) -> Measurements:
         """Return the epoch's single differences, or raise NoFix."""
         present = {index: each for index, each in enumerate(epoch) if each is not None}
-        self._present, self._formed, self._located = present, None, None
+        self._present, self._formed, self._located, self._velocities = present, None, None, {}
         usable = {index: self._screens[index].usable(each) for index, each in present.items()}
         before = self._earlier = self._before
         self._before, self._usable = before | usable, usable
@@ -157,15 +158,21 @@ class Frontend:
         """Return the last epoch's velocities of the first `count` antennas that have one."""
         found: list[Velocity] = []
         sky = self._any_sky()
-        for index, now in self._usable.items():
+        for index in self._usable:
             if len(found) >= count or sky is None:
                 break
-            heard = self._screens[index].with_rate(self._present[index])
-            fit = fit_dopplers(heard, Sightlines.of(heard, sky))
-            if fit := fit or fit_velocity(now, self._earlier.get(index), Sightlines.of(now, sky)):
-                covariance, place_m = fit.cofactor * fit.variance_m2_s2, self._positions_body_m
-                found.append(Velocity(fit.enu_m_s, covariance, place_m[index], fit.age_s))
+            if index not in self._velocities:
+                self._velocities[index] = self._velocity(index, sky)
+            found += filter(None, [self._velocities[index]])
         return found
+
+    def _velocity(self, index: int, sky: Sky) -> Velocity | None:
+        now, heard = self._usable[index], self._screens[index].with_rate(self._present[index])
+        fit = fit_dopplers(heard, Sightlines.of(heard, sky))
+        if not (fit := fit or fit_velocity(now, self._earlier.get(index), Sightlines.of(now, sky))):
+            return None
+        covariance = fit.cofactor * fit.variance_m2_s2
+        return Velocity(fit.enu_m_s, covariance, self._positions_body_m[index], fit.age_s)
 
     def _any_sky(self) -> Sky | None:
         """An epoch that gives no differences is located only on demand."""

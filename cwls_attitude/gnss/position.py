@@ -18,6 +18,7 @@ from cwls_attitude.gnss.ranging import range_rate_m_s, trace
 from cwls_attitude.gnss.signals import SPEED_OF_LIGHT_M_S, USED_SYSTEMS
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.gnss.trilateration import Fit, Guess, Ranges, blind_guess, fit, vote
+from cwls_attitude.solver.arrays import inverse
 
 _MAX_PSEUDORANGE_M = 1e9
 _MAX_DILUTION = 2000.0  # Metres of code error then move the position by kilometres.
@@ -105,7 +106,7 @@ class Sky:
         """Return the HDOP of these satellites with one clock; infinite if they fix no place."""
         design = self.line_of_sight_enu - self.line_of_sight_enu.mean(axis=0)
         try:
-            return math.sqrt(abs(np.linalg.inv(design.T.dot(design))[:2, :2].trace()))
+            return math.sqrt(abs(inverse(design.T.dot(design))[:2, :2].trace()))
         except np.linalg.LinAlgError:
             return math.inf
 

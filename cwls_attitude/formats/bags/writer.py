@@ -61,7 +61,7 @@ class BagWriter:
         )
 
     def write(self, topic: str, time_ns: int, message: Any) -> None:
-        """Store a message as received at `time_ns`.
+        """Store a message, or its bytes, as received at `time_ns`.
 
         Readers sort by that time, so it is made to grow: where it runs back, the bag carries on.
         """
@@ -69,7 +69,8 @@ class BagWriter:
             self._shift_ns = self._last_ns - time_ns
         self._last_ns = max(time_ns + self._shift_ns, self._last_ns + 1)
         connection = self._connections[topic]
-        data = self._store.serialize_cdr(message, connection.msgtype)
+        is_serialized = isinstance(message, bytes)
+        data = message if is_serialized else self._store.serialize_cdr(message, connection.msgtype)
         self._writer.write(connection, self._last_ns, data)
 
 

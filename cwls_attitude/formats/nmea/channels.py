@@ -74,8 +74,9 @@ class _Udp:
 
     def write(self, epochs: Sequence[Heading]) -> None:
         for each in epochs:
-            for index in range(each.data.count(b"\n")):  # Some read one sentence a datagram.
-                self._socket.sendto(each.now().splitlines(keepends=True)[index], self._address)
+            lines = (text.splitlines(keepends=True) for text in (each.data, each.invalid))
+            for data, invalid in zip(*lines, strict=True):  # Some read one sentence a datagram.
+                self._socket.sendto(Heading(data, invalid, each.expiry_s).now(), self._address)
 
     def close(self) -> None:
         self._socket.close()

@@ -100,7 +100,9 @@ DEFAULT_SET = SentenceSet(NodeSettings.nmea_sentences)
 def _tilt(attitude: Attitude) -> tuple[_Tilt, str]:
     """Return the angles that were measured well enough, and the heading's sigma."""
     roll_rad, pitch_rad, _ = attitude.roll_pitch_yaw_rad.tolist()
-    *sigmas_rad, heading_sigma_rad = attitude.roll_pitch_yaw_sigma_rad.tolist()
+    *sigmas_rad, heading_sigma_rad = map(
+        math.sqrt, attitude.roll_pitch_yaw_covariance_rad2.diagonal()
+    )
     line = attitude.line_enu
     along = (0.0, 0.0) if line is None else abs(line.dot(attitude.enu_from_body[:, :2]))
     (roll, roll_sigma), (pitch, pitch_sigma) = (

@@ -1,7 +1,8 @@
-"""A receiver's or the body's position as sensor_msgs/NavSatFix."""
+"""A receiver's position as sensor_msgs/NavSatFix."""
 
 from __future__ import annotations
 
+import enum
 import math
 from collections.abc import Callable
 from typing import Any
@@ -9,37 +10,34 @@ from typing import Any
 import numpy as np
 
 from cwls_attitude.formats.positions.fix import Fix, Quality
-from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
-from cwls_attitude.gnss.position import Position, PositionSource
 
 NAV_SAT_FIX = "sensor_msgs/msg/NavSatFix"
+SERVICE_GPS = 1  # Not every message tells the systems, and some users refuse a fix without any.
 
-_UNKNOWN, _APPROXIMATED, _DIAGONAL_KNOWN, _KNOWN = 0, 1, 2, 3
-_QUALITIES = {
-    PositionSource.SINGLE_POINT: Quality.FIX,
-    PositionSource.RECEIVER: Quality.FIX,
-    PositionSource.SBAS: Quality.SBAS,
-    PositionSource.DIFFERENTIAL: Quality.GROUND_BASED,
-    PositionSource.RTK: Quality.GROUND_BASED,
-}
-_SERVICE_GPS = 1  # Not every message tells the systems, and some users refuse a fix without any.
+
+class CovarianceType(enum.IntEnum):
+    """The message's `position_covariance_type`."""
+
+    UNKNOWN = 0
+    APPROXIMATED = 1
+    DIAGONAL_KNOWN = 2
+    KNOWN = 3
 
 
 def make_fix(make: Callable[..., Any], header: Any, fix: Fix) -> Any:
     """Return the message, built by `make` as those of `formats.topics.messages` are."""
-    known = _APPROXIMATED if fix.is_approximate else _DIAGONAL_KNOWN
-    covariance_m2 = np.diag(np.square(fix.sigma_enu_m or (0.0, 0.0, 0.0)))
-    return _make(make, header, fix, covariance_m2, known if fix.sigma_enu_m else _UNKNOWN)
-
-
-def make_body_fix(make: Callable[..., Any], header: Any, position: Position | None) -> Any:
-    """Return the same for the body. Without a position it says that there is no fix."""
-    if position is None:
-        return make_fix(make, header, Fix(Quality.NO_FIX))
-    fix = Fix(_QUALITIES[position.source], *position.geodetic)
-    known = _APPROXIMATED if position.is_approximate else _KNOWN
-    return _make(make, header, fix, position.covariance_m2, known)
+    known = CovarianceType.APPROXIMATED if fix.is_approximate else CovarianceType.DIAGONAL_KNOWN
+    return make(
+        NAV_SAT_FIX,
+        header=header,
+        status=make("sensor_msgs/msg/NavSatStatus", status=int(fix.quality), service=SERVICE_GPS),
+        latitude=fix.latitude_deg,
+        longitude=fix.longitude_deg,
+        altitude=fix.height_m,
+        position_covariance=np.diag(np.square(fix.sigma_enu_m or (0.0, 0.0, 0.0))).ravel(),
+        position_covariance_type=int(known if fix.sigma_enu_m else CovarianceType.UNKNOWN),
+    )
 
 
 def read_fix(message: Any) -> Fix:
@@ -48,21 +46,8 @@ def read_fix(message: Any) -> Fix:
     known, variances_m2 = message.position_covariance_type, message.position_covariance[::4]
     east_m, north_m, up_m = (math.sqrt(max(each, 0.0)) for each in variances_m2)
     place = message.latitude, message.longitude, message.altitude
-    sigma_m = None if known == _UNKNOWN else (east_m, north_m, up_m)
+    sigma_m = None if known == CovarianceType.UNKNOWN else (east_m, north_m, up_m)
     try:
-        return Fix(quality, *place, sigma_m, known == _APPROXIMATED).checked()
+        return Fix(quality, *place, sigma_m, known == CovarianceType.APPROXIMATED).checked()
     except ValueError:
         raise InputError(f"latitude {place[0]} and longitude {place[1]} are no place") from None
-
-
-def _make(make: Callable[..., Any], header: Any, fix: Fix, covariance: Floats, known: int) -> Any:
-    return make(
-        NAV_SAT_FIX,
-        header=header,
-        status=make("sensor_msgs/msg/NavSatStatus", status=int(fix.quality), service=_SERVICE_GPS),
-        latitude=fix.latitude_deg,
-        longitude=fix.longitude_deg,
-        altitude=fix.height_m,
-        position_covariance=covariance.flatten(),
-        position_covariance_type=known,
-    )

@@ -9,6 +9,7 @@ from __future__ import annotations
 import struct
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.formats.topics.messages import require_rates, ros_time
@@ -37,15 +38,27 @@ def unpack_imu(data: bytes) -> ImuSample | None:
 
 def pack_imu(stamp_ns: int, frame_id: str, attitude: Attitude, inertial: Inertial) -> bytes:
     """Return what `messages.make_imu` makes, serialized."""
-    name = frame_id.encode() + b"\0"
-    head = _HEAD.pack(_ENCODING, *ros_time(stamp_ns), len(name)) + name
-    parts = (
+    return aligned(pack_header(stamp_ns, frame_id), 8) + pack_numbers(
         *(attitude.quaternion_xyzw, attitude.roll_pitch_yaw_covariance_rad2),
         *(inertial.rate_rad_s, inertial.rate_covariance),
         *(inertial.force_m_s2, inertial.force_covariance),
     )
-    numbers = b"".join([np.asarray(part, "<f8").tobytes() for part in parts])
-    return head.ljust(_numbers_at(len(name)), b"\0") + numbers
+
+
+def pack_header(stamp_ns: int, frame_id: str) -> bytes:
+    """Return the start of a message that begins with a header."""
+    name = frame_id.encode() + b"\0"
+    return _HEAD.pack(_ENCODING, *ros_time(stamp_ns), len(name)) + name
+
+
+def pack_numbers(*parts: ArrayLike) -> bytes:
+    """Return float64 fields and arrays of fixed length."""
+    return b"".join([np.asarray(part, "<f8").tobytes() for part in parts])
+
+
+def aligned(start: bytes, size: int) -> bytes:
+    """Pad the start of a message for a field of this size."""
+    return start + bytes((4 - len(start)) % size)
 
 
 def _numbers_at(name_bytes: int) -> int:

@@ -154,7 +154,9 @@ def make_solution(make: Make, header: Any, solution: Solution, names: Sequence[s
         antenna_names=list(names),
         antennas=np.array(solution.antennas, dtype=np.uint8),
         has_position=position_m is not None,
-        position_ecef_m=make_xyzw(make, "Point", np.zeros(3) if position_m is None else position_m),
+        position_ecef_m=_make_xyzw(
+            make, "Point", np.zeros(3) if position_m is None else position_m
+        ),
         phase_sigma_m=float(solution.phase_sigma_m),
         code_sigma_m=float(solution.code_sigma_m),
         ambiguities=_make_ambiguities(make, solution.ambiguities),
@@ -171,7 +173,7 @@ def make_solution(make: Make, header: Any, solution: Solution, names: Sequence[s
 
 def make_orientation(make: Make, header: Any, attitude: Attitude) -> Any:
     """Return a QuaternionStamped message."""
-    quaternion = make_xyzw(make, "Quaternion", attitude.quaternion_xyzw)
+    quaternion = _make_xyzw(make, "Quaternion", attitude.quaternion_xyzw)
     return make(ORIENTATION, header=header, quaternion=quaternion)
 
 
@@ -218,8 +220,8 @@ def make_tf(
     """Return a TFMessage. The header names the parent frame."""
     transform = make(
         "geometry_msgs/msg/Transform",
-        translation=make_xyzw(make, "Vector3", place_m),
-        rotation=make_xyzw(make, "Quaternion", attitude.quaternion_xyzw),
+        translation=_make_xyzw(make, "Vector3", place_m),
+        rotation=_make_xyzw(make, "Quaternion", attitude.quaternion_xyzw),
     )
     stamped = make(
         "geometry_msgs/msg/TransformStamped",
@@ -281,17 +283,16 @@ def _make_imu(
     return make(
         IMU,
         header=header,
-        orientation=make_xyzw(make, "Quaternion", xyzw),
+        orientation=_make_xyzw(make, "Quaternion", xyzw),
         orientation_covariance=covariance_rad2.flatten(),
-        angular_velocity=make_xyzw(make, "Vector3", inertial.rate_rad_s),
+        angular_velocity=_make_xyzw(make, "Vector3", inertial.rate_rad_s),
         angular_velocity_covariance=inertial.rate_covariance.flatten(),
-        linear_acceleration=make_xyzw(make, "Vector3", inertial.force_m_s2),
+        linear_acceleration=_make_xyzw(make, "Vector3", inertial.force_m_s2),
         linear_acceleration_covariance=inertial.force_covariance.flatten(),
     )
 
 
-def make_xyzw(make: Make, kind: str, values: Any) -> Any:
-    """Return a Point, Vector3 or Quaternion."""
+def _make_xyzw(make: Make, kind: str, values: Any) -> Any:
     return make(f"geometry_msgs/msg/{kind}", **dict(zip("xyzw", values.tolist(), strict=False)))
 
 
@@ -302,7 +303,7 @@ def _attitude_fields(make: Make, attitude: Attitude | None) -> dict[str, Any]:
     angles_rad2 = attitude.roll_pitch_yaw_covariance_rad2 if attitude else unknown_rad2
     enu_rad2 = attitude.covariance_enu_rad2 if attitude else unknown_rad2
     return {
-        "orientation": make_xyzw(make, "Quaternion", quaternion),
+        "orientation": _make_xyzw(make, "Quaternion", quaternion),
         "roll_rad": roll,
         "pitch_rad": pitch,
         "yaw_rad": yaw,

@@ -1,14 +1,13 @@
-"""The body's pose in east, north, up about a datum, and as nav_msgs/Odometry."""
+"""The body's pose in east, north, up about a datum, as nav_msgs/Odometry has it."""
 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from cwls_attitude.estimator.attitude import Attitude
-from cwls_attitude.formats.topics.messages import Make, make_xyzw
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.earth import ecef_from_geodetic, enu_from_ecef_at, turned_covariance
 from cwls_attitude.gnss.position import Position
@@ -66,14 +65,10 @@ class Datum:
         position, attitude, rate = local.position, local.attitude, local.rate
         assert attitude, "odometry has one"
         turn, enu_from_body = self._map_from_ecef.dot(local.enu_from_ecef.T), attitude.enu_from_body
-        in_map = Attitude(
-            turn.dot(enu_from_body),
-            turn.dot(attitude.covariance_enu_rad2).dot(turn.T),
-            None if attitude.line_enu is None else turn.dot(attitude.line_enu),
-        )
+        in_map = Attitude(turn.dot(enu_from_body), attitude.covariance_enu_rad2)
         pose, twist = np.zeros((2, 6, 6))
         pose[:3, :3] = turn.dot(position.covariance_m2).dot(turn.T)
-        pose[3:, 3:] = in_map.roll_pitch_yaw_covariance_rad2
+        pose[3:, 3:] = attitude.roll_pitch_yaw_covariance_rad2  # So small a turn leaves it.
         velocity_m_s, twist[:3, :3], twist[3:, 3:] = np.zeros(3), _UNKNOWN_M2_S2, rate[1]
         if position.velocity_m_s is not None and position.velocity_covariance_m2_s2 is not None:
             enu_m2_s2 = turned_covariance(position.velocity_m_s, attitude.covariance_enu_rad2)
@@ -82,32 +77,3 @@ class Datum:
             twist[:3, :3] = enu_from_body.T.dot(enu_m2_s2).dot(enu_from_body)
         place_m = self._map_from_ecef.dot(position.ecef_m - self._origin_ecef_m)
         return MapPose(place_m, in_map, pose, velocity_m_s, rate[0], twist)
-
-
-def make_odometry(make: Make, header: Any, child_frame_id: str, pose: MapPose) -> Any:
-    """Return the message, built by `make` as those of `messages` are."""
-    placed = make(
-        "geometry_msgs/msg/Pose",
-        position=make_xyzw(make, "Point", pose.place_m),
-        orientation=make_xyzw(make, "Quaternion", pose.attitude.quaternion_xyzw),
-    )
-    twist = make(
-        "geometry_msgs/msg/Twist",
-        linear=make_xyzw(make, "Vector3", pose.velocity_body_m_s),
-        angular=make_xyzw(make, "Vector3", pose.rate_body_rad_s),
-    )
-    return make(
-        ODOMETRY_TYPE,
-        header=header,
-        child_frame_id=child_frame_id,
-        pose=make(
-            "geometry_msgs/msg/PoseWithCovariance",
-            pose=placed,
-            covariance=pose.pose_covariance.flatten(),
-        ),
-        twist=make(
-            "geometry_msgs/msg/TwistWithCovariance",
-            twist=twist,
-            covariance=pose.twist_covariance.flatten(),
-        ),
-    )

@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Collection
 from typing import Any
 
-from cwls_attitude.formats.positions.message import NAV_SAT_FIX, make_body_fix
+from cwls_attitude.formats.positions.message import NAV_SAT_FIX
 from cwls_attitude.formats.topics import messages
-from cwls_attitude.formats.topics.odometry import ODOMETRY_TYPE, Datum, LocalPose, make_odometry
+from cwls_attitude.formats.topics.odometry import ODOMETRY_TYPE, Datum, LocalPose
+from cwls_attitude.formats.topics.pose_wire import pack_fix, pack_odometry
 from cwls_attitude.formats.topics.result_topics import FIX, ODOMETRY, TF
 from cwls_attitude.settings.node_settings import NodeSettings
 
 
 class PoseTopics:
-    """Makes messages with `make`, as in `messages`. `types` has each topic's type."""
+    """Gives messages serialized, and TF's as `make` builds them. `types` has each topic's type."""
 
     def __init__(self, make: messages.Make, settings: NodeSettings) -> None:
         self._make, self._settings = make, settings
@@ -29,18 +30,19 @@ class PoseTopics:
         self.datum = Datum(*pose.position.geodetic)
         return True
 
-    def fix(self, stamp_ns: int, pose: LocalPose | None) -> Any:
+    def fix(self, stamp_ns: int, pose: LocalPose | None) -> bytes:
         """Return an epoch's message on `~/fix`."""
-        header = messages.make_header(self._make, stamp_ns, self._settings.frame_id)
-        return make_body_fix(self._make, header, pose.position if pose else None)
+        return pack_fix(stamp_ns, self._settings.frame_id, pose.position if pose else None)
 
     def placed(self, topics: Collection[str], stamp_ns: int, local: LocalPose) -> dict[str, Any]:
         """Return the messages on `~/odometry` and `/tf`, as far as they are among `topics`."""
         if not (self.datum and local.attitude and (ODOMETRY in topics or TF in topics)):
             return {}
-        make, body, pose = self._make, self._settings.frame_id, self.datum.map_pose(local)
-        header = messages.make_header(make, stamp_ns, self._settings.odometry_frame_id)
-        found = {ODOMETRY: make_odometry(make, header, body, pose)} if ODOMETRY in topics else {}
+        parent, body = self._settings.odometry_frame_id, self._settings.frame_id
+        pose, found = self.datum.map_pose(local), dict[str, Any]()
+        if ODOMETRY in topics:
+            found[ODOMETRY] = pack_odometry(stamp_ns, parent, body, pose)
         if TF in topics:
-            found[TF] = messages.make_tf(make, header, pose.attitude, body, pose.place_m)
+            header = messages.make_header(self._make, stamp_ns, parent)
+            found[TF] = messages.make_tf(self._make, header, pose.attitude, body, pose.place_m)
         return found
