@@ -26,9 +26,7 @@ _LONG_BYTES = 2_000_000
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add = parser.add_argument
-    add(
-        "result", metavar="RESULT", type=Path, help="a table of epochs or samples, or a bag of them"
-    )
+    add("result", metavar="RESULT", type=Path, help="a table of epochs or samples, or a bag")
     add("--fused", metavar="FUSED.csv", type=Path, help="the IMU samples to draw over the epochs")
     add("-o", "--output", metavar="PICTURE", type=Path, required=True, help="a .png or .svg file")
     add("--title", metavar="TEXT", help="default: the result's file name")

@@ -43,11 +43,16 @@ class Blame(str, enum.Enum):
 
 
 class BlamedSector(NamedTuple):
-    """`has_turned` tells whether the rows' headings differ enough for any blame to be laid."""
+    """A sector with its blame, and why that may be undecided.
+
+    The headings may differ too little for `has_turned`. One that turns with the vehicle
+    `may_be_street` all the same.
+    """
 
     bad: BadSector
     blame: Blame
     has_turned: bool
+    may_be_street: bool
 
 
 def blamed_sectors(rows: Rows, is_faulty: Bools, has_travelled: bool) -> Iterator[BlamedSector]:
@@ -59,7 +64,10 @@ def blamed_sectors(rows: Rows, is_faulty: Bools, has_travelled: bool) -> Iterato
         if not found:
             return
         bad = max(found, key=lambda each: _fit(each.sector, rows, is_faulty))
-        yield BlamedSector(bad, _blame(bad.sector, rows, is_faulty, has_travelled), has_turned)
+        blame = _blame(bad.sector, rows, is_faulty)
+        is_street = blame is Blame.MOUNTING and has_travelled
+        is_street = is_street and _may_be_walls(bad.sector, rows, is_faulty)
+        yield BlamedSector(bad, Blame.UNDECIDED if is_street else blame, has_turned, is_street)
         outside = ~bad.sector.holds(rows)
         rows, is_faulty = rows[outside], is_faulty[outside]
 
@@ -70,7 +78,7 @@ def _fit(sector: Sector, rows: Rows, is_faulty: Bools) -> float:
     return sum(log_likelihood(tally(is_faulty, each & has_both)) for each in (inside, ~inside))
 
 
-def _blame(sector: Sector, rows: Rows, is_faulty: Bools, has_travelled: bool) -> Blame:
+def _blame(sector: Sector, rows: Rows, is_faulty: Bools) -> Blame:
     """A frame is to blame if its sector is faulty at most headings, and some lie far apart."""
     inside = sector.holds(rows)
     seen = [(each, then) for each, then in _headings(rows) if (then & inside).sum() >= MIN_SAMPLES]
@@ -83,10 +91,7 @@ def _blame(sector: Sector, rows: Rows, is_faulty: Bools, has_travelled: bool) ->
     needed_deg = min(max(_MIN_TURN_DEG, sector.width_deg), 180 - _HEADING_DEG)
     if _spread_deg(faulty_deg) < needed_deg or len(faulty_deg) < _MOST * len(seen):
         return Blame.UNDECIDED
-    if sector.frame == ENU:
-        return Blame.SITE
-    is_street = has_travelled and _may_be_walls(sector, rows, is_faulty)
-    return Blame.UNDECIDED if is_street else Blame.MOUNTING
+    return Blame.SITE if sector.frame == ENU else Blame.MOUNTING
 
 
 def _may_be_walls(sector: Sector, rows: Rows, is_faulty: Bools) -> bool:

@@ -43,10 +43,9 @@ _NOT_TURNED = (
     "The fixes' headings differ too little to tell whether the cause turns with the antennas.",
     "Look for what stands in that direction, near or far. A recording with a full turn will tell.",
 )
-_UNCLEAR = (
-    "This recording cannot tell whether the cause is on the vehicle or beside its way.",
-    "Record a few full turns in an open place: what remains there is on the vehicle.",
-)
+_TURN = "Record a few full turns in an open place: what remains there is on the vehicle."
+_UNCLEAR = "This recording cannot tell whether the cause is on the vehicle or beside it.", _TURN
+_STREET = "This turns with the vehicle, as its own parts do, but also the walls of a street.", _TURN
 
 
 def weak_antennas(rows: Rows, names: Sequence[str]) -> Iterator[Finding]:
@@ -77,14 +76,15 @@ def _weakness(gaps_db: Floats) -> tuple[bool, float, float]:
 
 
 def shades(rows: Rows, names: Sequence[str], has_travelled: bool) -> Iterator[Finding]:
-    """Yield the worst direction in which each antenna hears less than the strongest other one."""
+    """Yield the worst direction in which each antenna falls behind the strongest other one."""
     levels_dbhz = [reception.mean_of(each) or 0.0 for each in reception.heard_dbhz(rows).T]
     for antenna, name in enumerate(names):
         other = max(set(range(len(names))) - {antenna}, key=levels_dbhz.__getitem__)
         sectors = blamed_sectors(*reception.shaded(rows, antenna, other), has_travelled)
         for found in itertools.islice(sectors, 1):
-            text = f"{name} hears less than {names[other]} from {_in_words(found.bad.sector)}."
-            yield _of_sector("shade", text, "are far weaker or missing", found)
+            text = f"{name} hears poorly from {_in_words(found.bad.sector)}."
+            fault = f"are missing, or far weaker than those at {names[other]} suggest"
+            yield _of_sector("shade", text, fault, found)
 
 
 def phase_faults(rows: Rows, has_travelled: bool) -> Iterator[Finding]:
@@ -140,7 +140,8 @@ def _of_satellites(in_phase: dict[int, float], in_code: dict[int, float], off: s
 
 
 def _of_sector(kind: str, text: str, fault: str, found: BlamedSector) -> Finding:
-    verdict, remedy = _BLAMES.get(found.blame, _UNCLEAR if found.has_turned else _NOT_TURNED)
+    doubt = _STREET if found.may_be_street else _UNCLEAR if found.has_turned else _NOT_TURNED
+    verdict, remedy = _BLAMES.get(found.blame, doubt)
     bad, sector = found.bad, found.bad.sector
     evidence = (
         f"From {sector.start_deg}° to {(sector.start_deg + sector.width_deg - 1) % 360 + 1}°, "

@@ -73,3 +73,8 @@ def percent(share: float) -> str:
 def listed(words: list[str]) -> str:
     """Return a text such as `a, b and c`."""
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def sentence(text: str) -> str:
+    """Return it with a capital and a full stop, unless it is empty."""
+    return text and f"{text[0].upper()}{text[1:]}."

@@ -114,7 +114,7 @@ def test_a_reflector_is_blamed_only_where_turns_tell(spoilt, motion, on_vehicle,
 
 def test_a_shade_on_the_vehicle_is_laid_to_its_antenna(spoilt):
     (finding,) = spoilt(TURNING, True, shade).findings
-    assert finding.text == "front hears less than rear from behind and left, below 45°."
+    assert finding.text == "front hears poorly from behind and left, below 45°."
     assert finding.blame == "mounting"
 
 
@@ -124,8 +124,16 @@ def test_outages_have_their_lengths_and_causes(mosaic):
     facts = facts_of(mosaic, epochs)
     found = [(e.start_s, e.duration_s, [c.status for c in e.causes]) for e in facts.outages]
     assert found == [(10, 15, ["unpaired"]), (40, 8, ["gap"])]
-    (finding,) = facts.findings
-    assert "lost for 23 s" in finding.text and "from front" in finding.evidence
+    loss, gap = facts.findings
+    assert "lost for 23 s" in loss.text and "from front" in loss.evidence
+    assert "missing for 8 s" in gap.text and "no antenna" in gap.evidence
+
+
+def test_a_system_that_one_receiver_lacks_is_named_beside_an_outage(mosaic):
+    epochs = [(a, b.select(b.system != ord("E"))) for a, b in mosaic.epochs[:20]]
+    assert not facts_of(mosaic, epochs[:10]).findings
+    _, lack = facts_of(mosaic, epochs[:5] + epochs[15:]).findings
+    assert lack.text == "front has no signals of Galileo."
 
 
 @pytest.mark.parametrize("error_m", [0.025, -0.2])

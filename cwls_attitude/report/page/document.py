@@ -101,7 +101,8 @@ def _antennas(facts: Facts) -> Iterator[Element]:
     parts = []
     for each in facts.antennas:
         level = "no C/N0" if each.cn0_dbhz is None else f"{each.cn0_dbhz:.1f} dB-Hz"
-        signals = table(("System", "Signals an epoch"), in_words(each.signals).items())
+        account = table(("System", "Signals an epoch"), in_words(each.signals).items())
+        signals = tag("details", tag("summary", "What became of its signals"), account)
         plots = skies(each.sky_cn0_dbhz, CN0_SCALE)
         parts.append(tag("div", tag("h3", f"{each.name}: {level}"), plots, signals))
     yield tag("div", *parts, class_="antennas")
@@ -113,8 +114,8 @@ def _residuals(facts: Facts) -> Iterator[Element]:
         yield tag("p", "None, as the integers were never sure.")
         return
     yield note(
-        f"{1000 * residuals.rms_m:.1f} mm RMS, with the signals that were left out. A patch that "
-        "shows only in the body frame turns with the vehicle. Without turns, both plots are alike."
+        f"{1000 * residuals.rms_m:.1f} mm RMS, excluded signals included. A patch that "
+        "shows only in the body frame turns with the vehicle. Without turns, a patch shows in both."
     )
     yield RESIDUAL_SCALE.key()
     yield skies(residuals.sky_rms_m, RESIDUAL_SCALE)

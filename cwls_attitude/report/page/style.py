@@ -25,7 +25,7 @@ th, td { text-align: left; vertical-align: top; padding: .2rem .9rem .2rem 0;
   border-bottom: 1px solid #eee }
 td:not(:last-child) { white-space: nowrap }
 td:last-child { overflow-wrap: anywhere }
-td p { margin: 0 }
+td p { margin: 0 0 .25rem }
 .figures td, .figures th { text-align: right; font-variant-numeric: tabular-nums }
 .figures td { white-space: nowrap }
 .figures td:first-child, .figures th:first-child { text-align: left }
