@@ -145,6 +145,10 @@ def _measured(distance: Distance) -> tuple[float, float] | None:
     """Return the sigma and the length. One that was never surveyed is still the configured one."""
     if distance.measured_m is not None:
         return distance.measured_sigma_m, distance.measured_m
-    if distance.gross_chance < _CONFIRMED and distance.length_m != distance.configured_m:
+    if distance.gross_chance >= _CONFIRMED or distance.length_m == distance.configured_m:
+        return None
+    if abs(distance.likeliest_m - distance.configured_m) <= distance.tolerance_m:
         return distance.sigma_m, distance.length_m
-    return None
+    # The estimate in use stops at the tolerance, so its distance from the peak adds to the sigma.
+    apart_m = distance.length_m - distance.likeliest_m
+    return math.hypot(distance.sigma_m, apart_m), distance.likeliest_m
