@@ -46,7 +46,7 @@ def _actions(context, given):
     clock = {key: value for key, value in config.ros.items() if key == "use_sim_time"}
     clock |= launching.clock_parameters(context, given)
     common = {"package": "cwls_attitude", **launching.node_options(context, given)}
-    origin = {"settings_file": path, "simulated_inputs": is_demo}
+    origin = {"settings_file": path, "simulated_inputs": is_demo, "replayed_inputs": is_replay}
     parameters = config.to_parameters() | origin | clock
     nodes = [Node(executable="attitude_node", name=NODE_NAME, parameters=[parameters], **common)]
     if is_demo:
