@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from scipy.spatial.transform import Rotation, RotationSpline
 from benchmarks.integrity.scoring import Score, score_cases
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.settings import Antenna, Settings
+from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.inputs import read_ephemerides, read_observations
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.observations import Epoch, Observations
@@ -87,8 +88,12 @@ def score_auburn(
 ) -> Score:
     """Solve some epochs, by default all. The errors are not known well enough to be listed."""
     estimator = Estimator(Settings.for_baseline(AUBURN_M[name], **settings), orbits_of(data, name))
+    return judged_in_auburn(data, name, map(estimator.process, epochs or epochs_of(data, name)))
+
+
+def judged_in_auburn(data: Path, name: str, solutions: Iterable[Solution]) -> Score:
     score = Score()
-    for solution in map(estimator.process, epochs or epochs_of(data, name)):
+    for solution in solutions:
         score.statuses[str(solution.status)] += 1
         score.solutions.append(solution)
         if attitude := solution.attitude:

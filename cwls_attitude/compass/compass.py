@@ -9,6 +9,7 @@ from cwls_attitude.compass.lever_arm import Rate, mean_rate
 from cwls_attitude.compass.pose import Moment
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.estimator.estimator import Estimator
+from cwls_attitude.estimator.hindsight import NO_HINDSIGHT, Hindsight, tighter
 from cwls_attitude.estimator.measurements.steps import Steps
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import Solution
@@ -34,12 +35,21 @@ class Compass:
 
     Give it epochs and samples as they arrive: an epoch may be seconds behind the samples, or a
     little ahead. Neither is ever held back for the other.
+
+    One that runs `backwards` takes the epochs from the last to the first. Its instants, its
+    samples' times and their rates have their signs changed, as in a film that is run backwards.
     """
 
     def __init__(
-        self, settings: Settings, fusion: FusionSettings | None = None, orbits: Orbits | None = None
+        self,
+        settings: Settings,
+        fusion: FusionSettings | None = None,
+        orbits: Orbits | None = None,
+        *,
+        backwards: bool = False,
     ) -> None:
-        self._estimator = Estimator(settings, orbits)
+        self._estimator = Estimator(settings, orbits, backwards=backwards)
+        self._backwards, self._direction = backwards, -1 if backwards else 1
         self.orbits = self._estimator.orbits
         self._start(fusion)
 
@@ -49,8 +59,8 @@ class Compass:
             from cwls_attitude.fusion import fusion  # Most runs have no IMU, and need not load it.
 
             place_m = self._estimator.settings.positions_body_m.mean(axis=0)
-            self._fusion = fusion.Fusion(settings, place_m)
-        self._steps = Steps(self._estimator.settings.positions_body_m)
+            self._fusion = fusion.Fusion(settings, place_m, self._backwards)
+        self._steps = Steps(self._estimator.settings.positions_body_m, self._backwards)
         self._fault: FusedStatus | None = None  # As of the last epoch.
         self._origin_ns: int | None = None
 
@@ -66,18 +76,22 @@ class Compass:
         if not (fusion and self._fusion and is_same_rig and self._fusion.follows(fusion)):
             self._start(fusion)
 
-    def process(self, epoch: Epoch, instant_ns: int = 0) -> Solution:
+    def process(
+        self, epoch: Epoch, instant_ns: int = 0, hindsight: Hindsight = NO_HINDSIGHT
+    ) -> Solution:
         """Return an epoch's solution. `instant_ns` is on the samples' clock; 0: its time as UTC."""
         fusion, estimator = self._fusion, self._estimator
         if fusion is None:
-            return estimator.process(epoch)
+            return estimator.process(epoch, held=hindsight.bound, testimony=hindsight.testimony)
         utc_ns = self.utc_ns(epoch)
         instant_ns = instant_ns or utc_ns
         is_gnss_time = abs(instant_ns - utc_ns) < _SAME_TIME_NS
         time_s = self._seconds(instant_ns)
-        solution = estimator.process(epoch, *fusion.aids(time_s, is_gnss_time))
+        tilt, turn, held = fusion.aids(time_s, is_gnss_time)
+        held = tighter(held, hindsight.bound)
+        solution = estimator.process(epoch, tilt, turn, held, hindsight.testimony)
         if is_gnss_time and (instant := estimator.instant):
-            time_s = self._seconds(instant.to_unix_ns())
+            time_s = self._seconds(self._direction * instant.to_unix_ns())
         observation = self._observation(fusion, time_s, solution)
         if solution.attitude:
             solution = replace(solution, attitude=fusion.completed(observation, solution.attitude))
@@ -123,7 +137,7 @@ class Compass:
 
     def utc_ns(self, epoch: Epoch) -> int:
         """Return an epoch's GNSS time as UTC, which is its instant if it has no stamp."""
-        return self._estimator.time_of(epoch).to_unix_ns()
+        return self._direction * self._estimator.time_of(epoch).to_unix_ns()
 
     def sample_time_ns(self, instant_ns: int) -> int:
         """Return the IMU's time for an epoch's instant, by the clocks' offset as found so far."""
@@ -141,6 +155,10 @@ class Compass:
         is_wanted = step or fusion.wants(time_s, fix is not None)
         count = 2 if fix and lacks_heading else 1
         velocities = tuple(estimator.velocities(count)) if is_wanted else ()
+        if self._backwards:
+            velocities = tuple(
+                replace(each, enu_m_s=-each.enu_m_s, age_s=-each.age_s) for each in velocities
+            )
         published = (solution.probability, solution.satellites) if solution.fixed else (0.0, 0)
         return Observation(time_s, fix, velocities, step, *published)
 

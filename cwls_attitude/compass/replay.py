@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 
 from cwls_attitude.compass.compass import Compass
+from cwls_attitude.estimator.hindsight import Hindsight
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.fusion.fused import Fused
 from cwls_attitude.fusion.imu import ImuSample
@@ -15,7 +16,9 @@ _MAX_STEP_NS = 200_000_000  # After a longer gap, a sample is of no use to those
 
 
 def replay(
-    compass: Compass, epochs: Iterable[tuple[Epoch, int]], samples: Iterable[ImuSample]
+    compass: Compass,
+    epochs: Iterable[tuple[Epoch, int] | tuple[Epoch, int, Hindsight]],
+    samples: Iterable[ImuSample],
 ) -> Iterator[Solution | Fused]:
     """Yield a result for each epoch and each sample, as if nothing had arrived late.
 
@@ -39,14 +42,14 @@ def replay(
 
     remaining = iter(samples)
     sample = next(remaining, None)
-    for epoch, given_ns in epochs:
+    for epoch, given_ns, *hindsight in epochs:
         instant_ns = given_ns or compass.utc_ns(epoch)
         while sample is not None and sample.time_ns <= compass.sample_time_ns(instant_ns):
             yield from take(sample)
             sample = next(remaining, None)
         if sample is None:
             yield from flush()
-        yield compass.process(epoch, instant_ns)
+        yield compass.process(epoch, instant_ns, *hindsight)
     while sample is not None:
         yield from take(sample)
         sample = next(remaining, None)

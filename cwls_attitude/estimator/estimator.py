@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from cwls_attitude.estimator.ambiguities import ambiguities_of, exclusions_of
 from cwls_attitude.estimator.attitude import Attitude, Turn, Velocity
+from cwls_attitude.estimator.hindsight import NO_TESTIMONY, Testimonies
 from cwls_attitude.estimator.integrity.travel import TravelCheck
 from cwls_attitude.estimator.models.distance import Distance
 from cwls_attitude.estimator.resolver import Resolution, Resolver
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.solution import Solution
+from cwls_attitude.estimator.tracking.expectation import Expectation
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.frontend import Measurements
@@ -71,12 +73,14 @@ class Estimator:
         predicted: Attitude | None = None,
         turn: Turn | None = None,
         held: Attitude | None = None,
+        testimony: Testimonies = NO_TESTIMONY,
     ) -> Solution:
         """Return an epoch's solution. No fix is a solution too, with its status and reason.
 
         A `predicted` attitude and the `turn` since the epoch before help to choose the integers.
         Neither enters the attitude itself, and clear data overrule both. An attitude `held` from
-        earlier fixes has no say in the integers, but bounds the error of an imprecise epoch.
+        earlier fixes has no say in the integers, but bounds the error of an imprecise epoch. The
+        `testimony` is that of an estimator that came to this epoch from the other side.
 
         Raises InputError if the epoch is empty or has the wrong number of antennas.
         """
@@ -87,9 +91,18 @@ class Estimator:
             self.measured = self._frontend.measure(epoch)
         except NoFix as refusal:
             return self._without_candidate(time, refusal)
-        resolution = self.resolution = self._best_resolution(self.measured, predicted, held)
+        resolution = self.resolution = self._best_resolution(
+            self.measured, predicted, held, testimony
+        )
         self.unaided = resolution.verdict.unaided
         return self._solution(time, resolution)
+
+    def testimony(self) -> Testimonies:
+        """Return what the epochs before the last one said of it, for each set of antennas."""
+        resolvers, now = self._resolvers.items(), self.measured
+        return {
+            key: said for key, each in resolvers if now and (said := each.testimony_at(now.time))
+        }
 
     def forget_integers(self) -> None:
         """Drop what earlier epochs say about the attitude, as when a gyro has contradicted it."""
@@ -125,14 +138,21 @@ class Estimator:
         raise InputError("epoch: expected the observations of at least one antenna, got none")
 
     def _best_resolution(
-        self, measured: Measurements, predicted: Attitude | None, held: Attitude | None
+        self,
+        measured: Measurements,
+        predicted: Attitude | None,
+        held: Attitude | None,
+        testimony: Testimonies,
     ) -> Resolution:
         """Resolve all antennas, and the best pair alone too: a further one must not cost a fix."""
 
         def resolved(own: Measurements) -> Resolution:
             if (antennas := own.antennas) not in self._resolvers:
                 self._resolvers[antennas] = Resolver(self._settings, antennas, self._backwards)
-            return self._resolvers[antennas].resolve(own, predicted, held, self._settings)
+            expected = Expectation(
+                self._settings.tilt_sigma_deg, predicted, testimony.get(antennas)
+            )
+            return self._resolvers[antennas].resolve(own, expected, held, self._settings)
 
         best = resolved(measured)
         if len(measured.antennas) > 2:

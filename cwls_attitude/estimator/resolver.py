@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from cwls_attitude.estimator.attitude import Attitude, Turn
 from cwls_attitude.estimator.evidence import STALE, samples_in
+from cwls_attitude.estimator.hindsight import Testimony
 from cwls_attitude.estimator.integrity.risk import Risk, Verdict, judge
 from cwls_attitude.estimator.measurements.phases import CarrierPhases, Weighting
 from cwls_attitude.estimator.models.assumption import Solved
@@ -94,8 +95,13 @@ class Resolver:
     @property
     def distances(self) -> list[tuple[tuple[int, int], Distance]]:
         """Each pair of these antennas, with what is believed of its distance."""
-        own, distances = self._antennas, self._lengths._distances
+        own, distances = self._antennas, self._lengths.distances
         return [((own[one], own[other]), each) for (one, other), each in distances.items()]
+
+    def testimony_at(self, time: GpsTime) -> Testimony | None:
+        """Return what the epochs before said of the one at this time, if that was the last."""
+        testimony = self._tracker.testimony
+        return testimony.shortened() if testimony and time == self._time else None
 
     def turn_by(self, turn: Turn | None) -> None:
         """Take in the turn up to each epoch, whichever antennas that has. None: it is unknown."""
@@ -109,7 +115,7 @@ class Resolver:
     def resolve(
         self,
         measured: Measurements,
-        predicted: Attitude | None,
+        expected: Expectation,
         held: Attitude | None,
         settings: Settings,
     ) -> Resolution:
@@ -118,7 +124,6 @@ class Resolver:
         interval_s = max(self._direction * (measured.time - before), 0.0) if before else 0.0
         if settings.single_epoch or self.mismatch:
             self.forget_integers()
-        expected = Expectation(settings.tilt_sigma_deg, predicted)
         try:
             posterior, risks = self._weigh(measured, interval_s, expected, settings)
         except NoFix as no_fix:

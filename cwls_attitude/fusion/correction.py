@@ -38,8 +38,12 @@ def contradicts(fix: WeighedFix, state: State, motion: LocalMotion) -> bool:
 
 def is_near(fix: Attitude, held: Attitude) -> bool:
     """Tell the opposite, more roughly and at less cost."""
-    apart = apart_rad(held.enu_from_body, fix)
     spread_rad2 = fix.covariance_enu_rad2 + held.covariance_enu_rad2
+    return agrees(apart_rad(held.enu_from_body, fix), spread_rad2)
+
+
+def agrees(apart: Floats, spread_rad2: Floats) -> bool:
+    """Tell whether two attitudes may be one, given the turn between them and its covariance."""
     is_same = apart.dot(apart) < _SAME_ATTITUDE_RAD**2
     return bool(is_same or apart.dot(np.linalg.solve(spread_rad2, apart)) < CONTRADICTION)
 

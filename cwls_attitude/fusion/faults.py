@@ -19,6 +19,11 @@ class Fault(NamedTuple):
     reason: str
 
 
+TWO_HOLDS = Fault(
+    FusedStatus.WRONG_HOLD,
+    "the gyro leads to one attitude from earlier fixes and to another from later ones: check the "
+    "antennas' positions, and that the IMU is fastened",
+)
 NO_FIX = Fault(FusedStatus.NO_FIX, "GNSS has not given a heading yet: see the epochs' status")
 NO_TILT = Fault(FusedStatus.NO_FIX, "the acceleration hides gravity: the next fix will show it")
 TOO_STEEP = Fault(FusedStatus.NO_FIX, "the antennas' line is too steep to give a heading")

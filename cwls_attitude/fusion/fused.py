@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import enum
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
 
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.gnss.arrays import Floats
+
+if TYPE_CHECKING:
+    from cwls_attitude.fusion.state import State
 
 
 class FusedStatus(str, enum.Enum):
@@ -45,6 +49,13 @@ class Inertial:
     force_covariance: Floats
 
 
+class Origin(NamedTuple):
+    """For the smoother: the state behind an attitude, and the `effect` of its `TURNING` errors."""
+
+    state: State
+    effect: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Fused:
     """One sample's result, at its own `time_ns`.
@@ -60,6 +71,7 @@ class Fused:
     inertial: Inertial | None = None
     probability: float = 0.0
     satellites: int = 0
+    origin: Origin | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,11 +30,13 @@ _MAX_WAITING = 2000  # Epochs ahead of the samples, as they are in a fast replay
 class Fusion:
     """Checks the samples, and runs a `Filter` while the IMU's `ImuMonitor` allows it.
 
-    Times are seconds from any origin. `place_m` is about where the IMU is in the body frame.
+    Times are seconds from any origin. `place_m` is about where the IMU is in the body frame. If
+    they run `backwards`, they are the stamps with their sign changed.
     """
 
-    def __init__(self, settings: FusionSettings, place_m: Floats) -> None:
+    def __init__(self, settings: FusionSettings, place_m: Floats, backwards: bool = False) -> None:
         self._settings, self._place_m = settings, place_m
+        self._earlier = min if backwards else max  # Of an offset and zero: the earlier clock's.
         self._scales = settings.imu_gyro_scale + settings.imu_accel_scale
         self._row_from_values = np.zeros((8, 7))  # The values have a one appended.
         self._row_from_values[:3, :3] = self._row_from_values[4:7, 3:6] = settings.body_from_imu
@@ -90,10 +92,12 @@ class Fusion:
             lapse = faults.WENT_BACK
         if lapse or not (self._filter and (track := self._filter.track)):
             return Fused(time_ns, *(lapse or self._ending))
-        time_s += self.offset_s if self._is_gnss_time else max(self.offset_s, 0.0)
-        attitude, fix = track.attitude(time_s, self._is_gnss_time), self._published
+        time_s += self.offset_s if self._is_gnss_time else self._earlier(self.offset_s, 0.0)
+        (attitude, origin), fix = track.estimate(time_s, self._is_gnss_time), self._published
         status, inertial = self._status(self._filter), track.inertial()
-        return Fused(time_ns, status, "", attitude, inertial, fix.probability, fix.satellites)
+        return Fused(
+            time_ns, status, "", attitude, inertial, fix.probability, fix.satellites, origin
+        )
 
     def aids(self, time_s: float, is_gnss_time: bool) -> Aids:
         """Return what may help to solve the epoch at this time. Call it once for each epoch.

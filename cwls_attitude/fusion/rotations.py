@@ -35,7 +35,13 @@ def apart_rad(enu_from_body: Floats, fix: Attitude) -> Floats:
     if fix.line_enu is not None:
         line_body = fix.line_enu.dot(fix.enu_from_body)
         return shortest_turn_rad(enu_from_body.dot(line_body), fix.line_enu)
-    quaternion = mat2quat(fix.enu_from_body.dot(enu_from_body.T))
+    turn = fix.enu_from_body.dot(enu_from_body.T)
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = turn.tolist()
+    if (cosine := (xx + yy + zz - 1) / 2) > 0:  # The skew part, which is quick, has the axis.
+        sines = (zy - yz) / 2, (xz - zx) / 2, (yx - xy) / 2
+        sine = math.hypot(*sines) + 1e-30
+        return np.multiply(sines, math.atan2(sine, cosine) / sine)
+    quaternion = mat2quat(turn)
     axis, angle_rad = quat2axangle(quaternion)
     return np.asarray(axis * angle_rad)
 

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cwls_attitude.compass.compass import Compass
+from cwls_attitude.estimator.hindsight import NO_HINDSIGHT, Hindsight
 from cwls_attitude.estimator.models.distance import Distance
 from cwls_attitude.estimator.resolver import Resolution
 from cwls_attitude.estimator.settings import Settings
@@ -42,9 +43,11 @@ class Inspector(Compass):
         super().__init__(settings, fusion, orbits)
         self.logbook = Logbook(self)
 
-    def process(self, epoch: Epoch, instant_ns: int = 0) -> Solution:
+    def process(
+        self, epoch: Epoch, instant_ns: int = 0, hindsight: Hindsight = NO_HINDSIGHT
+    ) -> Solution:
         """Return an epoch's solution, as a `Compass` does."""
-        solution = super().process(epoch, instant_ns)
+        solution = super().process(epoch, instant_ns, hindsight)
         self.logbook.add(epoch, solution, self.estimator.resolution)
         return solution
 

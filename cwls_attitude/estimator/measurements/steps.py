@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from cwls_attitude.estimator.attitude import Step
@@ -16,17 +18,22 @@ MIN_STEP_S, MAX_STEP_S = 0.95, 2.5
 
 
 class Steps:
-    """Takes the epochs that have single differences. No integer and no attitude enters it."""
+    """Takes the epochs that have single differences. No integer and no attitude enters it.
 
-    def __init__(self, positions_body_m: Floats) -> None:
-        self._positions_body_m = positions_body_m
+    If they come `backwards`, so do the steps.
+    """
+
+    def __init__(self, positions_body_m: Floats, backwards: bool = False) -> None:
+        self._positions_body_m, self._backwards = positions_body_m, backwards
+        self._later: SingleDifferences | None = None
         self._start: tuple[GpsTime, int, SingleDifferences] | None = None  # With the reference.
 
     def step_to(self, measured: Measurements) -> Step | None:
         """Return the step of the longest baseline that has one, if a second has passed."""
-        time, reference, rows = now = measured.time, measured.reference, measured.singles
+        rows = self._with_later_flags(measured.singles) if self._backwards else measured.singles
+        time, reference, rows = now = measured.time, measured.reference, rows
         (start, start_reference, before), self._start = self._start or now, now
-        interval_s = time - start
+        interval_s = start - time if self._backwards else time - start
         if reference != start_reference or not 0 < interval_s <= MAX_STEP_S:
             return None
         if interval_s < MIN_STEP_S:
@@ -38,3 +45,11 @@ class Steps:
             if change := fit_phase_change(rows.select(rows.antenna == antenna), before):
                 return Step(*change, baselines_m[antenna], interval_s)
         return None
+
+    def _with_later_flags(self, rows: SingleDifferences) -> SingleDifferences:
+        """A loss of lock between two epochs is flagged at the later one."""
+        later, self._later = self._later or rows, rows
+        here, there = find_keys(rows.key, later.key)
+        lock_lost = np.ones(len(rows), dtype=bool)
+        lock_lost[here] = later.lock_lost[there]
+        return replace(rows, lock_lost=lock_lost)

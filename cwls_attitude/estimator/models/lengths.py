@@ -52,11 +52,11 @@ class Lengths(Assumption):
         self._names = [settings.names[each] for each in antennas]
         places_m = settings.positions_body_m[list(antennas)]
         self._body_m, sigma_m = places_m[1:] - places_m[0], math.sqrt(2) * settings.position_sigma_m
-        self._distances = {
+        self.distances = {
             (a, b): Distance(math.dist(places_m[a], places_m[b]), sigma_m)
             for a, b in itertools.combinations(range(len(antennas)), 2)
         }
-        self._baselines = [self._distances[0, other] for other in range(1, len(antennas))]
+        self._baselines = [self.distances[0, other] for other in range(1, len(antennas))]
         self.shape = self._shape()
         self.mismatch: NoFix | None = None
 
@@ -96,7 +96,7 @@ class Lengths(Assumption):
     def _shape(self) -> Shape:
         """A single baseline has the length that is known by now. Several are as configured, with
         as much play as the measured distances show that they need."""
-        first, *others = distances = self._distances.values()
+        first, *others = distances = self.distances.values()
         if not others:
             return Shape(self._body_m * first.length_m / first.configured_m, first.sigma_m)
         errors_m = (abs(each.length_m - each.configured_m) for each in distances)
@@ -125,7 +125,7 @@ class Lengths(Assumption):
         """
         fits = {end: each.fit for end, each in enumerate(surveys, start=1) if each.is_sure}
         for one, other in itertools.combinations(fits, 2):
-            distance = self._distances[one, other]
+            distance = self.distances[one, other]
             apart_m = fits[one].points_m - fits[other].points_m
             length_m = max(float(np.linalg.norm(apart_m)), STEP_M)
             covariance_m2 = fits[one].covariance_m2 + fits[other].covariance_m2
@@ -143,7 +143,7 @@ class Lengths(Assumption):
     def _findings(self) -> tuple[str, tuple[str, ...]]:
         """Return the reason for the distance that is most beyond its tolerance, and warnings."""
         found = []
-        for (one, other), distance in self._distances.items():
+        for (one, other), distance in self.distances.items():
             is_none = distance.likeliest_m < min(_ONE_POINT_M, distance.configured_m)
             if is_none and distance.gross_chance > 0.5:
                 return _SHARED.format(self._names[one], self._names[other]), ()

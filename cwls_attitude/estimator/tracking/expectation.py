@@ -1,4 +1,4 @@
-"""What is expected of the attitude besides GNSS: that it is about level, or near a prediction."""
+"""What is expected of the attitude besides this pass's epochs: a tilt, a prediction, testimony."""
 
 from __future__ import annotations
 
@@ -8,8 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cwls_attitude.estimator.attitude import UNKNOWN_ANGLE_VARIANCE_RAD2, Attitude
+from cwls_attitude.estimator.hindsight import Testimony
 from cwls_attitude.gnss.arrays import Floats
 from cwls_attitude.solver.arrays import IDENTITY, inverse, quadratic, skew
+from cwls_attitude.solver.geometry import Geometry
 from cwls_attitude.solver.priors import Shape
 
 # The chances that an expectation does not hold at all, so that clear data overrule it. That of a
@@ -29,15 +31,18 @@ class Expectation:
 
     tilt_sigma_deg: float = 0.0
     attitude: Attitude | None = None
+    testimony: Testimony | None = None
 
     def starts_m(self, shape: Shape) -> Floats:
         """Return the predicted point (1, D), or none."""
         rotations = [] if self.attitude is None else [self.attitude.enu_from_body]
         return shape.placed(np.reshape(rotations, (-1, 3, 3)))
 
-    def log_odds(self, shape: Shape, points_m: Floats) -> Floats:
+    def log_odds(self, shape: Shape, geometry: Geometry, points_m: Floats) -> Floats:
         """Return how much likelier each point is than with every attitude equally likely."""
         log_odds = np.zeros(len(points_m))
+        if self.testimony:
+            log_odds += self.testimony.log_odds(geometry, points_m)
         if self.tilt_sigma_deg:
             log_odds += _fallible(_log_level(shape, points_m, self.tilt_sigma_deg), _TILT_FAILURE)
         if self.attitude is not None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cwls_attitude.estimator.evidence import DECISIVE, STALE, Evidence, lasting_ratios
+from cwls_attitude.estimator.hindsight import Testimony
 from cwls_attitude.estimator.measurements.phases import CarrierPhases
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.estimator.tracking.expectation import Expectation
@@ -74,6 +75,10 @@ class Hypotheses:
         self._unsearched += elapsed
         self.points_m = points_m
 
+    def testimony(self) -> Testimony:
+        """Return what the epochs so far say of the one that the hypotheses were carried to."""
+        return Testimony(self.points_m, self._evidence.log_past.copy())
+
     def update(
         self, phases: CarrierPhases, shape: Shape, expected: Expectation, settings: Settings
     ) -> Posterior:
@@ -110,7 +115,7 @@ class Hypotheses:
         self, phases: CarrierPhases, shape: Shape, expected: Expectation
     ) -> tuple[Candidates, _Sources, Posterior]:
         """Refine the hypotheses alone."""
-        fits = maxima(phases, shape, self._starts_m(shape), CARRIED_SIGMAS_M)
+        fits = maxima(phases, shape, self._starts_m(phases, shape, expected), CARRIED_SIGMAS_M)
         source = self._sources(phases, fits.points_m)
         is_weak = (
             len(source.number) > 1
@@ -118,7 +123,8 @@ class Hypotheses:
             or can_hide_a_fault(phases, fits.select(0))
         )
         candidates = with_hidden_faults(phases, shape, fits) if is_weak else Candidates.of(fits)
-        log_prior = self._evidence.log_past[source.number] + expected.log_odds(shape, fits.points_m)
+        log_prior = expected.log_odds(shape, phases.geometry, fits.points_m)
+        log_prior += self._evidence.log_past[source.number]
         posterior = Posterior.of(phases, shape, candidates, log_prior, self._log_others)
         return candidates, source, posterior
 
@@ -127,10 +133,12 @@ class Hypotheses:
     ) -> Posterior:
         """Refine the hypotheses together with the circles' crossings, and renew the log ratios."""
         crossings_m = _crossings_m(phases, shape, work_limit)
-        starts_m = self._starts_m(shape), expected.starts_m(shape), crossings_m
+        starts_m = self._starts_m(phases, shape, expected), expected.starts_m(shape), crossings_m
         fits = maxima(phases, shape, np.concatenate(starts_m), CROSSING_SIGMAS_M)
         source, log_past = self._sources(phases, fits.points_m), self._evidence.log_past
-        log_prior = log_past[source.number] + expected.log_odds(shape, fits.points_m)
+        log_prior = log_past[source.number] + expected.log_odds(
+            shape, phases.geometry, fits.points_m
+        )
         log_mass = fits.log_evidence + log_prior
         kept = (-log_mass).argsort()[:_MAX_HYPOTHESES]
         kept = kept[log_mass[kept] > log_mass[kept[0]] - DECISIVE]
@@ -170,10 +178,12 @@ class Hypotheses:
             self._evidence.log_past[:-1] += price * (faults - faults[0]).clip(0.0, 1.0)
             self._faults[:, gone] = 0.0
 
-    def _starts_m(self, shape: Shape) -> Floats:
-        if not len(self._probes_m):
-            return self.points_m.reshape(-1, shape.body_m.size)
-        return np.concatenate([self.points_m, self.points_m[0] + self._probes_m])
+    def _starts_m(self, phases: CarrierPhases, shape: Shape, expected: Expectation) -> Floats:
+        starts_m = self.points_m.reshape(-1, shape.body_m.size)
+        if len(self._probes_m):
+            starts_m = np.concatenate([starts_m, starts_m[0] + self._probes_m])
+        testimony = expected.testimony
+        return testimony.added_to(starts_m, phases.geometry) if testimony else starts_m
 
     def _sources(self, phases: CarrierPhases, points_m: Floats) -> _Sources:
         log_past = self._evidence.log_past[None].repeat(len(points_m), axis=0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from cwls_attitude.estimator.attitude import Turn
 from cwls_attitude.estimator.evidence import samples_in
+from cwls_attitude.estimator.hindsight import Testimony
 from cwls_attitude.estimator.integrity.risk import Risk
 from cwls_attitude.estimator.measurements.phases import CarrierPhases
 from cwls_attitude.estimator.settings import Settings
@@ -44,7 +45,8 @@ _CONTRADICTED = (
 class Tracker:
     """Owns the hypotheses, and starts them anew when nothing ties an epoch to the one before.
 
-    It takes the epochs in the order of time, or all of them `backwards`.
+    It takes the epochs in the order of time, or all of them `backwards`. `testimony` is what those
+    before the last one said of it.
     """
 
     def __init__(self, backwards: bool) -> None:
@@ -66,6 +68,7 @@ class Tracker:
     def forget_hypotheses(self) -> None:
         """Forget what they say of the attitude."""
         self._hypotheses = Hypotheses()
+        self.testimony: Testimony | None = None
         self._step_risk = 1.0  # That the last step has changed a wrong candidate's offset.
         self._held_risk = 1.0  # That the held hypotheses were wrong, or have been lost since.
         self._was_published = False  # Whether they have given a fix.
@@ -98,6 +101,7 @@ class Tracker:
         travel_m = math.dist(points_m[0], before_m[0]) / math.sqrt(len(shape.body_m))
         turned = (1 - risk) * travel_m / _TRAVEL_M
         self._hypotheses.carry(points_m, risk, elapsed, turned)
+        self.testimony = self._hypotheses.testimony()
         return elapsed + turned
 
     def update(
