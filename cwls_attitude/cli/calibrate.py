@@ -111,7 +111,11 @@ def _open(arguments: argparse.Namespace) -> tuple[Config, Recording]:
         config = options.settings_file_from(arguments)
         return config, recording_from(arguments, config)
     recording = open_recording(
-        arguments.inputs, arguments.nav, date=arguments.date, namespace=arguments.namespace
+        arguments.inputs,
+        arguments.nav,
+        date=arguments.date,
+        namespace=arguments.namespace,
+        marks=(arguments.start, arguments.end),
     )
     count = recording.antenna_count
     if count < 2:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from cwls_attitude.cli.imu_options import add_table_arguments
+from cwls_attitude.cli.sources.excerpt import FORMS, parse_mark
 from cwls_attitude.cli.sources.rig import with_rig_from_bags
 from cwls_attitude.estimator.settings import Settings
 from cwls_attitude.formats import bags
@@ -39,7 +40,7 @@ _FIRST_YEAR, _LAST_YEAR = 1981, 2170  # Within GPS weeks 1 to 9999, which messag
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add `inputs`, `nav` and `date`."""
+    """Add `inputs`, `nav`, `date`, `start` and `end`."""
     parser.add_argument(
         "inputs",
         metavar="INPUT",
@@ -51,6 +52,9 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     add_nav_arguments(
         parser, "a file of ephemerides; may be repeated (default: nav_file of the settings)"
     )
+    add = functools.partial(parser.add_argument, metavar="TIME", type=parse_mark)
+    add("--start", help=f"leave out what comes before: {FORMS}")
+    add("--end", help="leave out what comes after, given like --start")
 
 
 def add_nav_arguments(parser: argparse.ArgumentParser, nav_help: str) -> None:

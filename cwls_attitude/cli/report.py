@@ -15,15 +15,13 @@ import os
 
 from cwls_attitude.cli import options
 from cwls_attitude.cli.console import Progress, say, warn
-from cwls_attitude.cli.solve import _open, _results
-from cwls_attitude.cli.solve_poses import RecordedPoses
+from cwls_attitude.cli.solving import open_timeline, results_of
 from cwls_attitude.cli.sources.timeline import Timeline
 from cwls_attitude.fusion.fused import Fused
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.report.facts import Facts
 from cwls_attitude.report.logbook import Inspector
 from cwls_attitude.report.page.document import headline, page_of
-from cwls_attitude.settings.config import Config
 from cwls_attitude.settings.rig_notes import tilt_advice
 
 
@@ -39,21 +37,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_imu_argument(parser)
     options.add_imu_rpy_argument(parser)
     options.add_estimator_arguments(parser)
-    parser.set_defaults(fused=None)  # The inputs are opened as for a `solve` without it.
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the page and the JSON, and then the findings."""
     names = _output_names(arguments)
     config = options.config_from(arguments)
-    timeline = _open(arguments, config)
+    timeline = open_timeline(arguments, config)
     inspector = Inspector(config.estimator, config.fusion if timeline.imu else None)
     title = arguments.title or ", ".join(each.name or str(each) for each in arguments.inputs)
     advice = config.fusion.doubt if timeline.imu else tilt_advice(config.estimator)
     with contextlib.ExitStack() as stack:
         inputs = [*timeline.paths, arguments.config]
         files = [stack.enter_context(options.text_output(name, inputs)) for name in names]
-        _inspect(timeline, inspector, config)
+        _inspect(timeline, inspector)
         facts = inspector.logbook.facts(title, [*filter(None, [advice]), *timeline.warnings()])
         for file, form in zip(files, (page_of, Facts.to_json), strict=False):
             file.write(form(facts))
@@ -72,10 +69,10 @@ def _output_names(arguments: argparse.Namespace) -> list[str]:
     return names
 
 
-def _inspect(timeline: Timeline, inspector: Inspector, config: Config) -> None:
+def _inspect(timeline: Timeline, inspector: Inspector) -> None:
     try:
         with Progress("report") as progress:
-            for result in _results(timeline, inspector, RecordedPoses(timeline, inspector, config)):
+            for result in results_of(timeline, inspector):
                 if isinstance(result, Fused):
                     inspector.logbook.add_fused(result)
                 else:

@@ -1,12 +1,12 @@
 """Compute a rig's attitude and position from recordings: one CSV row an epoch, or a bag of results.
 
 Epochs without a fix are results too; their status says why. With an IMU, --fused gives the
-attitude at each of its samples.
+attitude at each of its samples. --smooth gives the best results that the whole recording allows.
 
 Examples:
   cwls-attitude solve rear.obs front.obs --nav nav.rnx --baseline 0.989 -o attitude.csv
   cwls-attitude solve a.obs b.obs c.obs --nav nav.rnx --config rig.yaml --systems GE
-  cwls-attitude solve my_bag --config rig.yaml -o attitude.mcap
+  cwls-attitude solve my_bag --config rig.yaml --smooth -o attitude.mcap
   cwls-attitude solve a.ubx b.ubx --config rig.yaml --imu imu.csv --fused fused.csv -o epochs.csv
 """
 
@@ -16,25 +16,20 @@ import argparse
 import contextlib
 import os
 import sys
+import threading
 from collections.abc import Iterator
 
 from cwls_attitude.cli import options
 from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, say, warn
-from cwls_attitude.cli.solve_outputs import Outputs, output_names
-from cwls_attitude.cli.solve_poses import RecordedPoses
-from cwls_attitude.cli.sources import recording_from
-from cwls_attitude.cli.sources.imu import open_imu
+from cwls_attitude.cli.solve_outputs import Outputs, Times, output_names
+from cwls_attitude.cli.solve_poses import PoseInputs, RecordedPoses
+from cwls_attitude.cli.solving import open_timeline, results_of
 from cwls_attitude.cli.sources.timeline import Timeline
 from cwls_attitude.cli.summary import Summary
 from cwls_attitude.compass.compass import Compass
-from cwls_attitude.compass.replay import replay
+from cwls_attitude.compass.smoother import Smoother
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.fusion.fused import Fused
-from cwls_attitude.fusion.imu import ImuSample
-from cwls_attitude.gnss.ephemeris import Ephemeris
-from cwls_attitude.gnss.observations import Epoch
-from cwls_attitude.settings.config import Config
-from cwls_attitude.settings.rig_notes import tilt_advice
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,6 +49,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--fused", metavar="OUT.csv", help="where to write the attitude at each IMU sample"
     )
+    parser.add_argument(
+        "--smooth", action="store_true", help="use the later data too, for every epoch and sample"
+    )
     options.add_estimator_arguments(parser)
 
 
@@ -61,8 +59,9 @@ def run(arguments: argparse.Namespace) -> int:
     """Write the results, and then the summary."""
     names = output_names(arguments)
     config = options.config_from(arguments)
-    timeline = _open(arguments, config)
-    compass = Compass(config.estimator, config.fusion if timeline.imu else None)
+    timeline = open_timeline(arguments, config, "" if arguments.fused is None else "--fused")
+    kind = Smoother if arguments.smooth else Compass
+    compass = kind(config.estimator, config.fusion if timeline.imu else None)
     summary = Summary([antenna.name for antenna in config.estimator.antennas])
     replaced = [n for n in names if n != "-" and (os.path.isfile(n) or os.path.isdir(n))]
     shows_rows = "-" in names and sys.stdout is not None and sys.stdout.isatty()
@@ -71,16 +70,13 @@ def run(arguments: argparse.Namespace) -> int:
             outputs = Outputs(stack, arguments, config, timeline)
             progress = stack.enter_context(Progress("solve", wanted=not shows_rows))
             poses = RecordedPoses(timeline, compass, config)
-            for result in _results(timeline, compass, poses):
+            for result, (times, inputs) in _results(timeline, compass, poses, progress, stop):
                 if isinstance(result, Fused):
-                    outputs.write_fused(result, poses.of_sample)
+                    outputs.write_fused(result, times, poses.of_sample)
                     summary.add_fused(result)
-                else:
-                    outputs.write(result, poses.of_epoch(result))
+                elif inputs:
+                    outputs.write(result, times, poses.of_epoch(result, inputs))
                     summary.add(result)
-                    progress.show(timeline.recording.share_read)
-                if stop.is_set():
-                    break
             finished = not stop.is_set()
             if replaced and not finished:
                 raise KeyboardInterrupt  # A part must not take the place of a whole result.
@@ -96,45 +92,27 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if finished else INTERRUPTED
 
 
-def _open(arguments: argparse.Namespace, config: Config) -> Timeline:
-    recording = recording_from(arguments, config)
-    recording.require_ephemerides()
-    needed_by = "" if arguments.fused is None else "--fused"
-    imu = open_imu(arguments, recording, config.node.imu_topic, needed_by=needed_by)
-    if imu and config.fusion.doubt:
-        warn(config.fusion.doubt)
-    if not imu and (advice := tilt_advice(config.estimator)):
-        warn(advice)
-    if arguments.imu_rpy_deg and not imu:
-        warn("--imu-rpy has no effect without an IMU")
-    return Timeline(recording, imu, config.node.stamp)
-
-
 def _results(
-    timeline: Timeline, compass: Compass, poses: RecordedPoses
-) -> Iterator[Solution | Fused]:
-    if timeline.has_table:
-        samples = (sample for _, sample in timeline.samples())
-        yield from replay(compass, _epochs(timeline, compass, poses), samples)
-    else:  # In the order in which the node would get them.
-        for item in timeline:
-            if isinstance(item, Ephemeris):
-                compass.orbits.add(item)
-            elif isinstance(item, ImuSample):
-                yield compass.add(item)
-            else:
-                poses.see(item)
-                yield compass.process(item, timeline.instant_ns)
-    timeline.recording.require_ephemerides()
-    timeline.finish()
+    timeline: Timeline,
+    compass: Compass,
+    poses: RecordedPoses,
+    progress: Progress,
+    stop: threading.Event,
+) -> Iterator[tuple[Solution | Fused, tuple[Times, PoseInputs | None]]]:
+    """Each result comes with what was known as it was read, since smoothing holds it back."""
+    recording, is_smoothed = timeline.recording, isinstance(compass, Smoother)
 
+    def forward() -> Iterator[tuple[Solution | Fused, tuple[Times, PoseInputs | None]]]:
+        for result in results_of(timeline, compass, poses.see):
+            inputs = poses.inputs(result) if isinstance(result, Solution) else None
+            yield result, (Times.of(result, timeline), inputs)
+            if inputs and not is_smoothed:
+                progress.show(recording.share_read)
+            if stop.is_set():
+                return
 
-def _epochs(
-    timeline: Timeline, compass: Compass, poses: RecordedPoses
-) -> Iterator[tuple[Epoch, int]]:
-    for _, item in timeline.records():
-        if isinstance(item, Ephemeris):
-            compass.orbits.add(item)
-        else:
-            poses.see(item)
-            yield item, timeline.instant_ns
+    if not isinstance(compass, Smoother):
+        return forward()
+    return compass.smoothed(
+        forward(), lambda done: progress.show(recording.share_read * (1 + done) / 2)
+    )

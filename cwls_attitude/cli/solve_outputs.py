@@ -9,6 +9,7 @@ import os
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 from cwls_attitude.cli import options
 from cwls_attitude.cli.sources.timeline import Timeline
@@ -41,6 +42,22 @@ def output_names(arguments: argparse.Namespace) -> list[str]:
     return [output, fused]
 
 
+class Times(NamedTuple):
+    """A result's instant on the IMU's clock, its stamp, and its GNSS time as UTC."""
+
+    instant_ns: int
+    stamp_ns: int
+    utc_ns: int
+
+    @classmethod
+    def of(cls, result: Solution | Fused, timeline: Timeline) -> Times:
+        """Return those of the epoch or sample that the timeline has just given."""
+        if isinstance(result, Solution):
+            return cls(timeline.instant_ns, timeline.stamp_ns, timeline.utc_ns)
+        time_ns = result.time_ns
+        return cls(time_ns, timeline.to_stamp_ns(time_ns), timeline.to_utc_ns(time_ns))
+
+
 class Outputs:
     """Opens the outputs in `stack`. They replace existing files when that ends without error."""
 
@@ -51,7 +68,6 @@ class Outputs:
         config: Config,
         timeline: Timeline,
     ) -> None:
-        self._timeline = timeline
         self._gate = Gate(config.node.fused_rate_hz, NmeaOutput(""), Notices(time.monotonic))
         inputs = [*timeline.paths, arguments.config]
         self._bag: ResultRecorder | None = None
@@ -68,25 +84,23 @@ class Outputs:
         ]
         self._epochs, self._samples = (ResultWriter(file) if file else None for file in self._files)
 
-    def write(self, solution: Solution, pose: BodyPose | None) -> None:
-        """Write the result of the epoch that the timeline has just given."""
+    def write(self, solution: Solution, times: Times, pose: BodyPose | None) -> None:
+        """Write an epoch's result."""
         if self._bag:
-            with_tf = self._gate.pass_epoch(solution, self._timeline.instant_ns, Age())
-            self._bag.write(solution, self._timeline.stamp_ns, with_tf, pose)
+            with_tf = self._gate.pass_epoch(solution, times.instant_ns, Age())
+            self._bag.write(solution, times.stamp_ns, with_tf, pose)
         if self._epochs:
             self._epochs.write(solution, pose.position if pose else None)
 
-    def write_fused(self, fused: Fused, carry: Callable[[Fused], BodyPose | None]) -> None:
-        """Write the result of the sample that the timeline has just given."""
+    def write_fused(
+        self, fused: Fused, times: Times, carry: Callable[[Fused], BodyPose | None]
+    ) -> None:
+        """Write a sample's result. Its pose is asked of `carry` only if it is needed."""
         if self._bag and self._gate.results.passes(fused.time_ns):
-            stamp_ns = self._timeline.to_stamp_ns(fused.time_ns)
             with_topic, with_tf = self._gate.pass_fused(fused, Age())
-            self._bag.write_fused(fused, stamp_ns, with_topic, with_tf, carry(fused))
+            self._bag.write_fused(fused, times.stamp_ns, with_topic, with_tf, carry(fused))
         if self._samples:
-            taken, pose = (
-                GpsTime.from_unix_ns(self._timeline.to_utc_ns(fused.time_ns)),
-                carry(fused),
-            )
+            taken, pose = GpsTime.from_unix_ns(times.utc_ns), carry(fused)
             self._samples.write_fused(fused, taken, pose.position if pose else None)
 
     def flush(self) -> None:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from cwls_attitude.cli.console import warn
 from cwls_attitude.cli.sources.timeline import Timeline
 from cwls_attitude.compass.compass import Compass
-from cwls_attitude.compass.pose import BodyPose
+from cwls_attitude.compass.pose import BodyPose, Moment
 from cwls_attitude.compass.positioner import Positioner
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.bags import BagReading
@@ -15,37 +16,59 @@ from cwls_attitude.formats.positions.fix import Fix
 from cwls_attitude.formats.positions.message import NAV_SAT_FIX
 from cwls_attitude.fusion.fused import Fused
 from cwls_attitude.gnss.observations import Epoch
+from cwls_attitude.gnss.position import Position
 from cwls_attitude.settings.config import Config
 
 _READ_AHEAD_NS = 1_000_000_000  # A fix is recorded within so long after its epoch.
 
 
+class PoseInputs(NamedTuple):
+    """What an epoch's pose needs besides its solution: the `fixes` are those that came with it."""
+
+    moment: Moment
+    stamp_ns: int
+    fixes: list[tuple[int, Position | None]]
+
+
 class RecordedPoses:
-    """Give it each epoch before `compass` does, and then each result."""
+    """Give it each epoch before `compass` does, and ask for its `inputs` just after.
+
+    The poses may be asked for later, in the order of the results.
+    """
 
     def __init__(self, timeline: Timeline, compass: Compass, config: Config) -> None:
         self._timeline, self._compass = timeline, compass
         self._reading, self._positioner = timeline.recording.first_input, Positioner()
         self._stamp_ns = 0
+        self._fixes: list[tuple[int, Position | None]] = []
         self._recorded = _bag_fixes(self._reading, config)
         self._next = next(self._recorded, None)
 
     def see(self, epoch: Epoch) -> None:
         """Take the bag's fixes up to the next epoch."""
-        recording = self._timeline.recording
+        recording, self._fixes = self._timeline.recording, []
         self._stamp_ns = recording.stamp_ns(next(each for each in epoch if each is not None))
         while self._next and self._next[0] <= recording.received_ns(epoch) + _READ_AHEAD_NS:
             _, stamp_ns, fix = self._next
-            self._positioner.fixes.add(stamp_ns, fix.position())
+            self._fixes.append((stamp_ns, fix.position()))
             self._next = next(self._recorded, None)
 
-    def of_epoch(self, solution: Solution) -> BodyPose | None:
-        """Return that epoch's pose."""
+    def inputs(self, solution: Solution) -> PoseInputs:
+        """Return those of the epoch that was just solved."""
         while self._reading.fixes:
             fix, stamp_ns = self._reading.fixes.popleft()
-            self._positioner.fixes.add(fix.utc_ns(solution.time) or stamp_ns, fix.position())
+            self._fixes.append((fix.utc_ns(solution.time) or stamp_ns, fix.position()))
         moment = self._compass.moment(solution, self._timeline.instant_ns)
-        return self._positioner.pose(moment, self._stamp_ns)
+        return PoseInputs(moment, self._stamp_ns, self._fixes)
+
+    def of_epoch(self, solution: Solution, inputs: PoseInputs) -> BodyPose | None:
+        """Return an epoch's pose. Its solution may have been smoothed since its inputs."""
+        moment, stamp_ns, fixes = inputs
+        for each in fixes:
+            self._positioner.fixes.add(*each)
+        if not (self._timeline.imu and moment.attitude):
+            moment = moment._replace(attitude=solution.attitude)
+        return self._positioner.pose(moment, stamp_ns)
 
     def of_sample(self, fused: Fused) -> BodyPose | None:
         """Return a sample's."""

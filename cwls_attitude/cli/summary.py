@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from cwls_attitude.estimator.solution import Solution, Status
 from cwls_attitude.fusion.fused import Fused, FusedStatus, ImuReport
 from cwls_attitude.gnss.account import Tally
+from cwls_attitude.gnss.time import GpsTime
+from cwls_attitude.report.gaps import GAP_REMEDY, GapFinder, Stretch
 
 _MAX_TEXTS = 20  # Kinds of reason for one status, and of warning.
 _FIGURE = re.compile(r"(?<![\w.])[-+]?\d+(?:\.\d+)?")
@@ -64,6 +67,45 @@ class _Outcomes:
         ]
 
 
+class _Gaps:
+    """Adds up the time that has no epoch at all, and that which has a fix."""
+
+    def __init__(self) -> None:
+        self._finder, self._longest = GapFinder(), ""
+        self._count, self._longest_s = 0, 0.0
+        self._gaps_s = self._fixed_s = self._total_s = 0.0
+
+    def add(self, solution: Solution) -> None:
+        self._count_in(self._finder.add(solution.time - GpsTime(0, 0.0), solution))
+
+    def lines(self) -> list[str]:
+        self._count_in(self._finder.finish())
+        if not self._count:
+            return []
+        gaps = "1 gap," if self._count == 1 else f"{self._count} gaps, the longest"
+        percent = math.floor(1000 * self._fixed_s / self._total_s + 1e-3) / 10
+        return [
+            f"No epoch at all for {_seconds(self._gaps_s)} of {_seconds(self._total_s)} s, so "
+            f"{percent:.1f} % of the time has a fix.",
+            f"  {gaps} {self._longest}: {GAP_REMEDY}",
+        ]
+
+    def _count_in(self, stretches: Iterable[Stretch]) -> None:
+        for _, solution, own_s, gap_s in stretches:
+            self._total_s += own_s + gap_s
+            self._fixed_s += own_s * solution.fixed
+            self._gaps_s, self._count = self._gaps_s + gap_s, self._count + (gap_s > 0)
+            if gap_s > self._longest_s:
+                self._longest_s, self._longest = (
+                    gap_s,
+                    f"of {_seconds(gap_s)} s after {solution.time}",
+                )
+
+
+def _seconds(duration_s: float) -> str:
+    return f"{duration_s:.2f}".rstrip("0").rstrip(".") if duration_s < 10 else f"{duration_s:.0f}"
+
+
 class Summary:
     """Counts the results of a rig whose antennas have these names. Set `imu` if there is one."""
 
@@ -71,12 +113,13 @@ class Summary:
         self._names = names
         self._epochs, self._samples = _Outcomes(), _Outcomes()
         self._warnings = _Texts()
-        self._signals = Tally()
+        self._signals, self._gaps = Tally(), _Gaps()
         self.imu: ImuReport | None = None
 
     def add(self, solution: Solution) -> None:
         """Count one epoch."""
         self._epochs.add(solution, solution.fixed)
+        self._gaps.add(solution)
         for text in solution.warnings:
             self._warnings.add(text, text)
         self._signals.add(solution.signals)
@@ -92,6 +135,7 @@ class Summary:
     def __str__(self) -> str:
         fixed = self._epochs.counts[Status.FIXED.value]
         lines = [f"Fixed {self._epochs.share(fixed, 'epochs')}.", *self._epochs.lines()]
+        lines += [] if self._epochs.counts["skipped"] else self._gaps.lines()
         lines += self._signals.total.lines(self._names)
         lines += [f"warning, at {n} of them: {text}" for n, text in self._warnings.counted()]
         lines += self._imu_lines(self.imu) if self.imu else []

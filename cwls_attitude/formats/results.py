@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import array
+import functools
 import math
 import os
 import re
@@ -35,7 +36,7 @@ _POSITION_COLUMNS = (
     "east_sigma_m", "north_sigma_m", "up_sigma_m",
     "east_m_s", "north_m_s", "up_m_s", "east_sigma_m_s", "north_sigma_m_s", "up_sigma_m_s",
 )  # fmt: skip
-COLUMNS = (*_REQUIRED, *_POSITION_COLUMNS, "position_source")
+COLUMNS = (*_REQUIRED, *_POSITION_COLUMNS, "position_source", "reason")
 _NUMERIC = tuple(name for name in _REQUIRED if name != "status")
 _HEAD_BYTES = 1 << 16  # The header lies within these, after any title.
 _ATTITUDE_LAYOUT = "%.9f," * 4 + "%.6f," * 7
@@ -70,7 +71,8 @@ class ResultWriter:
         cells = _NO_ATTITUDE if attitude is None else _attitude_cells(attitude)
         self._file.write(
             f"{time.week + int(weeks)},{tow_s:.6f},{result.status.value},{cells}"
-            f"{result.probability:.9f},{result.satellites},{_position_cells(position)}\n"
+            f"{result.probability:.9f},{result.satellites},{_position_cells(position)},"
+            f"{_text_cell(result.reason)}\n"
         )
 
 
@@ -94,6 +96,16 @@ def _position_cells(position: Position | None) -> str:
     else:
         cells += "%.4f," * 6 % (*velocity_m_s.tolist(), *_sigmas(covariance))
     return cells.replace("-0.0000,", "0.0000,") + position.source.value
+
+
+@functools.lru_cache(maxsize=64)  # A reason stays the same for many rows.
+def _text_cell(text: str) -> str:
+    """It has no comma or quote, so that readers which know no quoting still count the cells right.
+
+    It may begin with an antenna's name, which a spreadsheet must not take for a formula.
+    """
+    text = " ".join(text.replace(",", " ").replace('"', "'").split())
+    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
 
 
 def _sigmas(covariance: Floats) -> Iterator[float]:
@@ -155,7 +167,7 @@ def read_results(path: str | os.PathLike[str]) -> Results:
             raise reading.error(f"stands for {len(others) + 1} files; expected one result table")
         head, chunks = peek(file.content(reading), _HEAD_BYTES)
         further = _position_columns_in(head)
-        for row in read_rows(chunks, reading, (*_REQUIRED, *further), "a result table"):
+        for row in read_rows(chunks, reading, (*_REQUIRED, *further), "a result table", "reason"):
             if row.problem:
                 raise reading.error(f"line {row.line}: {row.problem}")
             statuses.append(sys.intern(row.cells[2].lower()))

@@ -3,20 +3,14 @@
 from __future__ import annotations
 
 import heapq
-import itertools
-import statistics
-from collections import deque
 from dataclasses import dataclass
 
 from cwls_attitude.estimator.solution import Solution
+from cwls_attitude.report.gaps import GAP_REMEDY, GapFinder
 from cwls_attitude.report.texts import Cause, Causes
 from cwls_attitude.report.trace import GAP, Trace
 
-_GAP_REASON = "no antenna has any epoch: check the receivers' power, their links and the logger"
-_GAP_STEPS = 1.5  # One lost epoch makes two usual steps, and jitter far less.
-# The usual step is the median among so many epochs, before or after. It is the longer of the two,
-# so that a change of rate is no gap.
-_WINDOW = 16
+_GAP_REASON = f"no antenna has any epoch: {GAP_REMEDY}"
 _MAX_OUTAGES = 1000  # Only the longest are kept: a fix may come and go all day.
 
 
@@ -39,48 +33,33 @@ class OutageLog:
     def __init__(self) -> None:
         self.causes, self.warnings, self.trace = Causes(), Causes(), Trace()
         self.count, self.duration_s = 0, 0.0
-        self._waiting: deque[tuple[float, Solution]] = deque()
-        self._ahead_s = 0.0  # The median step among those.
-        self._steps_s: deque[float] = deque(maxlen=_WINDOW)  # Before them.
+        self._gaps = GapFinder()
         self._open: tuple[float, Causes] | None = None
         self._longest: list[tuple[float, int, FixOutage]] = []  # A heap.
 
     def add(self, time_s: float, solution: Solution) -> None:
         """Take in an epoch, so many seconds after the first."""
-        self._waiting.append((time_s, solution))
-        if len(self._waiting) >= _WINDOW:
-            self._learn_step()
-            self._settle_oldest()
+        for stretch in self._gaps.add(time_s, solution):
+            self._settle(*stretch)
 
     def finish(self) -> list[FixOutage]:
         """Return the longest outages, in the order of time."""
-        self._learn_step()
-        while self._waiting:
-            self._settle_oldest()
+        for stretch in self._gaps.finish():
+            self._settle(*stretch)
         self._close()
         return sorted((each for *_, each in self._longest), key=lambda each: each.start_s)
 
-    def _learn_step(self) -> None:
-        pairs = itertools.pairwise(time_s for time_s, _ in self._waiting)
-        if steps_s := [later - earlier for earlier, later in pairs if later > earlier]:
-            self._ahead_s = statistics.median_low(steps_s)
-
-    def _settle_oldest(self) -> None:
-        time_s, solution = self._waiting.popleft()
-        usual_s = max(self._ahead_s, statistics.median_low(self._steps_s or [0.0]))
-        step_s = max(self._waiting[0][0] - time_s, 0.0) if self._waiting else usual_s
-        own_s = usual_s if step_s > _GAP_STEPS * usual_s else step_s
-        self._steps_s.append(step_s)
-        self.duration_s += step_s
-        self.trace.add(time_s, solution, own_s, step_s - own_s)
+    def _settle(self, time_s: float, solution: Solution, own_s: float, gap_s: float) -> None:
+        self.duration_s += own_s + gap_s
+        self.trace.add(time_s, solution, own_s, gap_s)
         for text in solution.warnings:
             self.warnings.add("warning", text, own_s)
         if solution.fixed:
             self._close()
         else:
             self._lose(time_s, solution.status.value, solution.reason, own_s)
-        if own_s < step_s:
-            self._lose(time_s + own_s, GAP, _GAP_REASON, step_s - own_s)
+        if gap_s:
+            self._lose(time_s + own_s, GAP, _GAP_REASON, gap_s)
 
     def _lose(self, time_s: float, status: str, reason: str, duration_s: float) -> None:
         self._open = self._open or (time_s, Causes())

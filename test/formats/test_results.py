@@ -43,9 +43,10 @@ def test_the_columns_and_an_epoch_without_a_fix():
         "gps_week,gps_tow_s,status,qx,qy,qz,qw,roll_deg,pitch_deg,yaw_deg,heading_deg,"
         "roll_sigma_deg,pitch_sigma_deg,yaw_sigma_deg,probability,satellites,"
         "latitude_deg,longitude_deg,ellipsoid_height_m,east_sigma_m,north_sigma_m,up_sigma_m,"
-        "east_m_s,north_m_s,up_m_s,east_sigma_m_s,north_sigma_m_s,up_sigma_m_s,position_source"
+        "east_m_s,north_m_s,up_m_s,east_sigma_m_s,north_sigma_m_s,up_sigma_m_s,position_source,"
+        "reason"
     )
-    assert unfixed == "2301,0.000000,ambiguous,,,,,,,,,,,,0.500000000,5" + "," * 13
+    assert unfixed == "2301,0.000000,ambiguous,,,,,,,,,,,,0.500000000,5" + "," * 14
 
 
 def test_values(read):
@@ -107,7 +108,7 @@ def test_a_cut_last_row_is_left_out(read):
         (table().replace("qx", "x"), "line 1: columns are missing: qx"),
         (table().replace("330.000000", "north"), "line 2: heading_deg: expected a number"),
         (table().replace("330.000000", ""), "line 2: heading_deg: expected a number"),
-        (table().replace("330.000000", "330,5"), "line 2: expected 29 cells, got 30"),
+        (table().replace("330.000000", "330,5"), "line 2: expected 30 cells, got 31"),
     ],
     ids=range(5),
 )

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from cwls_attitude.cli.console import say
+from cwls_attitude.cli.sources.excerpt import Excerpt, Mark
 from cwls_attitude.cli.sources.recording import Recording
 from cwls_attitude.formats.bags import BagReading
 from cwls_attitude.gnss.time import GpsTime
@@ -25,10 +26,11 @@ def open_recording(
     topics: Sequence[str] = (),
     ephemeris_topic: str = "",
     namespace: str = "",
+    marks: tuple[Mark | None, Mark | None] = (None, None),
 ) -> Recording:
     """Open one file an antenna, or one that holds them all, and tell the user what was chosen.
 
-    The hints are those of `BagReading`.
+    The hints are those of `BagReading`. The `marks` are the start and the end of a part.
     """
     made = functools.partial(
         BagReading, ephemeris_topic=ephemeris_topic, namespace=namespace, date=date
@@ -38,6 +40,7 @@ def open_recording(
         reading.topics = tuple(topics[index : index + 1] if len(readings) > 1 else topics)
         reading.antennas_wanted = 1 if len(readings) > 1 else antenna_count
     recording = Recording(readings, navs, antenna_count)
+    recording.excerpt = Excerpt.between(*marks, recording.first)
     for note in recording.new_notes():
         say(note)
     return recording
@@ -58,4 +61,5 @@ def recording_from(arguments: argparse.Namespace, config: Config) -> Recording:
         [source.topic for source in config.inputs if names_topics],
         config.node.ephemeris_topic,
         getattr(arguments, "namespace", ""),
+        (arguments.start, arguments.end),
     )

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from cwls_attitude.cli.sources.coverage import Coverage
+from cwls_attitude.cli.sources.excerpt import Excerpt
 from cwls_attitude.formats import bags
 from cwls_attitude.formats.bags import BagReading
 from cwls_attitude.formats.bags.files import folder_of, stored_bytes
@@ -29,6 +30,7 @@ class Recording:
     """Iterate once: the navigation files' ephemerides, then epochs and the inputs' own ephemerides.
 
     An unusable file raises InputError here and now. Files that share no epoch raise it at the end.
+    Only the epochs within `excerpt` are given. `first` is the time of the earliest input's first.
     """
 
     def __init__(self, inputs: list[BagReading], navs: list[BagReading], antenna_count: int | None):
@@ -41,7 +43,8 @@ class Recording:
         for reading in inputs:
             reading.near, reading.anchor = reading.near or anchor, anchor
         self.start: GpsTime | None = None  # An input's first epoch.
-        self._streams = self._started_streams()
+        self._streams, self.first = self._started_streams()
+        self.excerpt = Excerpt()
         self._had_ephemerides_at_start = bool(self._ephemerides)
         self.antenna_count = _checked_antenna_count(inputs, antenna_count)
         self._names = _antenna_names(inputs, self.antenna_count)
@@ -53,13 +56,19 @@ class Recording:
 
     def __iter__(self) -> Iterator[Ephemeris | Epoch]:
         is_log = _is_log(self._inputs[0])
+        last, is_empty = self.first, not self.excerpt.is_whole
         for epoch in _read_ahead(self._epochs()) if is_log else self._epochs():
             yield from self._new_ephemerides()
-            yield epoch
+            if self.excerpt.is_whole or self.excerpt.holds((last := _time_of(epoch)).to_unix_ns()):
+                is_empty = False
+                yield epoch
         yield from self._new_ephemerides()
         counts = self._pairer.counts
         if self.antenna_count > 1 and not any(each.paired for each in counts):
             raise InputError(self._coverage.pairing_problem(counts))
+        if is_empty:
+            span = f"{last - self.first:.0f} s, from {self.first} to {last}"
+            raise InputError(f"no epoch lies between --start and --end: the recording has {span}")
         self._finished = True
 
     @property
@@ -126,13 +135,14 @@ class Recording:
             found += filter(None, [self._coverage.pairing_problem(counts)])
         return found
 
-    def _started_streams(self) -> list[Iterator[AntennaObservations]]:
+    def _started_streams(self) -> tuple[list[Iterator[AntennaObservations]], GpsTime]:
         """Read up to each first epoch, so that a wrong file is refused before anything is written.
 
         An RTCM file has no week number, and may have to take its date from another input.
         """
         streams: dict[int, Iterator[AntennaObservations]] = {}
         near: GpsTime | None = None
+        firsts: list[GpsTime] = []
         turns = deque(enumerate(self._inputs))
         undated: list[InputError] = []
         while turns:
@@ -155,8 +165,9 @@ class Recording:
                 turns.append((index, self._inputs[index]))
             else:
                 near = self.start = first.observations.time
+                firsts.append(near)
                 streams[index] = itertools.chain([first], stream)
-        return [streams[index] for index in sorted(streams)]
+        return [streams[index] for index in sorted(streams)], min(firsts)
 
     def _observations(self, reading: BagReading) -> Iterator[AntennaObservations]:
         found = has_ephemerides = False
@@ -211,11 +222,15 @@ def _paths_of(reading: Reading) -> list[Path]:
     return files_of(reading.path)
 
 
+def _time_of(epoch: Epoch) -> GpsTime:
+    return next(each.time for each in epoch if each is not None)
+
+
 def _read_ahead(epochs: Iterator[Epoch]) -> Iterator[Epoch]:
     """Hold epochs back, so that the orbits which a receiver logs a little later can serve them."""
     held: deque[tuple[GpsTime, Epoch]] = deque()
     for epoch in epochs:
-        time = next(each.time for each in epoch if each is not None)
+        time = _time_of(epoch)
         held.append((time, epoch))
         while len(held) > _MAX_HELD_EPOCHS or abs(time - held[0][0]) > _READ_AHEAD_S:
             yield held.popleft()[1]

@@ -50,11 +50,13 @@ class Timeline:
         self._doubt = ""
 
     def __iter__(self) -> Iterator[Item]:
-        streams: list[Iterator[tuple[float, Item]]] = [self.samples(), self._read()]
+        streams: list[Iterator[tuple[float, Item]]] = [self._all_samples(), self._read()]
         for received_ns, item in heapq.merge(*streams, key=operator.itemgetter(0)):
             if isinstance(item, ImuSample):
                 self.received_ns = int(received_ns) - self._delay_ns
                 item = self._without_steps(item)
+                if not self._is_selected(item):
+                    continue
             elif not isinstance(item, Ephemeris):
                 self._time_epoch()
                 self.instant_ns -= 0 if self.has_table else self._steps_ns
@@ -75,9 +77,7 @@ class Timeline:
 
     def samples(self) -> Iterator[tuple[int, ImuSample]]:
         """Yield the samples alone, each after the time that orders it."""
-        for received_ns, sample in self.imu.samples if self.imu else ():
-            self._coverage.add_sample(sample.time_ns)
-            yield received_ns, sample
+        return (each for each in self._all_samples() if self._is_selected(each[1]))
 
     def to_utc_ns(self, sample_ns: int) -> int:
         """Return the GNSS time, as UTC, of the sample just given."""
@@ -100,6 +100,15 @@ class Timeline:
         if self.imu:
             found += [text for text in self.imu.reading.warnings() if text not in found]
         return [*found, self._doubt] if self._doubt else found
+
+    def _all_samples(self) -> Iterator[tuple[int, ImuSample]]:
+        for received_ns, sample in self.imu.samples if self.imu else ():
+            self._coverage.add_sample(sample.time_ns)
+            yield received_ns, sample
+
+    def _is_selected(self, sample: ImuSample) -> bool:
+        excerpt = self.recording.excerpt
+        return excerpt.is_whole or excerpt.holds(self.to_utc_ns(sample.time_ns))
 
     def _read(self) -> Iterator[tuple[float, Ephemeris | Epoch]]:
         for item in self.recording:

@@ -61,13 +61,14 @@ def table_files(reading: Reading, parts: Parts) -> list[TableFile]:
 
 
 def read_rows(
-    chunks: Iterator[bytes], reading: Reading, columns: Sequence[str], kind: str
+    chunks: Iterator[bytes], reading: Reading, columns: Sequence[str], kind: str, optional: str
 ) -> Iterator[Row]:
     """Yield a table's rows. Without a header that has `columns`, InputError names the `kind`.
 
     Title lines, blank rows, comments, further columns, quotes, UTF-16, tabs or semicolons with
     decimal commas, and the headers of joined tables change nothing. A last row that is cut short is
-    counted as `CUT_ROW`.
+    counted as `CUT_ROW`. If the header ends with the `optional` column, empty cells beyond that are
+    no padding: a stray delimiter may have pushed it there.
     """
     layout: Cutter | None = None
     for number, line in numbered_lines(chunks):
@@ -76,7 +77,8 @@ def read_rows(
                 raise reading.error(f"line {number}: columns are missing: {', '.join(missing)}")
             if twice := [name for name in columns if found[1].count(name) > 1]:
                 raise reading.error(f"line {number}: columns are there twice: {', '.join(twice)}")
-            layout = Cutter(found[0], len(found[1]), [found[1].index(name) for name in columns])
+            places = [found[1].index(name) for name in columns]
+            layout = Cutter(found[0], len(found[1]), places, is_padded=found[1][-1] != optional)
         elif layout is None:
             if number > MAX_TITLE_LINES or len(line) > _MAX_LINE_CHARACTERS:
                 break
@@ -96,15 +98,17 @@ def read_rows(
 class Cutter:
     """Cuts the wanted cells, by their places, out of rows of `count` cells."""
 
-    def __init__(self, delimiter: str, count: int, places: Sequence[int]) -> None:
-        self._delimiter, self._count = delimiter, count
+    def __init__(
+        self, delimiter: str, count: int, places: Sequence[int], is_padded: bool = True
+    ) -> None:
+        self._delimiter, self._count, self._kept = delimiter, count, count + (not is_padded)
         self._pick = operator.itemgetter(*places)
 
     def row(self, number: int, line: str) -> Row | None:
         """Return a line's row; None if the file ends within it."""
         if len(line) > _MAX_LINE_CHARACTERS:
             return Row(number, (), f"is longer than {_MAX_LINE_CHARACTERS} characters")
-        cells = row_cells(line, self._delimiter, self._count)
+        cells = row_cells(line, self._delimiter, self._kept)
         lacking = self._count - len(cells)
         if lacking > 0 and not line.endswith("\n"):
             return None
