@@ -25,26 +25,26 @@ class Match(NamedTuple):
 
 
 class FixStore:
-    """Holds fixes by their stamps. They may come long before their epochs, or after them."""
+    """Holds fixes by their stamps, until they or later ones are taken."""
 
     def __init__(self) -> None:
         self._fixes: dict[int, Position | None] = {}
         self._stamps_ns: list[int] = []  # Sorted.
-        self._newest_ns = self._gap_ns = self._used_ns = self._on_utc_ns = 0
+        self._newest_ns = self._gap_ns = self._on_utc_ns = 0
         self.count = 0
 
     def add(self, stamp_ns: int, position: Position | None) -> None:
         """Take a fix."""
         self.count += 1
+        if position and stamp_ns < self._newest_ns - _MAX_APART_NS:  # The clock was set back.
+            self._drop(slice(bisect.bisect_left(self._stamps_ns, stamp_ns), None))
         if stamp_ns != self._newest_ns:
             self._gap_ns = self._newest_ns and stamp_ns - self._newest_ns
             self._newest_ns = stamp_ns
         if stamp_ns not in self._fixes:
             bisect.insort(self._stamps_ns, stamp_ns)
         self._fixes[stamp_ns] = position
-        if len(self._fixes) > _KEPT:
-            del self._fixes[oldest_ns := next(iter(self._fixes))]
-            del self._stamps_ns[bisect.bisect_left(self._stamps_ns, oldest_ns)]
+        self._drop(slice(-_KEPT))
 
     def is_due(self, utc_ns: int, stamp_ns: int, interval_ns: int) -> bool:
         """Tell whether an epoch's fix is likely to be the next that comes."""
@@ -60,14 +60,21 @@ class FixStore:
         found = self._find(utc_ns, stamp_ns, interval_ns)
         if found is None:
             return None
-        self._used_ns, apart_ns = found
-        if abs(self._used_ns - utc_ns) <= _SAME_NS:
+        found_ns, apart_ns = found
+        if abs(found_ns - utc_ns) <= _SAME_NS:
             self._on_utc_ns = utc_ns
-        return Match(self._fixes[self._used_ns], apart_ns / 1e9)
+        match = Match(self._fixes[found_ns], apart_ns / 1e9)
+        self._drop(slice(bisect.bisect_right(self._stamps_ns, found_ns)))
+        return match
+
+    def _drop(self, part: slice) -> None:
+        for stamp_ns in self._stamps_ns[part]:
+            del self._fixes[stamp_ns]
+        del self._stamps_ns[part]
 
     def _find(self, utc_ns: int, stamp_ns: int, interval_ns: int) -> tuple[int, int] | None:
         """Return a fix's stamp, and by how much it misses. The observations' own stamp wins."""
-        if stamp_ns in self._fixes and stamp_ns != self._used_ns:
+        if stamp_ns and stamp_ns in self._fixes:
             return stamp_ns, 0
         if (found_ns := self._nearest(utc_ns, _SAME_NS)) is not None:
             return found_ns, 0
@@ -79,7 +86,7 @@ class FixStore:
     def _nearest(self, time_ns: int, reach_ns: int) -> int | None:
         index = bisect.bisect_left(self._stamps_ns, time_ns)
         around = self._stamps_ns[max(index - 1, 0) : index + 1]
-        near = [ns for ns in around if abs(ns - time_ns) <= reach_ns and ns != self._used_ns]
+        near = [ns for ns in around if abs(ns - time_ns) <= reach_ns]
         return min(near, key=lambda ns: abs(ns - time_ns), default=None)
 
 

@@ -35,6 +35,7 @@ class Positioner:
         self.unmatched_s = 0.0  # Since an epoch last had a fix, or the receiver's word of none.
         self._last: Moment | None = None
         self._antenna: Position | None = None  # The receiver's position, as of the last epoch.
+        self._lacking_ns: int | None = None  # That epoch's stamp, if it had no fix.
         self._is_starting = True
 
     def awaits_fix(self, moment: Moment, stamp_ns: int) -> bool:
@@ -46,9 +47,11 @@ class Positioner:
     def pose(self, moment: Moment, stamp_ns: int = 0) -> BodyPose | None:
         """Return the next epoch's pose, if it has a position."""
         self.latest, interval_ns = None, self._interval_ns(moment)
+        was_late = self._take_late_fix(interval_ns)
         match = self.fixes.take(moment.utc_ns, stamp_ns, interval_ns)
-        self.unmatched_s = 0.0 if match else self.unmatched_s + interval_ns / 1e9
-        self._is_starting &= match is None and self.unmatched_s < MAX_CARRY_S
+        self._lacking_ns = None if match else stamp_ns
+        self.unmatched_s = 0.0 if match or was_late else self.unmatched_s + interval_ns / 1e9
+        self._is_starting &= not (match or was_late) and self.unmatched_s < MAX_CARRY_S
         moment = self._with_rate(moment, interval_ns)
         self._antenna, self._last = self._receivers(moment, match), moment
         if self._antenna:
@@ -64,6 +67,14 @@ class Positioner:
 
     def _interval_ns(self, moment: Moment) -> int:
         return max(moment.utc_ns - self._last.utc_ns, 0) if self._last else 0
+
+    def _take_late_fix(self, interval_ns: int) -> bool:
+        """A fix that came after its epoch's pose still serves the next one."""
+        if self._last is None or self._lacking_ns is None:
+            return False
+        if match := self.fixes.take(self._last.utc_ns, self._lacking_ns, interval_ns):
+            self._antenna = self._receivers(self._last, match)
+        return match is not None
 
     def _with_rate(self, moment: Moment, interval_ns: int) -> Moment:
         before = self._last.attitude if self._last and 0 < interval_ns <= _MAX_STEP_NS else None

@@ -119,6 +119,6 @@ class PoseRelay:
             self._fixes_seen = positioner.fixes.count
             self._notices.note(
                 "unmatched fixes",
-                "the receiver's positions are not used, as their stamps fit no epoch: stamp them "
-                "by the clock of the observations, or with GNSS time as UTC",
+                "the receiver's positions are not used, as they fit no recent epoch: send them "
+                "promptly, stamped by the clock of the observations or with GNSS time as UTC",
             )

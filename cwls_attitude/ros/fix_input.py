@@ -21,7 +21,7 @@ class FixInput(Inbox):
     """Listens on `fix_topic`, or else where a receiver node or a port's bytes put the position."""
 
     def __init__(self, node: Any, config: Config, wake: Callable[[], object]) -> None:
-        self._is_named = bool(config.node.fix_topic)
+        self._is_named, self._is_listening = bool(config.node.fix_topic), True
         topic = config.node.fix_topic or config.inputs[0].fix_topic
         state = TopicState(node.resolve_topic_name(topic))
         others = [FIX, *config.node.ephemeris_topics, *(each.topic for each in config.inputs)]
@@ -34,6 +34,22 @@ class FixInput(Inbox):
     def is_expected(self) -> bool:
         """Whether positions are likely to come."""
         return self._is_named or bool(self.state.publishers)
+
+    def follow_publishers(self) -> None:
+        """While it does not listen, only count them."""
+        if self._is_listening:
+            super().follow_publishers()
+        else:
+            self.state.publishers = self._node.count_publishers(self.state.topic)
+
+    def listen(self, is_wanted: bool) -> bool:
+        """Spare the node its wakings while no pose is wanted. Tell whether it begins to listen."""
+        was_listening, self._is_listening = self._is_listening, is_wanted or self._is_named
+        if self._is_listening and not was_listening:
+            self._subscribe(NAV_SAT_FIX)
+        while self._subscriptions and not self._is_listening:
+            self._node.destroy_subscription(self._subscriptions.pop())
+        return self._is_listening and not was_listening
 
     def problems(self) -> list[str]:
         """Return what has been wrong since the last call."""

@@ -115,7 +115,7 @@ class AttitudeNode(Node, Sink):
         fixes = self._intake.fixes
         watch = Watch(self, [*self._intake.inputs, fixes], self._intake.imu)
         timely: list[Inbox] = [each for each in self._intake.inputs if each.state.antennas]
-        timely += [fixes] if fixes.is_expected else []
+        timely += [fixes] if fixes.is_expected and fixes.handles else []
         now_ns, is_busy = self._system.now_ns, False
         end_ns = now_ns() + _SERVE_NS
         ready: list[Inbox] | None
@@ -144,7 +144,7 @@ class AttitudeNode(Node, Sink):
 
     def wants_pose(self, solution: Solution) -> bool:
         """Tell whether anybody would get it."""
-        return self._poses.is_wanted(solution)
+        return self._poses.is_wanted(solution.fixed)
 
     def on_epoch_pose(self, solved: Solved, pose: BodyPose | None, with_tf: bool) -> None:
         """Publish an epoch's pose."""
@@ -249,11 +249,17 @@ class AttitudeNode(Node, Sink):
     def _follow_publishers(self) -> None:
         self._intake.follow_publishers()
         self._pipeline.clock.is_played = self._intake.is_played
-        self._pipeline.poses.expect_fixes(self._intake.fixes.is_expected)
+        self._follow_fixes()
         if not self._intake.lacks_publishers:
             self._search_timer.cancel()
         elif self._search_timer.is_canceled():
             self._search_timer.reset()
+
+    def _follow_fixes(self) -> None:
+        fixes, poses = self._intake.fixes, self._pipeline.poses
+        poses.expect_fixes(fixes.is_expected)
+        if fixes.listen(self._poses.is_wanted() or self._gate.needs_pose):
+            poses.pause()  # The receiver gets its time anew.
 
     def _read_on(self) -> None:
         if not self._supply.read_on():

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 from cwls_attitude.compass.pose import BodyPose
-from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.topics.pose_topics import PoseTopics
 from cwls_attitude.formats.topics.result_topics import FIX, ODOMETRY, TF
 from cwls_attitude.gnss.errors import InputError
@@ -34,14 +33,14 @@ class PoseOutputs:
                     raise
                 self._log.warning(f"there is no {topic}: {error}")
 
-    def is_wanted(self, solution: Solution) -> bool:
-        """Look who listens. The first pose is always wanted, as it may be the datum."""
+    def is_wanted(self, has_attitude: bool = True) -> bool:
+        """Look who listens. The first pose with an attitude is wanted anyway, as the datum."""
         self._wanted = [
             topic
             for topic, publisher in self._publishers.items()
             if topic == TF or publisher.get_subscription_count()
         ]
-        return bool(self._wanted) or (self._topics.datum is None and solution.fixed)
+        return bool(self._wanted) or (self._topics.datum is None and has_attitude)
 
     def publish_fix(self, stamp_ns: int, pose: BodyPose | None) -> None:
         """Publish an epoch's position, or that it has none."""

@@ -157,6 +157,15 @@ def test_each_epoch_gets_its_own_fix_or_none(stamps_late_ms, fix_late_ms, fix_ga
         assert (match and match.position) == (None if ms % fix_gap_ms else ms)
 
 
+def test_a_fix_from_before_the_clock_was_set_back_is_not_taken_again():
+    store, utc_ns = FixStore(), 10**18
+    for second in range(1, 9):
+        store.add(second * 1000 * MS, "before")
+    store.add(3010 * MS, "after")
+    assert store.take(utc_ns, 3010 * MS, 1000 * MS).position == "after"
+    assert [store.take(utc_ns, ms * MS, 1000 * MS) for ms in (2000, 3010, 4000)] == [None] * 3
+
+
 def test_a_citys_velocities_and_positions_are_within_their_sigmas(data):
     position, velocity = hong_kong(data, ("a", "b"), every=5)
     assert len(velocity.values) > 150 and min(position.within, velocity.within) >= 0.95

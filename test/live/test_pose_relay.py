@@ -58,6 +58,11 @@ def test_the_sentences_wait_for_a_fix_that_is_due_and_the_topics_do_not():
     ]
 
 
+def test_fixes_that_always_come_too_late_serve_the_next_epoch():
+    run = PosedRun().run(dict.fromkeys(range(8), 0.2))
+    assert [(p.source.value, round(p.carried_s)) for _, _, p in run.sent[1:]] == [("rtk", 1)] * 7
+
+
 def test_an_old_pose_is_invalid_in_nmea_and_kept_off_tf():
     run = PosedRun().run({}, late_s=lambda index: 0.9 * (index > 4))
     assert [valid_s > 0 for _, valid_s, _ in run.sent] == run.with_tf == [True] * 5 + [False] * 3
@@ -66,7 +71,7 @@ def test_an_old_pose_is_invalid_in_nmea_and_kept_off_tf():
 def test_fixes_on_another_clock_are_named_and_not_used():
     run = PosedRun().run(dict.fromkeys(range(8), 0.0), fix_stamp_s=100.5)
     assert {place.source.value for _, _, place in run.sent} == {"single_point"}
-    assert "their stamps fit no epoch" in run.report().message
+    assert "they fit no recent epoch" in run.report().message
 
 
 def test_a_failing_pose_costs_no_heading(monkeypatch):

@@ -111,6 +111,19 @@ def test_odometry_follows_a_drive_at_the_imus_rate(bench):
         assert math.dist((linear.x, linear.y, linear.z), (speed_m_s, 0, 0)) < 0.5
 
 
+def test_the_receivers_fixes_are_taken_only_while_a_pose_is_wanted(bench):
+    publisher = bench.node.create_publisher(message_class(NAV_SAT_FIX), "gnss/rear/fix", 10)
+    with started(bench, f"datum: {list(SITE)}") as node:
+        bench.until(lambda: publisher.topic_name not in [s.topic_name for s in node.subscriptions])
+        listen(bench, node, NAV_SAT_FIX, "fix")
+        bench.until(lambda: publisher.topic_name in [s.topic_name for s in node.subscriptions])
+        bench.until(publisher.get_subscription_count)
+        publisher.publish(
+            make_fix(make, messages.make_header(make, 1), Fix(Quality.FIX, 91.0, 0.0))
+        )
+        assert bench.until_report("latitude 91.0 and longitude 0.0 are no place")[0] > 0
+
+
 def test_the_node_does_not_feed_on_its_own_position(bench):
     with pytest.raises(InputError, match="fix_topic: cwls_attitude/fix has another use"):
         started(bench, "fix_topic: cwls_attitude/fix").__enter__()
