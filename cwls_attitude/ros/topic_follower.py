@@ -6,12 +6,15 @@ import abc
 from collections.abc import Callable, Collection
 from typing import Any
 
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.live.traffic import TopicState
 from cwls_attitude.ros import interfaces
 
 _UNKNOWN_NODE = "_NODE_NAME_UNKNOWN_"  # A publisher is discovered a moment before its node.
+_REPLAY = "replayed_inputs"  # Of `Origin`.
 
 
 class TopicFollower(abc.ABC):
@@ -21,6 +24,10 @@ class TopicFollower(abc.ABC):
         self.state = state
         self._node, self._topic, self._types = node, topic, types
         self._subscriptions: list[Any] = []
+        # A player starts at once, and only a reliable subscription gets what it sent while the two
+        # were still finding each other.
+        is_replay = node.has_parameter(_REPLAY) and node.get_parameter(_REPLAY).value
+        self._is_reliable = bool(is_replay and state.antennas and not self._has_overrides)
 
     def is_contested(self) -> bool:
         """Tell whether several nodes publish what must come from one sensor, as of this moment."""
@@ -40,6 +47,9 @@ class TopicFollower(abc.ABC):
         logged, self.state.problem = self.state.problem, ""
         if contest := self._contest(publishers):
             self._complain(contest, logged)
+        offers = {each.qos_profile.reliability for each in publishers}
+        if self._is_reliable and ReliabilityPolicy.BEST_EFFORT in offers:  # As it was recorded.
+            self._is_reliable, self.state.type_name = False, ""
         if contest or not offered or self.state.type_name in offered:
             return
         # Tools such as `ros2 bag record` refuse a topic that has two types.
@@ -57,6 +67,10 @@ class TopicFollower(abc.ABC):
         self.state.problem = problem
         if problem != logged:
             self._node.get_logger().error(problem)
+
+    @property
+    def _has_overrides(self) -> bool:
+        return bool(self._node.get_parameters_by_prefix(f"qos_overrides.{self.state.topic}"))
 
     @property
     def _wants_one_source(self) -> bool:
@@ -86,9 +100,11 @@ class TopicFollower(abc.ABC):
         self, type_name: str, callback: Callable[..., None], depth: int, raw: bool = False
     ) -> None:
         # Best effort matches any publisher, so only an override can cause a mismatch.
-        overrides = self._node.get_parameters_by_prefix(f"qos_overrides.{self.state.topic}")
-        options = interfaces.subscription_options(warn=bool(overrides))
-        self._add(type_name, callback, interfaces.best_effort(depth), raw=raw, **options)
+        options = interfaces.subscription_options(warn=self._has_overrides)
+        qos = interfaces.best_effort(depth)
+        if self._is_reliable:  # Declared as a parameter, the reliability could not be taken back.
+            qos, options["qos_overriding_options"] = QoSProfile(depth=depth), None
+        self._add(type_name, callback, qos, raw=raw, **options)
         self.state.type_name = type_name
 
     def _add(self, type_name: str, callback: Callable[..., None], qos: Any, **options: Any) -> None:

@@ -32,6 +32,7 @@ class Origin:
 
     settings_file: str = parameter("", "The file that the settings were read from, for the log.")
     simulated_inputs: bool = parameter(False, "The demo simulates the receivers for this rig.")
+    replayed_inputs: bool = parameter(False, "A bag's player is to publish the inputs.")
 
     def __post_init__(self) -> None:
         check_parameters(self)

@@ -123,3 +123,20 @@ def test_two_sources_on_one_topic_are_named_and_not_mixed(bench, recording):
     assert bench.reports("antenna rear")[-1][2]["epochs"] == "0" and not bench.heard["imu"]
     bench.node.destroy_publisher(rival)
     bench.until_report("rear is silent: nobody publishes")
+
+
+def test_a_replay_is_heard_reliably_unless_it_was_recorded_as_best_effort(bench):
+    from cwls_attitude.formats.topics.messages import OBSERVATIONS
+    from cwls_attitude.ros.interfaces import best_effort, message_class
+
+    def reliabilities(name):
+        topic = f"{bench.namespace}/gnss/{name}/observations"
+        found = bench.node.get_subscriptions_info_by_topic(topic)
+        return [each.qos_profile.reliability.name for each in found]
+
+    bench.node.create_publisher(
+        message_class(OBSERVATIONS), "gnss/rear/observations", best_effort(1)
+    )
+    bench.start_node(bench.settings(), "-p", "replayed_inputs:=true")
+    bench.until(lambda: reliabilities("rear") == ["BEST_EFFORT"] and reliabilities("front"))
+    assert reliabilities("front") == ["RELIABLE"]
