@@ -14,6 +14,7 @@ from cwls_attitude.gnss.position import Position
 _KEPT = 10_000  # As many as epochs may wait in a replay.
 _SAME_NS = 2_000_000  # A fix names its instant to a millisecond, by a clock that is off by one.
 _MAX_APART_NS = 250_000_000  # Stamps of arrival: the time that an epoch takes on a slow line.
+_FIRST_APART_NS = 50_000_000  # While the epochs' rate is not known: half an interval at 10 Hz.
 _ON_UTC_NS = 1_500_000_000  # After a fix on UTC, no stamp is taken for one of arrival for so long.
 
 
@@ -91,4 +92,4 @@ class FixStore:
 
 
 def _reach_ns(interval_ns: int) -> int:
-    return min(interval_ns // 2 or _MAX_APART_NS, _MAX_APART_NS)
+    return min(interval_ns // 2 or _FIRST_APART_NS, _MAX_APART_NS)

@@ -18,7 +18,7 @@ from cwls_attitude.live.gate import located
 from cwls_attitude.live.notices import Notices
 
 _WAIT_NS = 100_000_000  # RTK takes a receiver some tens of milliseconds more than its raw data.
-_UNMATCHED_S = 5.0  # Longer than any usual gap between fixes.
+_UNMATCHED_S, _UNMATCHED_FIXES = 5.0, 3  # Beyond any usual gap, and more than the odd stray one.
 _OUTPUT = "the pose"
 
 
@@ -110,13 +110,11 @@ class PoseRelay:
         self.waiting = _Held(solved, moment, stamp_ns, self._system.now_ns() + _WAIT_NS)
 
     def _check_stamps(self) -> None:
-        positioner = self._positioner
-        if not positioner.unmatched_s:
-            self._fixes_seen = positioner.fixes.count
-        elif (
-            positioner.unmatched_s > _UNMATCHED_S and positioner.fixes.count > self._fixes_seen + 2
-        ):
-            self._fixes_seen = positioner.fixes.count
+        unmatched_s, count = self._positioner.unmatched_s, self._positioner.fixes.count
+        if not unmatched_s:
+            self._fixes_seen = count
+        elif unmatched_s > _UNMATCHED_S and count - self._fixes_seen >= _UNMATCHED_FIXES:
+            self._fixes_seen = count
             self._notices.note(
                 "unmatched fixes",
                 "the receiver's positions are not used, as they fit no recent epoch: send them "

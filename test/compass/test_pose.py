@@ -157,6 +157,13 @@ def test_each_epoch_gets_its_own_fix_or_none(stamps_late_ms, fix_late_ms, fix_ga
         assert (match and match.position) == (None if ms % fix_gap_ms else ms)
 
 
+def test_the_first_epoch_does_not_take_the_second_ones_fix():
+    store = FixStore()
+    store.add(1200 * MS, "second")
+    assert store.take(1000 * MS, 1000 * MS, 0) is None
+    assert store.take(1200 * MS, 1200 * MS, 200 * MS).position == "second"
+
+
 def test_a_fix_from_before_the_clock_was_set_back_is_not_taken_again():
     store, utc_ns = FixStore(), 10**18
     for second in range(1, 9):

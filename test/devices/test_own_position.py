@@ -107,6 +107,7 @@ def test_real_bestpos_equals_edies(data, name):
     assert fix[:4] == pytest.approx((Quality.FIX, m.latitude, m.longitude, height_m), abs=1e-5)
     sigmas_m = m.longitude_std_dev, m.latitude_std_dev, m.height_std_dev
     assert fix.sigma_enu_m == pytest.approx(sigmas_m)
+    assert fix.tow_s == pytest.approx(m.header.milliseconds / 1e3)
 
 
 def test_gga_among_a_real_unicore_log(data):

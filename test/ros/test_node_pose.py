@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from support.nmea import UdpListener, parse
 from support.placed import SITE, antenna_geodetic, enu_m
 
 from cwls_attitude.formats.positions.fix import Fix, Quality
@@ -109,6 +110,23 @@ def test_odometry_follows_a_drive_at_the_imus_rate(bench):
         assert 1 - 2 * (turn.y**2 + turn.z**2) == pytest.approx(enu_from_body[0, 0], abs=0.01)
         linear = message.twist.twist.linear
         assert math.dist((linear.x, linear.y, linear.z), (speed_m_s, 0, 0)) < 0.5
+
+
+def test_with_an_imu_each_set_of_sentences_has_the_position_of_its_own_time(bench):
+    simulator = simulated(bench, "driving", 3)
+    with UdpListener() as plotter:
+        extra = "nav_file: nav.rnx\nimu_topic: imu\nuse_sim_time: true\nfix_topic: gps/fix\n"
+        extra += f"nmea_output: {plotter.target}\nnmea_sentences: [RMC, HDT]"
+        with started(bench, extra) as node:
+            listen(bench, node, NAV_SAT_FIX, "fix")
+            start_ns = play(bench, simulator, "gps/fix", Imu(rate_hz=20))
+        found = parse(plotter.read())
+    assert [each.sentence_type for each in found] == ["HDT", "RMC"] * (len(found) // 2)
+    timed = {m.datetime.timestamp() - start_ns / 1e9: m for m in found[1::2] if m.status == "A"}
+    assert any(round(elapsed_s * 100) % 20 for elapsed_s in timed)  # Between the epochs too.
+    for elapsed_s, rmc in timed.items():
+        off_m = enu_m((rmc.latitude, rmc.longitude, SITE[2])) - MOTIONS["driving"](elapsed_s)[1]
+        assert math.hypot(*off_m[:2]) < 0.15
 
 
 def test_the_receivers_fixes_are_taken_only_while_a_pose_is_wanted(bench):
