@@ -53,6 +53,7 @@ def main() -> int:
     options = parser.parse_args()
     if not shutil.which("ros2"):
         raise InputError("this needs the ros2 command and robot_localization: source ROS 2 first")
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A launch would inherit "ignore".
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
