@@ -10,6 +10,9 @@ from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.parameters import check_parameters, parameter
 
 EXAMPLES = (
+    "agopengps",
+    "autopilot",
+    "boat",
     "bynav",
     "common_clock",
     "devices",

@@ -36,7 +36,7 @@ def framed(bench):
 
 
 def own_tf(bench):
-    """Tests share a DDS domain, so each has a /tf_static of its own."""
+    """Tests may share a DDS domain, so a /tf_static with a fault must be their own."""
     return "-r", f"/tf_static:={bench.namespace}/tf_static"
 
 
@@ -45,11 +45,11 @@ def play(bench, bag, settings):
     return bench.run("cwls-attitude", "play", bag, *options)
 
 
-def latch(bench, joints):
+def latch(bench, joints, topic="tf_static"):
     from cwls_attitude.ros.interfaces import make, message_class
     from cwls_attitude.ros.rig_watch import STATIC_QOS
 
-    publisher = bench.node.create_publisher(message_class(TF), "tf_static", STATIC_QOS)
+    publisher = bench.node.create_publisher(message_class(TF), topic, STATIC_QOS)
     publisher.publish(tf_message(make, joints))
 
 
@@ -140,3 +140,10 @@ def test_a_replay_is_heard_reliably_unless_it_was_recorded_as_best_effort(bench)
     bench.start_node(bench.settings(), "-p", "replayed_inputs:=true")
     bench.until(lambda: reliabilities("rear") == ["BEST_EFFORT"] and reliabilities("front"))
     assert reliabilities("front") == ["RELIABLE"]
+
+
+def test_the_demo_takes_its_rig_from_tf_too(bench, framed):
+    options = "--duration", 4, "--speed", 4, "--namespace", bench.namespace, "--start-node"
+    latch(bench, ROBOT, "/tf_static")
+    demo = bench.run("demo_node", "--config", framed, *options)
+    assert demo.wait() == 0 and "agrees with the truth" in demo.output
