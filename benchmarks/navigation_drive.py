@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from cwls_attitude.formats.positions.fix import Fix, Quality
+from cwls_attitude.formats.positions.fix import Quality, ReceiverFix
 from cwls_attitude.formats.positions.message import make_fix
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.earth import geodetic_from_ecef
@@ -98,7 +98,7 @@ def gnss_readings(make: Any, receivers: Simulator) -> Iterator[Reading]:
             antenna_ecef_m, _ = platform.antenna(receivers.positions_body_m[0], elapsed_s)
             *angles_rad, height_m = geodetic_from_ecef(antenna_ecef_m)
             place = *map(math.degrees, angles_rad), height_m
-            fix = Fix(Quality.GROUND_BASED, *place, (_FIX_SIGMA_M,) * 3)
+            fix = ReceiverFix(Quality.GROUND_BASED, *place, (_FIX_SIGMA_M,) * 3)
             made = make_fix(make, messages.make_header(make, 0, "rear"), fix)
             yield Reading(elapsed_s, "gnss/rear/fix", made)
 

@@ -46,7 +46,7 @@ from benchmarks.output import (
 )
 from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.settings import Antenna, Settings
-from cwls_attitude.formats.positions.fix import Fix, Quality
+from cwls_attitude.formats.positions.fix import Quality, ReceiverFix
 from cwls_attitude.formats.positions.message import NAV_SAT_FIX, make_fix
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.formats.topics.odometry import ODOMETRY_TYPE
@@ -74,7 +74,7 @@ node.create_subscription(kind, "{_IMU_TOPIC}", publish, 100)
 rclpy.spin(node)
 """
 _POSED, _FIX_TOPIC, _MAX_POSE_RATIO = "posed", "driver/fix", 1.2
-_ANY_FIX = Fix(Quality.GROUND_BASED, 22.3, 114.2, 50.0, (0.01, 0.01, 0.02))
+_ANY_FIX = ReceiverFix(Quality.GROUND_BASED, 22.3, 114.2, 50.0, (0.01, 0.01, 0.02))
 _POSED_NODE = f"""
 import sys, cwls_attitude.ros.main
 sys.argv += ["-r", "__node:={_POSED}"]

@@ -26,7 +26,7 @@ from cwls_attitude.cli.console import interruption, say, warn
 from cwls_attitude.cli.live_devices import antennas_by_device
 from cwls_attitude.cli.live_files import LiveFiles
 from cwls_attitude.cli.live_run import LiveRun
-from cwls_attitude.cli.screen import Screen
+from cwls_attitude.cli.screen import Display
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.settings.config import Config
 from cwls_attitude.settings.rig_notes import rig_in_words, tilt_advice
@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.duration > 0:
         raise InputError(f"--duration: expected seconds above 0, got {arguments.duration:g}")
     config = options.config_from(arguments)
-    screen = Screen(sys.stdout)
+    screen = Display(sys.stdout)
     with LiveFiles() as files, contextlib.closing(LiveRun(config, files)) as live:
         _open_files(arguments, config, files)
         say(f"The rig, in metres forward, left and up: {rig_in_words(config.estimator)}")
@@ -89,7 +89,7 @@ def _open_files(arguments: argparse.Namespace, config: Config, files: LiveFiles)
         files.open_table(arguments.output, [*kept, *(each.device for each in config.inputs)])
 
 
-def _watch(live: LiveRun, screen: Screen, stop: threading.Event, end_s: float) -> None:
+def _watch(live: LiveRun, screen: Display, stop: threading.Event, end_s: float) -> None:
     """Show the run, which has a thread of its own, so that a stalled terminal delays nothing."""
     # A line in between would break the picture that a terminal redraws.
     is_drawn, said = all(each and each.isatty() for each in (sys.stdout, sys.stderr)), 0

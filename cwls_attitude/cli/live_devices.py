@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from cwls_attitude.devices.device import Arrival, Device, State
+from cwls_attitude.devices.device import Arrival, Device, DeviceState
 from cwls_attitude.devices.link import Link, open_link
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.gnss.errors import InputError
@@ -52,7 +52,7 @@ class Devices:
             Device(settings, date, connect=partial(_Recorded, partial(record, number)))
             for number, settings in enumerate(config.receivers())
         ]
-        self.states: list[State] = [device.state() for device in devices]
+        self.states: list[DeviceState] = [device.state() for device in devices]
         self.changes: list[str] = []
         self._arrivals: queue.SimpleQueue[Taken | Exception] = queue.SimpleQueue()
         self._stop = threading.Event()

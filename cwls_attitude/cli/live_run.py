@@ -15,7 +15,7 @@ from cwls_attitude.devices.level import Level
 from cwls_attitude.estimator.solution import Solution, Status
 from cwls_attitude.formats.nmea.output import NmeaOutput
 from cwls_attitude.formats.nmea.sentences import SentenceSet
-from cwls_attitude.formats.positions.fix import Fix
+from cwls_attitude.formats.positions.fix import ReceiverFix
 from cwls_attitude.formats.reading import AntennaObservations
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.gnss.ephemeris import Ephemeris
@@ -25,7 +25,7 @@ from cwls_attitude.live.health import Health, Situation
 from cwls_attitude.live.notices import Notices
 from cwls_attitude.live.orbit_supply import OrbitSupply
 from cwls_attitude.live.pipeline import Pipeline, Sink
-from cwls_attitude.live.pose_relay import Solved
+from cwls_attitude.live.pose_relay import SolvedEpoch
 from cwls_attitude.live.traffic import TopicState
 from cwls_attitude.settings.config import Config
 
@@ -98,7 +98,7 @@ class LiveRun(Sink):
         """Tell whether there is a table."""
         return self._files.has_table
 
-    def on_epoch_pose(self, solved: Solved, pose: BodyPose | None, with_tf: bool) -> None:
+    def on_epoch_pose(self, solved: SolvedEpoch, pose: BodyPose | None, with_tf: bool) -> None:
         """Write an epoch's row."""
         self._files.write(solved.solution, pose.position if pose else None)
 
@@ -138,7 +138,7 @@ class LiveRun(Sink):
             elif isinstance(record, AntennaObservations):
                 antenna = self._antennas[device][record.antenna]
                 self._pipeline.add_observations(antenna, record.observations, receipt)
-            elif isinstance(record, Fix) and self._antennas[device][0] == 0:
+            elif isinstance(record, ReceiverFix) and self._antennas[device][0] == 0:
                 self._pipeline.poses.add_fix(stamp_ns, record.position())
 
     def _tend(self, now_s: float) -> None:

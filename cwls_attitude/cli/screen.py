@@ -32,7 +32,7 @@ class View(NamedTuple):
     facts: Mapping[str, str]
 
 
-class Screen:
+class Display:
     """Call `show` every `gap_s`. If the stream fails, that is said once, and it shows no more."""
 
     def __init__(self, stream: TextIO | None) -> None:

@@ -21,7 +21,7 @@ from collections.abc import Iterator
 
 from cwls_attitude.cli import options
 from cwls_attitude.cli.console import INTERRUPTED, Progress, interruption, say, warn
-from cwls_attitude.cli.solve_outputs import Outputs, Times, output_names
+from cwls_attitude.cli.solve_outputs import SolveOutputs, Times, output_names
 from cwls_attitude.cli.solve_poses import PoseInputs, RecordedPoses
 from cwls_attitude.cli.solving import open_timeline, results_of
 from cwls_attitude.cli.sources.timeline import Timeline
@@ -67,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
     shows_rows = "-" in names and sys.stdout is not None and sys.stdout.isatty()
     try:
         with interruption() as stop, contextlib.ExitStack() as stack:
-            outputs = Outputs(stack, arguments, config, timeline)
+            outputs = SolveOutputs(stack, arguments, config, timeline)
             progress = stack.enter_context(Progress("solve", wanted=not shows_rows))
             poses = RecordedPoses(timeline, compass, config)
             for result, (times, inputs) in _results(timeline, compass, poses, progress, stop):

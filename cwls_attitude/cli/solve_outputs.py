@@ -58,7 +58,7 @@ class Times(NamedTuple):
         return cls(time_ns, timeline.to_stamp_ns(time_ns), timeline.to_utc_ns(time_ns))
 
 
-class Outputs:
+class SolveOutputs:
     """Opens the outputs in `stack`. They replace existing files when that ends without error."""
 
     def __init__(

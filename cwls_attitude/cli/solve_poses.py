@@ -12,7 +12,7 @@ from cwls_attitude.compass.pose import BodyPose, Moment
 from cwls_attitude.compass.positioner import Positioner
 from cwls_attitude.estimator.solution import Solution
 from cwls_attitude.formats.bags import BagReading
-from cwls_attitude.formats.positions.fix import Fix
+from cwls_attitude.formats.positions.fix import ReceiverFix
 from cwls_attitude.formats.positions.message import NAV_SAT_FIX
 from cwls_attitude.fusion.fused import Fused
 from cwls_attitude.gnss.observations import Epoch
@@ -75,7 +75,7 @@ class RecordedPoses:
         return self._positioner.carried(fused)
 
 
-def _bag_fixes(reading: BagReading, config: Config) -> Iterator[tuple[int, int, Fix]]:
+def _bag_fixes(reading: BagReading, config: Config) -> Iterator[tuple[int, int, ReceiverFix]]:
     if not reading.types:
         return
     from cwls_attitude.formats.bags.fixes import read_fixes  # Only bags need their library.

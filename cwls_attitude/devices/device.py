@@ -19,7 +19,7 @@ from cwls_attitude.devices.link import Link, SharedPort, explained, open_link
 from cwls_attitude.devices.outbox import Outbox
 from cwls_attitude.devices.shortfall import Request, shortfalls
 from cwls_attitude.formats.files.orbit_files import NavigationFile
-from cwls_attitude.formats.positions.fix import Fix
+from cwls_attitude.formats.positions.fix import ReceiverFix
 from cwls_attitude.formats.reading import AntennaObservations, Record
 from cwls_attitude.formats.streams.live import SharedDate
 from cwls_attitude.formats.streams.receiver_stream import ReceiverStream
@@ -47,11 +47,11 @@ class Clock(NamedTuple):
 class Arrival(NamedTuple):
     """An antenna's epoch, an ephemeris or the receiver's position, stamped by its first byte."""
 
-    record: Record | Fix
+    record: Record | ReceiverFix
     stamp_ns: int
 
 
-class State(NamedTuple):
+class DeviceState(NamedTuple):
     """How a device is doing, a sentence with its name and the remedy, and its counts."""
 
     level: Level
@@ -140,14 +140,14 @@ class Device:
         if self._nav_file and self._stream.needs_date and self._nav_file.has_changed():
             self._read_nav_file()
 
-    def state(self) -> State:
+    def state(self) -> DeviceState:
         """Say how the device is doing now."""
         now_s = self._clock.steady_s()
         warnings = list(self._warnings(now_s))
         level, message = self._condition(now_s, has_cause=bool(warnings))
         if warnings:
             level, message = max(level, Level.WARN), "; ".join([message, *warnings])
-        return State(level, f"{self.settings.device}: {message}", self._values(now_s))
+        return DeviceState(level, f"{self.settings.device}: {message}", self._values(now_s))
 
     def close(self) -> None:
         """End the connection. A further `poll` opens it again."""

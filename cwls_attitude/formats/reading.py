@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from cwls_attitude.formats.positions.fix import Fix
+from cwls_attitude.formats.positions.fix import ReceiverFix
 from cwls_attitude.gnss.ephemeris import Ephemeris, GlonassEphemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import Observations
@@ -63,7 +63,7 @@ class Reading:
     needs_date: bool = field(default=False, kw_only=True)
     left_out: str = field(default="", kw_only=True)
     after_frame: Callable[[bytes, int], None] | None = field(default=None, kw_only=True)
-    fixes: deque[tuple[Fix, int]] = field(
+    fixes: deque[tuple[ReceiverFix, int]] = field(
         default_factory=lambda: deque(maxlen=_KEPT_FIXES), kw_only=True, repr=False
     )
     format_name: str = ""

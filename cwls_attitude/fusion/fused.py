@@ -49,7 +49,7 @@ class Inertial:
     force_covariance: Floats
 
 
-class Origin(NamedTuple):
+class Lineage(NamedTuple):
     """For the smoother: the state behind an attitude, and the `effect` of its `TURNING` errors."""
 
     state: State
@@ -71,7 +71,7 @@ class Fused:
     inertial: Inertial | None = None
     probability: float = 0.0
     satellites: int = 0
-    origin: Origin | None = field(default=None, repr=False)
+    lineage: Lineage | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

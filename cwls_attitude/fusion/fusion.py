@@ -93,10 +93,10 @@ class Fusion:
         if lapse or not (self._filter and (track := self._filter.track)):
             return Fused(time_ns, *(lapse or self._ending))
         time_s += self.offset_s if self._is_gnss_time else self._earlier(self.offset_s, 0.0)
-        (attitude, origin), fix = track.estimate(time_s, self._is_gnss_time), self._published
+        (attitude, lineage), fix = track.estimate(time_s, self._is_gnss_time), self._published
         status, inertial = self._status(self._filter), track.inertial()
         return Fused(
-            time_ns, status, "", attitude, inertial, fix.probability, fix.satellites, origin
+            time_ns, status, "", attitude, inertial, fix.probability, fix.satellites, lineage
         )
 
     def aids(self, time_s: float, is_gnss_time: bool) -> Aids:

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from cwls_attitude.estimator.attitude import Attitude
-from cwls_attitude.fusion.fused import Inertial, Origin
+from cwls_attitude.fusion.fused import Inertial, Lineage
 from cwls_attitude.fusion.history import FORCE, MAX_DELAY_S, RATE, History
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.fusion.state import ACCELEROMETER, GYRO, OFFSET, TURNING, State, by_calibration
@@ -66,7 +66,7 @@ class Track:
         """
         return self.estimate(time_s, sees_offset)[0]
 
-    def estimate(self, time_s: float, sees_offset: bool) -> tuple[Attitude, Origin]:
+    def estimate(self, time_s: float, sees_offset: bool) -> tuple[Attitude, Lineage]:
         """Return the same, and what it stems from."""
         state, history = self.head, self._history
         enu_from_body = self._rotation_at(time_s)
@@ -84,7 +84,7 @@ class Track:
         noise_rad2 += history.jitter_rad2_s2 * state.covariance[OFFSET, OFFSET]
         covariance_rad2 = effect.dot(state.covariance[TURNING, TURNING]).dot(effect.T)
         covariance_rad2 += (enu_from_body * noise_rad2).dot(enu_from_body.T)
-        return Attitude(enu_from_body, covariance_rad2), Origin(state, effect)
+        return Attitude(enu_from_body, covariance_rad2), Lineage(state, effect)
 
     def inertial(self) -> Inertial:
         """Return the latest sample, calibrated."""

@@ -12,7 +12,7 @@ import numpy as np
 from cwls_attitude.estimator.attitude import Attitude
 from cwls_attitude.fusion import faults
 from cwls_attitude.fusion.correction import agrees
-from cwls_attitude.fusion.fused import Fused, FusedStatus, Inertial, Origin
+from cwls_attitude.fusion.fused import Fused, FusedStatus, Inertial, Lineage
 from cwls_attitude.fusion.rotations import apart_rad
 from cwls_attitude.fusion.state import GYRO, TURNING, State
 from cwls_attitude.gnss.arrays import Floats
@@ -24,13 +24,16 @@ _MIRROR = np.tile([1.0, 1.0, 1.0, -1.0], 3)
 
 def joined_fused(forward: Fused, mirrored: Fused) -> Fused:
     """Return a sample's result from both filters'. A fault that the first has found stands."""
-    if not (mirrored.attitude and mirrored.inertial and mirrored.origin) or forward.status.is_fault:
+    if (
+        not (mirrored.attitude and mirrored.inertial and mirrored.lineage)
+        or forward.status.is_fault
+    ):
         return forward
-    if not (forward.attitude and forward.origin):
+    if not (forward.attitude and forward.lineage):
         own, fix = mirrored.inertial, (mirrored.probability, mirrored.satellites)
         read = Inertial(-own.rate_rad_s, own.rate_covariance, own.force_m_s2, own.force_covariance)
         return Fused(forward.time_ns, mirrored.status, "", mirrored.attitude, read, *fix)
-    attitude = _between(forward.attitude, forward.origin, mirrored.attitude, mirrored.origin)
+    attitude = _between(forward.attitude, forward.lineage, mirrored.attitude, mirrored.lineage)
     if attitude is None:
         return Fused(forward.time_ns, *faults.TWO_HOLDS)
     status = mirrored.status if forward.status is FusedStatus.COASTING else forward.status
@@ -38,7 +41,7 @@ def joined_fused(forward: Fused, mirrored: Fused) -> Fused:
     return Fused(forward.time_ns, status, "", attitude, forward.inertial, *fix)
 
 
-def _between(one: Attitude, first: Origin, other: Attitude, second: Origin) -> Attitude | None:
+def _between(one: Attitude, first: Lineage, other: Attitude, second: Lineage) -> Attitude | None:
     """Return the best attitude from two, or None if they contradict each other.
 
     With x the attitude and the calibration, and P its covariance in each filter:

@@ -21,7 +21,7 @@ from cwls_attitude.live.clock.stamps import stamps_of
 from cwls_attitude.live.clock.system import SystemClock
 from cwls_attitude.live.gate import MAX_AGE_S, Age, Gate, Passage
 from cwls_attitude.live.health import Health
-from cwls_attitude.live.pose_relay import PoseRelay, Solved
+from cwls_attitude.live.pose_relay import PoseRelay, SolvedEpoch
 from cwls_attitude.live.slips import with_slips_of
 from cwls_attitude.settings.config import Config
 
@@ -45,7 +45,7 @@ class Sink:
         """Tell whether to work out the pose of this epoch, and of the samples up to the next."""
         return False
 
-    def on_epoch_pose(self, solved: Solved, pose: BodyPose | None, with_tf: bool) -> None:
+    def on_epoch_pose(self, solved: SolvedEpoch, pose: BodyPose | None, with_tf: bool) -> None:
         """Take an epoch's pose, which may have waited for the receiver's position."""
 
     def on_sample_pose(self, stamp_ns: int, pose: BodyPose) -> None:
@@ -185,7 +185,7 @@ class Pipeline:
             return
         with_tf = self._gate.pass_epoch(solution, timing.instant_ns, self._age(timing))
         self._sink.on_solution(solution, timing.stamp_ns, with_tf)
-        self._find_pose(waiting, Solved(solution, timing))
+        self._find_pose(waiting, SolvedEpoch(solution, timing))
         now_s = self._system.now_s()
         self._health.saw_solution(waiting.epoch, solution, now_s)
         if solution.status is not Status.UNPAIRED:
@@ -194,14 +194,14 @@ class Pipeline:
         if waited_s > MAX_AGE_S and not (self.clock.is_live or self.clock.is_replay):
             self._gate.note_behind(f"epochs wait {waited_s:.1f} s")
 
-    def _find_pose(self, waiting: _Waiting, solved: Solved) -> None:
+    def _find_pose(self, waiting: _Waiting, solved: SolvedEpoch) -> None:
         self._sink_wants_pose = self._sink.wants_pose(solved.solution)
         if self._sink_wants_pose or self._gate.needs_pose:
             self.poses.add_epoch(self._compass, solved, waiting.arrived.stamps[0].stamp_ns)
         else:
             self.poses.pause()
 
-    def _pass_pose(self, solved: Solved, pose: BodyPose | None) -> None:
+    def _pass_pose(self, solved: SolvedEpoch, pose: BodyPose | None) -> None:
         solution, timing = solved
         with_tf = self._gate.pass_pose(solution, timing.instant_ns, self._age(timing), pose)
         self._sink.on_epoch_pose(solved, pose, with_tf)

@@ -22,7 +22,7 @@ _UNMATCHED_S, _UNMATCHED_FIXES = 5.0, 3  # Beyond any usual gap, and more than t
 _OUTPUT = "the pose"
 
 
-class Solved(NamedTuple):
+class SolvedEpoch(NamedTuple):
     """An epoch's result and its times."""
 
     solution: Solution
@@ -30,7 +30,7 @@ class Solved(NamedTuple):
 
 
 class _Held(NamedTuple):
-    solved: Solved
+    solved: SolvedEpoch
     moment: Moment
     stamp_ns: int
     until_ns: int
@@ -46,7 +46,7 @@ class PoseRelay:
         self,
         notices: Notices,
         system: SystemClock,
-        deliver: Callable[[Solved, BodyPose | None], None],
+        deliver: Callable[[SolvedEpoch, BodyPose | None], None],
     ) -> None:
         self._notices, self._system, self._deliver = notices, system, deliver
         self._positioner = Positioner()
@@ -61,7 +61,7 @@ class PoseRelay:
         """Take the receiver's position of the first antenna, or its word that it has none."""
         self._positioner.fixes.add(stamp_ns, position)
 
-    def add_epoch(self, compass: Compass, solved: Solved, stamp_ns: int) -> None:
+    def add_epoch(self, compass: Compass, solved: SolvedEpoch, stamp_ns: int) -> None:
         """Take the epoch that `compass` has just processed, given its observations' stamp."""
         self.release(at_once=True)
         self._notices.attempt(_OUTPUT, self._hold, compass, solved, stamp_ns)
@@ -105,7 +105,7 @@ class PoseRelay:
         if pose := self._positioner.carried(fused):
             take(stamp_ns, pose)
 
-    def _hold(self, compass: Compass, solved: Solved, stamp_ns: int) -> None:
+    def _hold(self, compass: Compass, solved: SolvedEpoch, stamp_ns: int) -> None:
         moment = compass.moment(solved.solution, solved.timing.instant_ns)
         self.waiting = _Held(solved, moment, stamp_ns, self._system.now_ns() + _WAIT_NS)
 

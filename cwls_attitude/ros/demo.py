@@ -18,7 +18,7 @@ import numpy as np
 from transforms3d.euler import euler2mat
 
 from cwls_attitude.gnss.errors import InputError
-from cwls_attitude.ros.demo_comparison import HEADER, Comparison
+from cwls_attitude.ros.demo_comparison import HEADER, TruthComparison
 from cwls_attitude.ros.interfaces import DEMO
 from cwls_attitude.ros.player import Player, standalone_node
 from cwls_attitude.ros.rig_watch import RigWatch
@@ -41,7 +41,7 @@ def run_demo(options: argparse.Namespace, stop: threading.Event) -> int:
         simulator = _simulator(config, options.duration)
         imu = Imu.of(config.fusion) if config.node.imu_topic else None
         player = Player(node, config, options.speed, stop)
-        comparison = Comparison(node, simulator, imu, config.node.fused_rate_hz)
+        comparison = TruthComparison(node, simulator, imu, config.node.fused_rate_hz)
         child = None
         if options.start_node:
             child = stack.enter_context(_attitude_node(config, options.namespace, stop))

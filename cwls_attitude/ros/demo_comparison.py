@@ -35,7 +35,7 @@ HEADER = (
 )
 
 
-class Comparison:
+class TruthComparison:
     """Listens on `node` to the attitude node, while `inputs` are being published."""
 
     def __init__(

@@ -18,7 +18,7 @@ from cwls_attitude.ros import interfaces
 from cwls_attitude.ros.inbox import Inbox
 
 
-class ImuInput(Inbox):
+class ImuSubscription(Inbox):
     """Gives the usable samples, and counts the others as malformed."""
 
     def __init__(self, node: Any, topic: str, wake: Callable[[], object]) -> None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from cwls_attitude.formats.drivers import ADAPTERS, adapter_for
 from cwls_attitude.formats.drivers.port import PortAdapter
 from cwls_attitude.formats.reading import AntennaObservations
-from cwls_attitude.formats.streams.live import LiveReading, SharedDate, Stamped
+from cwls_attitude.formats.streams.live import LiveReading, SharedDate, StampedRecord
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
@@ -101,7 +101,7 @@ class Input(Inbox):
             quiet = interfaces.subscription_options(warn=False)["event_callbacks"]
             self._add(type_name, self._callback, interfaces.latched(), event_callbacks=quiet)
 
-    def _records(self, message: Any, stamp_ns: int) -> list[Stamped]:
+    def _records(self, message: Any, stamp_ns: int) -> list[StampedRecord]:
         adapter = self._adapter
         try:
             if not isinstance(adapter, PortAdapter):

@@ -10,7 +10,7 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from cwls_attitude.live.clock.system import SystemClock
 from cwls_attitude.live.pipeline import Pipeline
 from cwls_attitude.ros.fix_input import FixInput
-from cwls_attitude.ros.imu_input import ImuInput
+from cwls_attitude.ros.imu_input import ImuSubscription
 from cwls_attitude.ros.inbox import Inbox
 from cwls_attitude.ros.inputs import Input, OrbitSink, open_inputs
 from cwls_attitude.settings.config import Config
@@ -24,7 +24,9 @@ class Intake:
     ) -> None:
         self._node = node
         self.inputs = open_inputs(node, config, orbits, wake)
-        self.imu = ImuInput(node, config.node.imu_topic, wake) if config.node.imu_topic else None
+        self.imu = (
+            ImuSubscription(node, config.node.imu_topic, wake) if config.node.imu_topic else None
+        )
         self.fixes = FixInput(node, config, wake)
         self._all: list[Inbox] = [*self.inputs, self.fixes, *filter(None, [self.imu])]
 
@@ -65,7 +67,7 @@ class Intake:
 class Watch:
     """Waits as `rclpy.wait_for_message` does. It lasts until the subscriptions next change."""
 
-    def __init__(self, node: Any, inputs: Sequence[Inbox], imu: ImuInput) -> None:
+    def __init__(self, node: Any, inputs: Sequence[Inbox], imu: ImuSubscription) -> None:
         self._inputs = {handle.pointer: each for each in inputs for handle in each.handles}
         self._imu = {handle.pointer for handle in imu.handles}
         self._all = [each.handle for each in node.subscriptions]

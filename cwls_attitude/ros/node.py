@@ -27,7 +27,7 @@ from cwls_attitude.live.imu_health import ImuHealth
 from cwls_attitude.live.notices import Notices
 from cwls_attitude.live.orbit_supply import OrbitSupply
 from cwls_attitude.live.pipeline import Pipeline, Sink
-from cwls_attitude.live.pose_relay import Solved
+from cwls_attitude.live.pose_relay import SolvedEpoch
 from cwls_attitude.ros.inbox import Inbox
 from cwls_attitude.ros.inputs import OrbitSink
 from cwls_attitude.ros.intake import Intake, Watch
@@ -146,7 +146,7 @@ class AttitudeNode(Node, Sink):
         """Tell whether anybody would get it."""
         return self._poses.is_wanted(solution.fixed)
 
-    def on_epoch_pose(self, solved: Solved, pose: BodyPose | None, with_tf: bool) -> None:
+    def on_epoch_pose(self, solved: SolvedEpoch, pose: BodyPose | None, with_tf: bool) -> None:
         """Publish an epoch's pose."""
         self._poses.publish_fix(solved.timing.stamp_ns, pose)
         if pose and with_tf:

@@ -10,7 +10,7 @@ from rclpy.node import Node
 
 from cwls_attitude.devices import device
 from cwls_attitude.devices.level import Level
-from cwls_attitude.formats.positions.fix import Fix
+from cwls_attitude.formats.positions.fix import ReceiverFix
 from cwls_attitude.formats.positions.message import NAV_SAT_FIX, make_fix
 from cwls_attitude.formats.reading import AntennaObservations
 from cwls_attitude.formats.topics import messages
@@ -83,7 +83,7 @@ class ReceiverNode(Node):
             header = self._header(record.antenna, stamp_ns)
             message = messages.make_observations(make, header, record.observations)
             self._antennas[record.antenna].publish(message)
-        elif not isinstance(record, Fix):
+        elif not isinstance(record, ReceiverFix):
             self._orbits.publish(record, stamp_ns)
         elif self._fixes:
             self._fixes.publish(make_fix(make, self._header(0, stamp_ns), record))

@@ -4,11 +4,11 @@ import io
 
 from formats.test_nmea import fix
 
-from cwls_attitude.cli.screen import Screen, View
+from cwls_attitude.cli.screen import Display, View
 
 
 def test_a_pipe_gets_one_line_for_each_change():
-    screen = Screen(stream := io.StringIO())
+    screen = Display(stream := io.StringIO())
     for count in range(3):
         screen.show(View("no_data", None, [f"rear is silent for {count}.5 s"], {}, {}))
     for heading_deg in (359.8, 0.3, 359.5, 1.0):

@@ -11,7 +11,7 @@ import pytest
 from support.placed import SITE, antenna_geodetic, enu_m
 
 from cwls_attitude.cli.main import main
-from cwls_attitude.formats.positions.fix import Fix, Quality
+from cwls_attitude.formats.positions.fix import Quality, ReceiverFix
 from cwls_attitude.formats.positions.message import NAV_SAT_FIX, make_fix
 from cwls_attitude.formats.rinex import write_ephemerides
 from cwls_attitude.formats.topics import messages
@@ -90,7 +90,7 @@ def write_bag(fix_topic):
                 bag.write(topic, stamp_ns, messages.make_observations(bag.make, header, seen))
             place = antenna_geodetic(scenario.motion, index / 5, [3, 0, 0])
             header = messages.make_header(bag.make, stamp_ns + 30_000_000)
-            fix = make_fix(bag.make, header, Fix(Quality.GROUND_BASED, *place, (0.01,) * 3))
+            fix = make_fix(bag.make, header, ReceiverFix(Quality.GROUND_BASED, *place, (0.01,) * 3))
             bag.write(fix_topic, stamp_ns + 30_000_000, fix)
 
 

@@ -16,7 +16,7 @@ from cwls_attitude.estimator.estimator import Estimator
 from cwls_attitude.estimator.hindsight import carried
 from cwls_attitude.estimator.joining import joined_solution
 from cwls_attitude.estimator.settings import Settings
-from cwls_attitude.fusion.fused import Fused, FusedStatus, Inertial, Origin
+from cwls_attitude.fusion.fused import Fused, FusedStatus, Inertial, Lineage
 from cwls_attitude.fusion.settings import FusionSettings
 from cwls_attitude.fusion.state import State
 from cwls_attitude.fusion.two_filters import joined_fused
@@ -115,9 +115,9 @@ def test_a_fix_that_both_sides_speak_against_is_withdrawn():
 def sample(yaw_deg, sigma_deg):
     rotation = Rotation.from_euler("z", yaw_deg, degrees=True).as_matrix()
     attitude = Attitude(rotation, np.radians(sigma_deg) ** 2 * np.eye(3))
-    origin = Origin(State.first(0.0, rotation, 0.0, np.zeros(3)), np.eye(3, 16))
+    lineage = Lineage(State.first(0.0, rotation, 0.0, np.zeros(3)), np.eye(3, 16))
     inertial = Inertial(np.zeros(3), np.eye(3), np.zeros(3), np.eye(3))
-    return Fused(0, FusedStatus.COASTING, "", attitude, inertial, origin=origin)
+    return Fused(0, FusedStatus.COASTING, "", attitude, inertial, lineage=lineage)
 
 
 def test_two_estimates_that_may_share_their_errors_are_no_surer_than_one():

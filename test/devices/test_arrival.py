@@ -10,7 +10,7 @@ from support import oem, rtcm, sbf, ubx
 from support.receivers import ScheduledLink, paced
 
 from cwls_attitude.devices.level import Level
-from cwls_attitude.formats.positions.fix import Fix
+from cwls_attitude.formats.positions.fix import ReceiverFix
 from cwls_attitude.formats.reading import AntennaObservations
 from cwls_attitude.formats.streams.framing import frames_in
 from cwls_attitude.formats.ubx.reader import FRAMING
@@ -146,4 +146,4 @@ def test_a_position_behind_its_epochs_measurements_has_their_stamp():
     )
     pieces = paced(1, RAWX[0] + own.serialize(), BYTE_S) + paced(2, other.serialize(), BYTE_S)
     _, found = ScheduledLink(pieces).play()
-    assert [s for record, s in found if isinstance(record, Fix)] == pytest.approx([1, 2])
+    assert [s for record, s in found if isinstance(record, ReceiverFix)] == pytest.approx([1, 2])

@@ -9,7 +9,7 @@ from support.factory.septentrio import Mosaic
 from support.factory.ublox import F9P, M8T, X20P
 
 from cwls_attitude.devices.level import Level
-from cwls_attitude.formats.positions.fix import Fix
+from cwls_attitude.formats.positions.fix import ReceiverFix
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.settings.config import Config
@@ -53,7 +53,7 @@ def test_a_factory_receiver_gives_every_epoch_and_keeps_its_other_ports(rig, mod
     assert (level, values["make"]) == (Level.OK, MAKE_OF[model]), message
     assert receiver.own.baud_rate in (None, 460_800) and values["baud_rate"] == 460_800
     assert {chr(each.system) for each in bench.records if isinstance(each, Ephemeris)} == {*"GEC"}
-    position = [each for each in bench.records if isinstance(each, Fix)][-1]
+    position = [each for each in bench.records if isinstance(each, ReceiverFix)][-1]
     assert position.latitude_deg == pytest.approx(sky.LATITUDE_DEG)
     assert not receiver.saved and not any(each.dropped_bytes for each in receiver.ports.values())
     for name, baud_rate in others.items():

@@ -11,8 +11,8 @@ import pytest
 from support import raw_sbf, sbf, ubx
 
 from cwls_attitude.formats.inputs import read_ephemerides, read_records
-from cwls_attitude.formats.navigation_bits.layout import Layout
-from cwls_attitude.formats.navigation_bits.parts import Parts
+from cwls_attitude.formats.navigation_bits.layout import BitLayout
+from cwls_attitude.formats.navigation_bits.parts import OrbitParts
 from cwls_attitude.formats.sbf.reader import FRAMING
 from cwls_attitude.formats.streams.framing import frames_in
 from cwls_attitude.gnss.ephemeris import Ephemeris
@@ -73,10 +73,12 @@ def test_a_real_receivers_bits_hold_the_orbits_that_it_decoded(data, saved, monk
     def note(self, number, part):
         layout = self._layout
         if number in layout.parts:
-            own = Layout({number: " ".join(f"{n}:{size}" for n, size in layout.parts[number])}, {})
+            own = BitLayout(
+                {number: " ".join(f"{n}:{size}" for n, size in layout.parts[number])}, {}
+            )
             found.update([own.unpack([part.bits]).get("sqrt_a", 0) * 2**-19])
 
-    monkeypatch.setattr(Parts, "add", note)
+    monkeypatch.setattr(OrbitParts, "add", note)
     blocks = real_blocks(data)
     list(read_records(reading := saved(b"".join(blocks))))
     assert not any("navigation bits" in cause for cause in reading.skipped)  # Hamming, and CRC.

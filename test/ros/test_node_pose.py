@@ -8,7 +8,7 @@ import pytest
 from support.nmea import UdpListener, parse
 from support.placed import SITE, antenna_geodetic, enu_m
 
-from cwls_attitude.formats.positions.fix import Fix, Quality
+from cwls_attitude.formats.positions.fix import Quality, ReceiverFix
 from cwls_attitude.formats.positions.message import NAV_SAT_FIX, make_fix
 from cwls_attitude.formats.rinex import write_ephemerides
 from cwls_attitude.formats.topics import messages
@@ -62,7 +62,9 @@ def play(bench, simulator, fix_topic, imu=None):
             continue
         header = messages.make_header(make, item.time.to_unix_ns())
         place = antenna_geodetic(scenario.motion, item.time - scenario.start, RIG["rear"])
-        out[fix_topic].publish(make_fix(make, header, Fix(Quality.GROUND_BASED, *place, EXACT_M)))
+        out[fix_topic].publish(
+            make_fix(make, header, ReceiverFix(Quality.GROUND_BASED, *place, EXACT_M))
+        )
         count = len(bench.heard["fix"])
         for name, seen in zip(RIG, item.observations, strict=True):
             out[f"gnss/{name}/observations"].publish(messages.make_observations(make, header, seen))
@@ -137,7 +139,7 @@ def test_the_receivers_fixes_are_taken_only_while_a_pose_is_wanted(bench):
         bench.until(lambda: publisher.topic_name in [s.topic_name for s in node.subscriptions])
         bench.until(publisher.get_subscription_count)
         publisher.publish(
-            make_fix(make, messages.make_header(make, 1), Fix(Quality.FIX, 91.0, 0.0))
+            make_fix(make, messages.make_header(make, 1), ReceiverFix(Quality.FIX, 91.0, 0.0))
         )
         assert bench.until_report("latitude 91.0 and longitude 0.0 are no place")[0] > 0
 

@@ -81,9 +81,8 @@ class Odometer:
         zeros = np.zeros(len(rows))
         span_m, links = zeros + _SLIP_SPAN_M, zeros + self._slip_chance
         chance = links.copy()
-        lock_lost = (
-            before.lock_lost[then] if self._backwards else rows.lock_lost
-        )  # The later's flag.
+        # A loss of lock is flagged at the later epoch.
+        lock_lost = before.lock_lost[then] if self._backwards else rows.lock_lost
         chance[lock_lost | ~is_old] = 1.0
         # Two epochs' noise adds up and their multipath cancels, so the scale is left wide open.
         changes = Errors(phases.errors.variance_m2, span_m, chance, links, 3.0, _SLIP_CHANCE)

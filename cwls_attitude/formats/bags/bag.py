@@ -10,7 +10,7 @@ from pathlib import Path
 
 from cwls_attitude.formats.bags import files
 from cwls_attitude.formats.bags.mcap import McapPart
-from cwls_attitude.formats.bags.part import DamagedError, Part, Stored
+from cwls_attitude.formats.bags.part import BagPart, DamagedError, Stored
 from cwls_attitude.formats.bags.sqlite import SqlitePart
 from cwls_attitude.formats.files.allowance import Allowance
 from cwls_attitude.formats.files.chunks import CHUNK_BYTES
@@ -34,7 +34,7 @@ class Bag:
     def __init__(self, reading: Reading, content: Iterable[bytes] = ()) -> None:
         self._reading, self._content = reading, content
         self._resources = contextlib.ExitStack()
-        self._current: tuple[Path, Part] | None = None
+        self._current: tuple[Path, BagPart] | None = None
         self._problems: dict[Path, str] = {}
         self.definitions: dict[str, str] = {}
         folder = files.folder_of(reading.path)
@@ -66,7 +66,7 @@ class Bag:
         self._current = None
         self._resources.close()
 
-    def _parts(self) -> Iterator[tuple[Path, Part]]:
+    def _parts(self) -> Iterator[tuple[Path, BagPart]]:
         is_any_open = False
         for path in self._paths:
             try:
@@ -87,13 +87,13 @@ class Bag:
             self._problems[path] = f"{path.name}: {cause}"
             self._reading.skip(kind, self._problems[path])
 
-    def _open(self, path: Path) -> Part:
+    def _open(self, path: Path) -> BagPart:
         if self._current and self._current[0] == path:
             return self._current[1]
         self.close()
         plain = self._plain(path)
         if _head(plain).startswith(files.MCAP_MAGIC):
-            part: Part = McapPart(plain)
+            part: BagPart = McapPart(plain)
         elif _head(plain).startswith(files.SQLITE_MAGIC):
             part = SqlitePart(plain)
         else:

@@ -9,13 +9,13 @@ from cwls_attitude.formats.bags import BagReading
 from cwls_attitude.formats.bags.bag import Bag
 from cwls_attitude.formats.bags.reader import deserialized
 from cwls_attitude.formats.files.chunks import stored_chunks, unpacked
-from cwls_attitude.formats.positions.fix import Fix
+from cwls_attitude.formats.positions.fix import ReceiverFix
 from cwls_attitude.formats.positions.message import read_fix
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.errors import InputError
 
 
-def read_fixes(reading: BagReading, topic: str) -> Generator[tuple[int, int, Fix]]:
+def read_fixes(reading: BagReading, topic: str) -> Generator[tuple[int, int, ReceiverFix]]:
     """Yield when each was received, its stamp, and the fix. Unusable messages are counted."""
     scratch = BagReading(reading.path)  # The first pass counts the bag's own damage.
     chunks = unpacked(stored_chunks(reading.path, scratch), scratch)

@@ -19,7 +19,7 @@ class Stored(NamedTuple):
     data: bytes
 
 
-class Part(Protocol):
+class BagPart(Protocol):
     """One open storage file. `definitions` has the text of each type that the file describes."""
 
     definitions: dict[str, str]

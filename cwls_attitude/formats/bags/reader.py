@@ -18,7 +18,7 @@ from cwls_attitude.formats.drivers import PORT_BYTES, RTCM_MESSAGE, Adapter, ada
 from cwls_attitude.formats.drivers.port import PortAdapter
 from cwls_attitude.formats.positions.message import NAV_SAT_FIX
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
-from cwls_attitude.formats.streams.live import Stamped
+from cwls_attitude.formats.streams.live import StampedRecord
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.time import GpsTime
@@ -133,7 +133,7 @@ class _Decoder:
         adapters = self._adapters.items()
         return {topic: each for (topic, _), each in adapters if isinstance(each, PortAdapter)}
 
-    def _converted(self, stored: Stored, message: Any) -> list[Stamped]:
+    def _converted(self, stored: Stored, message: Any) -> list[StampedRecord]:
         key = stored.topic, stored.type_name
         if key not in self._adapters:
             self._adapters[key] = adapter_for(stored.type_name, self._reading)
@@ -146,7 +146,8 @@ class _Decoder:
                 return found
             stamp_ns = messages.stamp_ns_of(message)
             return [
-                Stamped(each, stamp_ns) for each in (adapter.convert(message) if adapter else ())
+                StampedRecord(each, stamp_ns)
+                for each in (adapter.convert(message) if adapter else ())
             ]
         except InputError as error:
             raise InputError(f"{stored.time_ns / 1e9:.3f} s: {error}") from None

@@ -25,7 +25,7 @@ _KEY_WEIGHTS = np.array([1 << 24, 1 << 16, 1 << 8, 1])  # Make one number of a `
 Signal = tuple[int, int, int, int]  # System, PRN, band and attribute.
 
 
-class Measurement(NamedTuple):
+class DecodedSignal(NamedTuple):
     """One signal at one epoch; NaN where missing.
 
     The phase has been locked for at least `min_lock_s`, and for less than `max_lock_s`.
@@ -56,14 +56,14 @@ class LockHistory:
         self._keys: Ints = np.array([1 << 32])
         self._seen_s, self._lock_s = np.zeros(1), np.zeros(1)  # When last seen, and the lock then.
 
-    def observations(self, time: GpsTime, measured: dict[Signal, Measurement]) -> Observations:
+    def observations(self, time: GpsTime, measured: dict[Signal, DecodedSignal]) -> Observations:
         """Return the next epoch: the signals that have a pseudorange or a phase."""
         rows = [(*signal, *each) for signal, each in measured.items()]
         table = np.array(rows, dtype=float).reshape(-1, 11).T
         return self.from_columns(time, table[:4].astype(np.int64), table[4:])
 
     def from_columns(self, time: GpsTime, signals: Ints, measured: Floats) -> Observations:
-        """The same from arrays with a row for each field of `Signal` and of `Measurement`.
+        """The same from arrays with a row for each field of `Signal` and of `DecodedSignal`.
 
         No signal may occur twice.
         """

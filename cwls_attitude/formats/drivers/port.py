@@ -6,7 +6,7 @@ from collections import Counter
 from typing import Any
 
 from cwls_attitude.formats.reading import Reading, Record
-from cwls_attitude.formats.streams.live import SharedDate, Stamped
+from cwls_attitude.formats.streams.live import SharedDate, StampedRecord
 from cwls_attitude.formats.streams.receiver_stream import ReceiverStream
 from cwls_attitude.gnss.time import GpsTime
 
@@ -23,7 +23,7 @@ class PortAdapter:
         """Return the epochs and ephemerides that this message completes."""
         return [each.record for each in self.stamped(message, 0)]
 
-    def stamped(self, message: Any, stamp_ns: int) -> list[Stamped]:
+    def stamped(self, message: Any, stamp_ns: int) -> list[StampedRecord]:
         """The same, given the message's arrival. An epoch has that of its first byte."""
         data = bytes(message.data)[message.layout.data_offset :]
         if not data:  # KumarRobotics' driver begins with an empty message.

@@ -6,7 +6,7 @@ import operator
 from typing import Any
 
 from cwls_attitude.formats.reading import Reading, Record
-from cwls_attitude.formats.sbf.measurements import MeasEpoch, Measurements, Type1, Type2
+from cwls_attitude.formats.sbf.measurements import MeasEpoch, MeasEpochDecoder, Type1, Type2
 
 _TYPE1_OF, _TYPE2_OF = operator.attrgetter(*Type1._fields), operator.attrgetter(*Type2._fields)
 
@@ -15,7 +15,7 @@ class MeasEpochAdapter:
     """An `Adapter`. One topic holds all antennas: the main one is 0, Aux1 is 1 and Aux2 is 2."""
 
     def __init__(self, reading: Reading) -> None:
-        self._measurements = Measurements(reading)
+        self._measurements = MeasEpochDecoder(reading)
 
     def convert(self, message: Any) -> list[Record]:
         """Return an epoch for each antenna that has a signal."""

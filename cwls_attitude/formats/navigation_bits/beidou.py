@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from cwls_attitude.formats.navigation_bits.layout import GPS_UNITS, Bits, DamagedBits, Layout
-from cwls_attitude.formats.navigation_bits.parts import Part, Parts
+from cwls_attitude.formats.navigation_bits.layout import GPS_UNITS, BitLayout, Bits, DamagedBits
+from cwls_attitude.formats.navigation_bits.parts import OrbitPart, OrbitParts
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.kepler import is_beidou_geostationary
 from cwls_attitude.gnss.signals import BEIDOU
@@ -20,7 +20,7 @@ _UNITS = {
 }  # fmt: skip
 
 # Subframes 1 to 3 without the parity bits; 38 bits are header.
-D1 = Layout(
+D1 = BitLayout(
     {
         1: "_:38 health:1 _:9 week:13 toc:17 tgd:10 _:74 af2:11 af0:24 af1:22 issue:5",
         2: "_:38 delta_n:16 cuc:18 m0:32 e:32 cus:18 crc:18 crs:18 sqrt_a:32 toe:2",
@@ -29,7 +29,7 @@ D1 = Layout(
     _UNITS,
 )
 # The pages of subframe 1; the page number follows the header. Page 2 holds nothing that is used.
-D2 = Layout(
+D2 = BitLayout(
     {
         1: "_:42 health:1 _:9 week:13 toc:17 tgd:10",
         3: "_:80 af0:24 af1:4",
@@ -49,7 +49,7 @@ class Beidou:
     """Joins the parts of one half minute of one signal: they carry no issue number to go by."""
 
     def __init__(self) -> None:
-        self._parts: dict[tuple[int, int], Parts] = {}
+        self._parts: dict[tuple[int, int], OrbitParts] = {}
 
     def add(self, prn: int, signal: int, words: Sequence[int]) -> Ephemeris | None:
         """Take a subframe, and return the ephemeris that it completes."""
@@ -59,8 +59,8 @@ class Beidou:
         if is_beidou_geostationary(BEIDOU, prn):
             layout, period_s, number = D2, D2_PERIOD_S, bits.take(38, 4) if number == 1 else 0
         start_s = bits.take(18, 20) - (number - 1) * period_s
-        parts = self._parts.setdefault((prn, signal), Parts(layout))
-        parts.add(number, Part(bits, start_s, start_s))
+        parts = self._parts.setdefault((prn, signal), OrbitParts(layout))
+        parts.add(number, OrbitPart(bits, start_s, start_s))
         if (fields := parts.take_whole(start_s, start_s)) is None:
             return None
         if fields["toe"] != fields["toc"]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from cwls_attitude.formats.navigation_bits.layout import Bits, DamagedBits, Layout
+from cwls_attitude.formats.navigation_bits.layout import BitLayout, Bits, DamagedBits
 from cwls_attitude.gnss import glonass
 from cwls_attitude.gnss.ephemeris import GlonassEphemeris
 from cwls_attitude.gnss.orbits import is_plausible
@@ -16,7 +16,7 @@ STRING_BITS = 85
 UNKNOWN_SLOT = 0
 
 # Table 4.6. Each string starts with an idle bit and its number.
-LAYOUT = Layout(
+LAYOUT = BitLayout(
     {
         1: "_:9 hour:5 minute:6 half_minute:1 vx:24 ax:5 x:27",
         2: "_:5 bn:1 _:3 tb:7 _:5 vy:24 ay:5 y:27",

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from cwls_attitude.formats.navigation_bits.layout import GPS_UNITS, Bits, DamagedBits, Layout
-from cwls_attitude.formats.navigation_bits.parts import Part, Parts
+from cwls_attitude.formats.navigation_bits.layout import GPS_UNITS, BitLayout, Bits, DamagedBits
+from cwls_attitude.formats.navigation_bits.parts import OrbitPart, OrbitParts
 from cwls_attitude.formats.streams.crc24q import crc24q
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.signals import GALILEO
@@ -15,7 +15,7 @@ WEEK_OFFSET = 1024  # Galileo's week 0 is this GPS week. Its 12 bits last until 
 HALF_PAGE_BITS = 114  # Without the tail.
 
 # Word types 1 to 4. Each starts with its type and the issue, IODnav.
-LAYOUT = Layout(
+LAYOUT = BitLayout(
     {
         1: "_:6 issue:10 toe:14 m0:32 e:32 sqrt_a:32",
         2: "_:16 node:32 i0:32 omega:32 i_dot:14",
@@ -26,7 +26,7 @@ LAYOUT = Layout(
     | {"tgd": 2**-32},
 )  # fmt: skip
 # Word type 5 belongs to no issue.
-STATUS = Layout({5: "_:57 tgd:10 e5b_hs:2 e1b_hs:2 e5b_dvs:1 e1b_dvs:1 week:12 tow:20"}, {})
+STATUS = BitLayout({5: "_:57 tgd:10 e5b_hs:2 e1b_hs:2 e5b_dvs:1 e1b_dvs:1 week:12 tow:20"}, {})
 _HEALTH_SHIFTS = {"e1b_dvs": 0, "e1b_hs": 1, "e5b_dvs": 6, "e5b_hs": 7}  # RINEX 3.04, table A8.
 _STATUS_PERIOD_S, _MAX_STATUS_AGE_S = 30, 300
 
@@ -39,7 +39,7 @@ class Inav:
     """
 
     def __init__(self) -> None:
-        self._parts: dict[int, Parts] = defaultdict(lambda: Parts(LAYOUT))
+        self._parts: dict[int, OrbitParts] = defaultdict(lambda: OrbitParts(LAYOUT))
         self._issue: dict[int, int] = {}
         # Words 1 to 4 carry no time. They get that of the latest word 5, or wait for the first.
         self._tow_s: int | None = None
@@ -80,7 +80,7 @@ class Inav:
             self._early[prn, number] = word
         else:
             self._issue[prn] = word.take(6, 10)
-            self._parts[prn].add(number, Part(word, self._issue[prn], self._tow_s))
+            self._parts[prn].add(number, OrbitPart(word, self._issue[prn], self._tow_s))
 
     def _complete(self, prn: int, status: dict[str, int]) -> Ephemeris | None:
         self._tow_s = status["tow"]

@@ -41,7 +41,7 @@ class Bits(NamedTuple):
         return self.value >> (self.size - start - size) & (1 << size) - 1
 
 
-class Layout:
+class BitLayout:
     """The parts (subframes, words or pages) that make up an ephemeris, by their numbers.
 
     A part is written as its fields in order, each as `name:bits`, with `_` for what is not used.

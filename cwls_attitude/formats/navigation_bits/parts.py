@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from cwls_attitude.formats.navigation_bits.layout import Bits, Layout
+from cwls_attitude.formats.navigation_bits.layout import BitLayout, Bits
 from cwls_attitude.gnss.time import WEEK_S
 
 _MAX_AGE_S = 4 * 3600  # An issue number may come round again after this; GPS's after 6 hours.
 
 
-class Part(NamedTuple):
+class OrbitPart(NamedTuple):
     """A subframe, word or page. Parts belong together only if `issue` is the same."""
 
     bits: Bits
@@ -18,14 +18,14 @@ class Part(NamedTuple):
     sent_tow_s: float
 
 
-class Parts:
+class OrbitParts:
     """The latest part of each number."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: BitLayout) -> None:
         self._layout = layout
-        self._latest: dict[int, Part] = {}
+        self._latest: dict[int, OrbitPart] = {}
 
-    def add(self, number: int, part: Part) -> None:
+    def add(self, number: int, part: OrbitPart) -> None:
         """Keep a part, if the layout has one of this number."""
         if number in self._layout.parts:
             self._latest[number] = part

@@ -7,7 +7,7 @@ import dataclasses
 from cwls_attitude.formats.navigation_bits import BitDecoder
 from cwls_attitude.formats.oem.ephemerides import Parsed, galileo_like, keplerian
 from cwls_attitude.formats.oem.frames import Log
-from cwls_attitude.formats.oem.layout import Layout
+from cwls_attitude.formats.oem.layout import LogLayout
 from cwls_attitude.formats.oem.ranges import QZSS_PRN_OFFSET
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.gnss.ephemeris import Ephemeris
@@ -15,7 +15,7 @@ from cwls_attitude.gnss.signals import BEIDOU, GPS, QZSS
 from cwls_attitude.gnss.time import BEIDOU_WEEK_OFFSET, GpsTime
 
 _HARMONICS = "cuc cus crc crs cic cis"
-_BEIDOU = Layout(
+_BEIDOU = LogLayout(
     "u4 prn week; f8 _; u4 health; f8 tgd _; u4 _ toc; f8 af0 af1 af2; u4 issue toe;"
     f"f8 sqrt_a e omega delta_n m0 node node_dot i0 i_dot {_HARMONICS}"
 )
@@ -23,15 +23,15 @@ _GALILEO = (
     "u2 issue; u1 _ _; u4 toe toc;"
     f"f8 m0 delta_n e sqrt_a i0 i_dot node omega node_dot {_HARMONICS} af0 af1 af2"
 )
-_INAV = Layout(f"u4 prn; u1 e5b e5b_dvs _ _ e1 e1_dvs _ _; {_GALILEO} _ tgd")
-_FNAV = Layout(f"u4 prn; u1 e5a e5a_dvs _ _; {_GALILEO} tgd")
+_INAV = LogLayout(f"u4 prn; u1 e5b e5b_dvs _ _ e1 e1_dvs _ _; {_GALILEO} _ tgd")
+_FNAV = LogLayout(f"u4 prn; u1 e5a e5a_dvs _ _; {_GALILEO} tgd")
 
-_THREE_SUBFRAMES = Layout("u4 prn _ _; V30 first second third")
+_THREE_SUBFRAMES = LogLayout("u4 prn _ _; V30 first second third")
 SUBFRAME_LOGS = {
     "RAWEPHEM": (GPS, _THREE_SUBFRAMES),
     "QZSSRAWEPHEM": (QZSS, _THREE_SUBFRAMES),
-    "RAWGPSSUBFRAME": (GPS, Layout("u4 _ prn _; V30 first")),
-    "QZSSRAWSUBFRAME": (QZSS, Layout("u4 prn _; V30 first")),
+    "RAWGPSSUBFRAME": (GPS, LogLayout("u4 _ prn _; V30 first")),
+    "QZSSRAWSUBFRAME": (QZSS, LogLayout("u4 prn _; V30 first")),
 }
 _MAX_PRN = 32
 _WORD_BYTES, _PARITY_BITS = 3, 6

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from cwls_attitude.formats.decoding.elements import InavFirst
 from cwls_attitude.formats.oem.ephemerides import Parsed
 from cwls_attitude.formats.oem.frames import TEXT_SYNC, Log, text_name
-from cwls_attitude.formats.oem.ranges import Measurements, Numbering, Unpack
+from cwls_attitude.formats.oem.ranges import Numbering, RangeDecoder, Unpack
 from cwls_attitude.formats.reading import Reading, Record
 from cwls_attitude.formats.streams.framing import Framing, Splitter
 from cwls_attitude.gnss.ephemeris import GlonassEphemeris
@@ -44,7 +44,7 @@ class LogDecoder:
     def __init__(self, dialect: Dialect, reading: Reading) -> None:
         self._dialect, self._reading = dialect, reading
         self._splitter = Splitter(dialect.framing, reading)
-        self._measurements = Measurements(dialect.numbering, reading)
+        self._measurements = RangeDecoder(dialect.numbering, reading)
         self._galileo = InavFirst()
         self._names = {*dialect.numbers.values(), *dialect.ranges}
 

@@ -12,7 +12,7 @@ from typing import Any
 from cwls_attitude.formats.decoding.elements import galileo_health
 from cwls_attitude.formats.navigation_bits.layout import ELEMENTS
 from cwls_attitude.formats.oem.frames import Log
-from cwls_attitude.formats.oem.layout import Layout
+from cwls_attitude.formats.oem.layout import LogLayout
 from cwls_attitude.formats.oem.ranges import GLONASS_PRN_OFFSET, QZSS_PRN_OFFSET
 from cwls_attitude.gnss import glonass
 from cwls_attitude.gnss.ephemeris import Ephemeris
@@ -24,14 +24,14 @@ Fields = dict[str, Any]
 
 _ORBIT = "delta_n m0 e omega cuc cus crc crs cic cis i0 i_dot node node_dot"
 GPS_LIKE = f"u4 prn; f8 tow; u4 health issue _ week sent_week; f8 toe a {_ORBIT}; u4 _; f8 toc tgd"
-_GPS = Layout(f"{GPS_LIKE} af0 af1 af2")
-_GALILEO = Layout(
+_GPS = LogLayout(f"{GPS_LIKE} af0 af1 af2")
+_GALILEO = LogLayout(
     "u4 prn; b4 has_fnav has_inav; u1 e1 e5a e5b e1_dvs e5a_dvs e5b_dvs _ _; u4 issue toe;"
     f"f8 sqrt_a {_ORBIT}; u4 fnav_toc; f8 fnav_af0 fnav_af1 fnav_af2; u4 toc;"
     "f8 af0 af1 af2 fnav_tgd tgd"
 )
 _STATE = "x y z vx vy vz ax ay az"
-_GLONASS = Layout(
+_GLONASS = LogLayout(
     "u2 prn frequency; u1 _ _; u2 week; u4 toe_ms _; u2 _; u1 _ _; u4 _ health;"
     f"f8 {_STATE} tau _ gamma"
 )

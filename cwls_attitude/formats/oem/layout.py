@@ -32,7 +32,7 @@ _TYPES: dict[str, tuple[str, Callable[[bytes], Any]]] = {
 }
 
 
-class Layout:
+class LogLayout:
     """A record, written as runs of fields of one type: `u4 prn week; f8 _ toe`.
 
     A type is a letter and a size in bytes: `u` unsigned, `x` the same but hexadecimal as text,

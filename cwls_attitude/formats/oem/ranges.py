@@ -9,7 +9,7 @@ import numpy as np
 
 from cwls_attitude.formats.decoding.measurement import LockHistory, carrier_hz
 from cwls_attitude.formats.oem.frames import Log
-from cwls_attitude.formats.oem.layout import Layout
+from cwls_attitude.formats.oem.layout import LogLayout
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
 from cwls_attitude.gnss.arrays import Bools, Floats, Ints
 from cwls_attitude.gnss.signals import GLONASS, SPEED_OF_LIGHT_M_S
@@ -28,8 +28,8 @@ _SATELLITES = np.array([(ord(letter), *numbers) for letter, *numbers in _SYSTEMS
 _PHASE_LOCKED, _PARITY_KNOWN, _CODE_LOCKED = 1 << 10, 1 << 11, 1 << 12  # Of the status word.
 _SYSTEM_AT, _SIGNAL_AT, _SIGNAL_COUNT = 16, 21, 64  # The signal's five bits, and the next.
 
-_RANGE = Layout("u2 prn _; f8 code; f4 _; f8 adr; f4 _ doppler cn0 lock; x4 status")
-_COMPRESSED = Layout("V24 bits")
+_RANGE = LogLayout("u2 prn _; f8 code; f4 _; f8 adr; f4 _ doppler cn0 lock; x4 status")
+_COMPRESSED = LogLayout("V24 bits")
 _ADR_ROLL_CYCLES = 2.0**23
 _LONGEST_LOCK_S = (2**21 - 1) / 32  # A compressed record's lock time stops here.
 _LOCK_STEP_S = 0.05  # Lock times are this coarse at most.
@@ -37,7 +37,7 @@ _LOCK_STEP_S = 0.05  # Lock times are this coarse at most.
 _LIMITS = np.array([[1e9], [1e10], [1e6], [100.0], [1e9]])
 
 
-class Ranges(NamedTuple):
+class RangeLog(NamedTuple):
     """A log's records. The rows of `values` are code (m), ADR (cycles), Doppler, C/N0 and lock.
 
     The accumulated Doppler range, ADR, is the negative of the phase.
@@ -49,7 +49,7 @@ class Ranges(NamedTuple):
     is_compressed: bool = False
 
 
-Unpack = Callable[[bytes | list[bytes]], Ranges]
+Unpack = Callable[[bytes | list[bytes]], RangeLog]
 
 
 class Numbering:
@@ -71,21 +71,21 @@ class Numbering:
                 self.carrier_hz[index, numbers] = carrier_hz(ord(letter), band, 0)
 
 
-def unpack_plain(layout: Layout, cn0_step_dbhz: float, body: bytes | list[bytes]) -> Ranges:
+def unpack_plain(layout: LogLayout, cn0_step_dbhz: float, body: bytes | list[bytes]) -> RangeLog:
     """Unpack records that have the fields of RANGE, in any order."""
     rows = layout.counted(body)
     with np.errstate(invalid="ignore"):  # A signalling NaN.
         values = np.array([rows[name] for name in ("code", "adr", "doppler", "cn0", "lock")], float)
     values[3] *= cn0_step_dbhz
-    return Ranges(rows["prn"].astype(np.int64), rows["status"].astype(np.int64), values)
+    return RangeLog(rows["prn"].astype(np.int64), rows["status"].astype(np.int64), values)
 
 
-def unpack_range(body: bytes | list[bytes]) -> Ranges:
+def unpack_range(body: bytes | list[bytes]) -> RangeLog:
     """Unpack RANGE."""
     return unpack_plain(_RANGE, 1.0, body)
 
 
-def unpack_compressed(body: bytes | list[bytes]) -> Ranges:
+def unpack_compressed(body: bytes | list[bytes]) -> RangeLog:
     """Unpack RANGECMP, OBSVMCMP or OBSVHCMP."""
     words = np.frombuffer(_COMPRESSED.counted(body).tobytes(), "<u4").astype(np.int64)
     status, first, second, adr, third, fourth = words.reshape(-1, 6).T
@@ -96,7 +96,7 @@ def unpack_compressed(body: bytes | list[bytes]) -> Ranges:
         (fourth >> 5 & 31) + 20.0,
         ((fourth & 31) << 16 | third >> 16) / 32,
     ]
-    return Ranges(third >> 8 & 255, status, np.array(values), is_compressed=True)
+    return RangeLog(third >> 8 & 255, status, np.array(values), is_compressed=True)
 
 
 def _signed(words: Ints, bits: int) -> Ints:
@@ -104,7 +104,7 @@ def _signed(words: Ints, bits: int) -> Ints:
     return (words & 2 * sign - 1 ^ sign) - sign
 
 
-class Measurements:
+class RangeDecoder:
     """Turns one receiver's logs of measurements, in their order, into observations."""
 
     def __init__(self, numbering: Numbering, reading: Reading) -> None:
@@ -112,7 +112,7 @@ class Measurements:
         self._locks = [LockHistory() for _ in range(_ANTENNA_COUNT)]
         self._latest: list[GpsTime | None] = [None] * _ANTENNA_COUNT
 
-    def convert(self, log: Log, antenna: int, ranges: Ranges, place: str) -> list[Record]:
+    def convert(self, log: Log, antenna: int, ranges: RangeLog, place: str) -> list[Record]:
         """Return the log's epoch, if it has one."""
         if log.time is None:
             cause = "epochs without GPS time, as before the receiver knows it"
@@ -127,7 +127,7 @@ class Measurements:
         self._reading.skip(cause, place)
         return []
 
-    def _columns(self, ranges: Ranges, place: str) -> tuple[Ints, Floats]:
+    def _columns(self, ranges: RangeLog, place: str) -> tuple[Ints, Floats]:
         system_number = ranges.status >> _SYSTEM_AT & 7
         signal_number = ranges.status >> _SIGNAL_AT & _SIGNAL_COUNT - 1
         system, offset, lowest, highest = _SATELLITES[:, system_number]
@@ -150,7 +150,7 @@ class Measurements:
             self._reading.skip(cause, place, count)
 
 
-def _measured(ranges: Ranges, hz: Floats, is_glonass: Bools, has_parity: bool) -> Floats:
+def _measured(ranges: RangeLog, hz: Floats, is_glonass: Bools, has_parity: bool) -> Floats:
     """Return a row for each field of a `Measurement`. Invalid fields hold plausible numbers."""
     values = np.where(np.abs(ranges.values) < _LIMITS, ranges.values, np.nan)
     code_m, adr_cycles, doppler_hz, cn0_dbhz, lock_s = values

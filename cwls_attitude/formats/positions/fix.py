@@ -33,7 +33,7 @@ _SOURCES = {
 }
 
 
-class Fix(NamedTuple):
+class ReceiverFix(NamedTuple):
     """The main antenna's position, with its height above the ellipsoid. NaN is not known.
 
     `sigma_enu_m` is None if the receiver gives no accuracy, and `is_approximate` if it gives less
@@ -49,10 +49,10 @@ class Fix(NamedTuple):
     tow_s: float = math.nan
     utc_day_s: float = math.nan
 
-    def checked(self) -> Fix:
+    def checked(self) -> ReceiverFix:
         """Return it without the numbers that mean nothing. ValueError if it is not on Earth."""
         if self.quality is Quality.NO_FIX:
-            return Fix(Quality.NO_FIX, tow_s=self.tow_s, utc_day_s=self.utc_day_s)
+            return ReceiverFix(Quality.NO_FIX, tow_s=self.tow_s, utc_day_s=self.utc_day_s)
         if not (abs(self.latitude_deg) <= 90 and abs(self.longitude_deg) <= 180):
             raise ValueError("not a position")
         is_known = self.sigma_enu_m and all(0 < each < math.inf for each in self.sigma_enu_m)

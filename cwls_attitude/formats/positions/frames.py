@@ -7,7 +7,7 @@ import struct
 from collections.abc import Callable
 
 from cwls_attitude.formats.oem.frames import TEXT_SYNC, text_fields, text_name
-from cwls_attitude.formats.positions.fix import Fix, Quality, split_horizontal
+from cwls_attitude.formats.positions.fix import Quality, ReceiverFix, split_horizontal
 
 # Time, fix type, flags, longitude, latitude, height, horizontal and vertical accuracy.
 _NAV_PVT = struct.Struct("<6xI16xBB2xiii4xII")
@@ -47,7 +47,7 @@ _BEST_QUALITIES: dict[int | str, Quality] = {
 }
 
 
-def fix_in(protocol: str, frame: bytes) -> Fix | None:
+def fix_in(protocol: str, frame: bytes) -> ReceiverFix | None:
     """Return the position in an intact frame, if it is of that kind. ValueError if malformed."""
     try:
         fix = _PARSERS[protocol](frame) if protocol in _PARSERS else None
@@ -56,7 +56,7 @@ def fix_in(protocol: str, frame: bytes) -> Fix | None:
     return fix.checked() if fix else None
 
 
-def _nav_pvt(frame: bytes) -> Fix | None:
+def _nav_pvt(frame: bytes) -> ReceiverFix | None:
     if frame[2:4] != b"\x01\x07" or frame[4:6] == b"\0\0":
         return None
     tow_ms, kind, flags, east, north, height_mm, *accuracy_mm = _NAV_PVT.unpack_from(frame)
@@ -68,10 +68,10 @@ def _nav_pvt(frame: bytes) -> Fix | None:
         quality = Quality.SBAS if flags & _UBX_DIFFERENTIAL else Quality.FIX
     height_m = math.nan if kind == _UBX_2D else height_mm / 1e3
     sigma_m = split_horizontal(accuracy_mm[0] / 1e3, accuracy_mm[1] / 1e3)
-    return Fix(quality, north / 1e7, east / 1e7, height_m, sigma_m, True, tow_ms / 1e3)
+    return ReceiverFix(quality, north / 1e7, east / 1e7, height_m, sigma_m, True, tow_ms / 1e3)
 
 
-def _pvt_geodetic(block: bytes) -> Fix | None:
+def _pvt_geodetic(block: bytes) -> ReceiverFix | None:
     revision, number = divmod(int.from_bytes(block[4:6], "little"), 1 << 13)
     if number != _SBF_NUMBER:
         return None
@@ -81,23 +81,23 @@ def _pvt_geodetic(block: bytes) -> Fix | None:
     if revision >= 2 and _SBF_UNKNOWN not in (twice_cm := _SBF_ACCURACY.unpack_from(block)):
         sigma_m = split_horizontal(*(max(each, 1) / 200 for each in twice_cm))
     angles_deg = math.degrees(north_rad), math.degrees(east_rad)
-    return Fix(quality, *angles_deg, height_m, sigma_m, True, tow_ms / 1e3)
+    return ReceiverFix(quality, *angles_deg, height_m, sigma_m, True, tow_ms / 1e3)
 
 
-def _unicore(frame: bytes) -> Fix | None:
+def _unicore(frame: bytes) -> ReceiverFix | None:
     if frame.startswith(TEXT_SYNC):
         return _best_text(frame)
     return _best_binary(frame, _UNICORE_HEADER_BYTES, tow_at=12)
 
 
-def _novatel(frame: bytes) -> Fix | None:
+def _novatel(frame: bytes) -> ReceiverFix | None:
     if frame.startswith(TEXT_SYNC):
         return _best_text(frame)
     is_log = frame[2] == _NOVATEL_LONG and not frame[6] & _NOVATEL_RESPONSE
     return _best_binary(frame, frame[3], tow_at=16) if is_log else None
 
 
-def _best_binary(frame: bytes, header_bytes: int, tow_at: int) -> Fix | None:
+def _best_binary(frame: bytes, header_bytes: int, tow_at: int) -> ReceiverFix | None:
     if int.from_bytes(frame[4:6], "little") not in _BEST_NUMBERS:
         return None
     status, kind, *numbers = _BEST.unpack_from(frame, header_bytes)
@@ -105,7 +105,7 @@ def _best_binary(frame: bytes, header_bytes: int, tow_at: int) -> Fix | None:
     return _best(status == 0, kind, numbers)._replace(tow_s=tow_ms / 1e3)
 
 
-def _best_text(frame: bytes) -> Fix | None:
+def _best_text(frame: bytes) -> ReceiverFix | None:
     if text_name(frame)[0] not in _BEST_NAMES:
         return None
     header, (status, kind, *fields) = text_fields(frame)
@@ -115,12 +115,14 @@ def _best_text(frame: bytes) -> Fix | None:
     return fix._replace(tow_s=float(tow_ms) / 1e3 if load.isdigit() else float(tow_s))
 
 
-def _best(is_computed: bool, kind: int | str, numbers: list[float]) -> Fix:
+def _best(is_computed: bool, kind: int | str, numbers: list[float]) -> ReceiverFix:
     north_deg, east_deg, above_sea_m, undulation_m, north_m, east_m, up_m = numbers
     quality = _BEST_QUALITIES.get(kind, Quality.FIX) if is_computed else Quality.NO_FIX
-    return Fix(quality, north_deg, east_deg, above_sea_m + undulation_m, (east_m, north_m, up_m))
+    return ReceiverFix(
+        quality, north_deg, east_deg, above_sea_m + undulation_m, (east_m, north_m, up_m)
+    )
 
 
-_PARSERS: dict[str, Callable[[bytes], Fix | None]] = {
+_PARSERS: dict[str, Callable[[bytes], ReceiverFix | None]] = {
     "UBX": _nav_pvt, "SBF": _pvt_geodetic, "Unicore": _unicore, "NovAtel": _novatel,
 }  # fmt: skip

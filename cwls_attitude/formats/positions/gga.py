@@ -8,7 +8,7 @@ import operator
 import re
 from collections.abc import Iterator
 
-from cwls_attitude.formats.positions.fix import Fix, Quality, split_horizontal
+from cwls_attitude.formats.positions.fix import Quality, ReceiverFix, split_horizontal
 
 _MAX_BYTES = 160  # The standard allows 82, but receivers with RTK print more digits.
 _SENTENCE = re.compile(rb"\$([A-Z]{2}GGA,[ -#%-)+-~]{0,150})\*([0-9A-Fa-f]{2})")
@@ -40,17 +40,17 @@ class GgaFinder:
                 yield found[1], len(text) - found.start()
 
 
-def parse_gga(sentence: bytes) -> Fix:
+def parse_gga(sentence: bytes) -> ReceiverFix:
     """Return the position in a sentence that `GgaFinder` gave. ValueError if it is malformed."""
     fields = sentence.decode().split(",")
     latitude, north, longitude, east, kind, _, hdop, above_sea, _, undulation = fields[2:12]
     hours, rest = divmod(float(fields[1] or math.nan), 10_000)
     day_s = hours * 3600 + rest // 100 * 60 + rest % 100
     if kind not in _QUALITIES:
-        return Fix(Quality.NO_FIX, utc_day_s=day_s)
+        return ReceiverFix(Quality.NO_FIX, utc_day_s=day_s)
     quality, error_m = _QUALITIES[kind]
     error_m *= float(hdop or math.nan)
-    return Fix(
+    return ReceiverFix(
         quality,
         _degrees(latitude) * (1, -1)[("N", "S").index(north)],
         _degrees(longitude) * (1, -1)[("E", "W").index(east)],

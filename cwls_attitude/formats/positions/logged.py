@@ -8,11 +8,11 @@ import functools
 from cwls_attitude.formats.positions.frames import fix_in
 from cwls_attitude.formats.positions.gga import GgaFinder, parse_gga
 from cwls_attitude.formats.reading import Reading
-from cwls_attitude.formats.streams.live import SharedDate, Stamped
-from cwls_attitude.formats.streams.mixture import Mixture
+from cwls_attitude.formats.streams.live import SharedDate, StampedRecord
+from cwls_attitude.formats.streams.mixture import ProtocolMix
 
 
-class LogWithFixes(Mixture):
+class LogWithFixes(ProtocolMix):
     """Also puts the positions into `reading.fixes`: the maker's own, and until one comes, GGA's."""
 
     def __init__(self, reading: Reading, date: SharedDate) -> None:
@@ -21,7 +21,7 @@ class LogWithFixes(Mixture):
         for share in self._shares:
             share.live.reading.after_frame = functools.partial(self._see, share.protocol.name)
 
-    def feed(self, data: bytes, stamp_ns: int = 0) -> list[Stamped]:
+    def feed(self, data: bytes, stamp_ns: int = 0) -> list[StampedRecord]:
         """Return the records that these bytes complete."""
         found = super().feed(data, stamp_ns)
         for sentence, _ in () if self._has_own else self._gga.feed(data):

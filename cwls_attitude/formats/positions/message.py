@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cwls_attitude.formats.positions.fix import Fix, Quality
+from cwls_attitude.formats.positions.fix import Quality, ReceiverFix
 from cwls_attitude.gnss.errors import InputError
 
 NAV_SAT_FIX = "sensor_msgs/msg/NavSatFix"
@@ -25,7 +25,7 @@ class CovarianceType(enum.IntEnum):
     KNOWN = 3
 
 
-def make_fix(make: Callable[..., Any], header: Any, fix: Fix) -> Any:
+def make_fix(make: Callable[..., Any], header: Any, fix: ReceiverFix) -> Any:
     """Return the message, built by `make` as those of `formats.topics.messages` are."""
     known = CovarianceType.APPROXIMATED if fix.is_approximate else CovarianceType.DIAGONAL_KNOWN
     return make(
@@ -40,7 +40,7 @@ def make_fix(make: Callable[..., Any], header: Any, fix: Fix) -> Any:
     )
 
 
-def read_fix(message: Any) -> Fix:
+def read_fix(message: Any) -> ReceiverFix:
     """Convert a driver's message. InputError if it claims a fix that is not on Earth."""
     quality = Quality(min(max(int(message.status.status), Quality.NO_FIX), Quality.GROUND_BASED))
     known, variances_m2 = message.position_covariance_type, message.position_covariance[::4]
@@ -48,6 +48,6 @@ def read_fix(message: Any) -> Fix:
     place = message.latitude, message.longitude, message.altitude
     sigma_m = None if known == CovarianceType.UNKNOWN else (east_m, north_m, up_m)
     try:
-        return Fix(quality, *place, sigma_m, known == CovarianceType.APPROXIMATED).checked()
+        return ReceiverFix(quality, *place, sigma_m, known == CovarianceType.APPROXIMATED).checked()
     except ValueError:
         raise InputError(f"latitude {place[0]} and longitude {place[1]} are no place") from None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.rinex.header import ObservationHeader
-from cwls_attitude.formats.rinex.layout import Layout, layouts_of
+from cwls_attitude.formats.rinex.layout import RinexLayout, layouts_of
 from cwls_attitude.formats.rinex.text import filled, label, parse_time, split_records
 from cwls_attitude.gnss.time import GpsTime
 
@@ -28,7 +28,7 @@ class TextEpoch(NamedTuple):
     time: GpsTime
     lock_lost: bool
     satellites: list[bytes]
-    layouts: dict[int, Layout]
+    layouts: dict[int, RinexLayout]
 
 
 def text_epochs(

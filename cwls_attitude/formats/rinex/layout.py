@@ -29,7 +29,7 @@ _CHANNEL_NUMBER = "X"  # The kind of a type that is no measurement.
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class RinexLayout:
     """One system's signals, one row each.
 
     `fields` (signals, 4) is the place on the line of each of `KINDS`, or `field_count` if there is
@@ -48,12 +48,12 @@ class Layout:
     shared: list[tuple[int, list[int]]]
 
 
-def layouts_of(header: ObservationHeader) -> dict[int, Layout]:
+def layouts_of(header: ObservationHeader) -> dict[int, RinexLayout]:
     """Return the layout of each system that the header lists."""
     return {ord(system): _layout(header, system) for system in header.types}
 
 
-def _layout(header: ObservationHeader, system: str) -> Layout:
+def _layout(header: ObservationHeader, system: str) -> RinexLayout:
     types = header.types[system]
     names = _names(types, system, header.version)
     signals = list(dict.fromkeys(name[1:] for own in names for name in own))
@@ -80,7 +80,7 @@ def _layout(header: ObservationHeader, system: str) -> Layout:
         for own in names
         if len(own) > 1
     ]
-    return Layout(len(types), band, attribute, fields, scales, flags, unread, shared)
+    return RinexLayout(len(types), band, attribute, fields, scales, flags, unread, shared)
 
 
 def _names(types: list[str], system: str, version: float) -> list[list[str]]:

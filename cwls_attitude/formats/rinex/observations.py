@@ -10,7 +10,7 @@ import numpy as np
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.rinex.epochs import TextEpoch
 from cwls_attitude.formats.rinex.fields import FIELD_BYTES, parse_fields
-from cwls_attitude.formats.rinex.layout import KINDS, Layout
+from cwls_attitude.formats.rinex.layout import KINDS, RinexLayout
 from cwls_attitude.gnss.arrays import Bools, Bytes, Floats, Ints
 from cwls_attitude.gnss.errors import InputError
 from cwls_attitude.gnss.observations import LOCK_LOST, Observations
@@ -75,7 +75,7 @@ def _parse_batch(batch: list[TextEpoch], reading: Reading) -> Iterator[Observati
         yield observations
 
 
-def _unread_values(characters: Bytes, layouts: dict[int, Layout]) -> dict[str, Bools]:
+def _unread_values(characters: Bytes, layouts: dict[int, RinexLayout]) -> dict[str, Bools]:
     """Return the lines that have a value of a type that is not read, by cause."""
     found = {}
     for system, layout in layouts.items():
@@ -87,7 +87,7 @@ def _unread_values(characters: Bytes, layouts: dict[int, Layout]) -> dict[str, B
     return found
 
 
-def _character_table(lines: list[bytes], layouts: dict[int, Layout]) -> Bytes:
+def _character_table(lines: list[bytes], layouts: dict[int, RinexLayout]) -> Bytes:
     """Return one row a line, padded with zeros."""
     width = _NAME_BYTES + FIELD_BYTES * max(layout.field_count for layout in layouts.values())
     return np.array(lines, dtype=f"S{width}").view(np.uint8).reshape(-1, width)
@@ -101,7 +101,7 @@ def _parse_prn(characters: Bytes) -> Bytes:
 
 
 def _parse_lines(
-    characters: Bytes, named: Bools, layouts: dict[int, Layout]
+    characters: Bytes, named: Bools, layouts: dict[int, RinexLayout]
 ) -> tuple[Floats, Bytes, Bools]:
     """Return values (kind, line, signal), band, attribute and flags (3, line, signal), damage."""
     shape = len(characters), max(len(layout.band) for layout in layouts.values())
@@ -120,7 +120,9 @@ def _parse_lines(
     return values, labels, damaged
 
 
-def _parse_system(characters: Bytes, rows: Ints, layout: Layout) -> tuple[Floats, Bytes, Bools]:
+def _parse_system(
+    characters: Bytes, rows: Ints, layout: RinexLayout
+) -> tuple[Floats, Bytes, Bools]:
     """Return values (line, signal, kind), flags (line, signal), and which lines are damaged."""
     end = _NAME_BYTES + FIELD_BYTES * layout.field_count
     text = np.zeros((len(rows), end - _NAME_BYTES + FIELD_BYTES), dtype=np.uint8)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from cwls_attitude.formats.decoding.elements import galileo_health
 from cwls_attitude.formats.navigation_bits import beidou, inav
 from cwls_attitude.formats.navigation_bits.glonass import Broadcast
-from cwls_attitude.formats.navigation_bits.layout import GPS_UNITS, Bits, Layout
+from cwls_attitude.formats.navigation_bits.layout import GPS_UNITS, BitLayout, Bits
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.orbits import is_plausible
 from cwls_attitude.gnss.signals import BEIDOU, GALILEO, GPS, QZSS
@@ -25,7 +25,7 @@ class Message(NamedTuple):
 
     system: int
     first_week: int
-    layout: Layout
+    layout: BitLayout
 
 
 def _orbit(harmonic_bits: int, time_bits: int) -> str:
@@ -36,8 +36,8 @@ def _orbit(harmonic_bits: int, time_bits: int) -> str:
     )
 
 
-def _layout(fields: str, units: Mapping[str, float] = GPS_UNITS) -> Layout:
-    return Layout({1: f"_:12 {fields}"}, units)
+def _layout(fields: str, units: Mapping[str, float] = GPS_UNITS) -> BitLayout:
+    return BitLayout({1: f"_:12 {fields}"}, units)
 
 
 _LNAV_CLOCK = "toc:16 af2:8 af1:16 af0:22"
@@ -104,7 +104,7 @@ def parse_date(payload: bytes) -> GpsTime:
     return utc + utc.leap_seconds
 
 
-def _fields(layout: Layout, payload: bytes) -> dict[str, int]:
+def _fields(layout: BitLayout, payload: bytes) -> dict[str, int]:
     if 8 * len(payload) < sum(size for _, size in layout.parts[1]):
         raise ValueError("the message is cut short")
     return layout.unpack([Bits(int.from_bytes(payload, "big"), 8 * len(payload))])

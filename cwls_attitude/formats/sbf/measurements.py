@@ -7,7 +7,12 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from cwls_attitude.formats.decoding.measurement import LockHistory, Measurement, Signal, carrier_hz
+from cwls_attitude.formats.decoding.measurement import (
+    DecodedSignal,
+    LockHistory,
+    Signal,
+    carrier_hz,
+)
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
 from cwls_attitude.formats.sbf.numbering import SATELLITES, SIGNALS
 from cwls_attitude.gnss.glonass import CHANNELS
@@ -83,7 +88,7 @@ def unpack(block: bytes) -> MeasEpoch:
     return MeasEpoch(tow_ms, week, flags, channels)
 
 
-class Measurements:
+class MeasEpochDecoder:
     """Turns one receiver's MeasEpoch blocks, in their order, into observations."""
 
     def __init__(self, reading: Reading) -> None:
@@ -96,7 +101,7 @@ class Measurements:
             self._reading.skip(cause, place)
             return []
         time = self._reading.near = GpsTime(block.week, block.tow_ms / 1000)
-        measured: list[dict[Signal, Measurement]] = [{} for _ in self._antennas]
+        measured: list[dict[Signal, DecodedSignal]] = [{} for _ in self._antennas]
         for first, further in block.channels:
             for antenna, signal, each in self._channel(first, further, block.common_flags, place):
                 measured[antenna][signal] = each
@@ -111,7 +116,7 @@ class Measurements:
 
     def _channel(
         self, first: Type1, further: list[Type2], common_flags: int, place: str
-    ) -> Iterator[tuple[int, Signal, Measurement]]:
+    ) -> Iterator[tuple[int, Signal, DecodedSignal]]:
         """Yield antenna, signal and measurement, and count those whose numbers are not defined."""
         system, prn = SATELLITES.get(first.sv_id, (0, 0))
         glonass_channel = self._glonass_channel(first, prn) if system == GLONASS else math.nan
@@ -165,11 +170,11 @@ def _why_unusable(block: MeasEpoch) -> str:
 
 def _measurement(
     part: Type1 | Type2, number: int, hz: float, code_m: float, doppler_hz: float
-) -> Measurement:
+) -> DecodedSignal:
     no_lock = _NO_LOCK_TYPE1 if isinstance(part, Type1) else _NO_LOCK_TYPE2
     carrier_cycles = _scaled(part.carrier_msb << 16 | part.carrier_lsb, _NO_CARRIER, 1e3)
     phase_cycles = code_m * hz / SPEED_OF_LIGHT_M_S + carrier_cycles
-    return Measurement(
+    return DecodedSignal(
         code_m,
         math.nan if part.lock_time == no_lock else phase_cycles,
         doppler_hz,

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from cwls_attitude.formats.decoding.elements import InavFirst
 from cwls_attitude.formats.reading import Reading, Record
 from cwls_attitude.formats.sbf.bits import RAW_BLOCKS, RawBits
-from cwls_attitude.formats.sbf.measurements import Measurements, unpack
+from cwls_attitude.formats.sbf.measurements import MeasEpochDecoder, unpack
 from cwls_attitude.formats.sbf.navigation import GLONAV, LAYOUTS, parse_ephemeris, parse_glonass
 from cwls_attitude.formats.streams.framing import Framing, Splitter
 from cwls_attitude.gnss.ephemeris import Ephemeris
@@ -42,7 +42,7 @@ class SbfDecoder:
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
         self._splitter = Splitter(FRAMING, reading)
-        self._measurements = Measurements(reading)
+        self._measurements = MeasEpochDecoder(reading)
         self._galileo = InavFirst()
         self._has_meas_epoch = self._has_meas3 = False
         self._bits = RawBits(reading)

@@ -14,7 +14,7 @@ from cwls_attitude.gnss.time import DAY_S, WEEK_S, GpsTime
 _Piece = TypeVar("_Piece")
 
 
-class Stamped(NamedTuple):
+class StampedRecord(NamedTuple):
     """A record, and when it arrived."""
 
     record: Record
@@ -69,7 +69,7 @@ class LiveReading:
 
     def stamped(
         self, decoder: Callable[[_Piece], list[Record]], piece: _Piece, stamp_ns: int
-    ) -> list[Stamped]:
+    ) -> list[StampedRecord]:
         """Pass a message, or some bytes, to a decoder that was made with `reading`.
 
         An epoch that had to wait, as RTCM 3 does for its week, is dated back by the wait. 0 stands
@@ -80,7 +80,7 @@ class LiveReading:
         self.share_date()
         for record in records:
             self.reading.note_channel(record)
-        return [Stamped(each, max(stamp_ns - self._waited_ns(each), 0)) for each in records]
+        return [StampedRecord(each, max(stamp_ns - self._waited_ns(each), 0)) for each in records]
 
     def borrow_date(self) -> None:
         """Call it before `reading` is used to decode."""

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from cwls_attitude.formats.positions.logged import LogWithFixes
 from cwls_attitude.formats.reading import AntennaObservations, Reading, Record
 from cwls_attitude.formats.streams.live import SharedDate
-from cwls_attitude.formats.streams.mixture import Mixture
+from cwls_attitude.formats.streams.mixture import ProtocolMix
 from cwls_attitude.formats.streams.protocols import PROTOCOLS
 
 _LOOK_AHEAD_RECORDS = 500
@@ -70,14 +70,14 @@ def _records(chunks: Iterator[bytes], reading: Reading) -> Iterator[Record]:
         )
 
 
-def _note_findings(mixture: Mixture, reading: Reading) -> None:
+def _note_findings(mixture: ProtocolMix, reading: Reading) -> None:
     if main := mixture.main:
         reading.format_name = main.protocol.name
         reading.antenna_count = max(reading.antenna_count, main.live.reading.antenna_count)
         reading.needs_date = any(share.protocol.lacks_week for share in mixture.seen)
 
 
-def _note_skipped(mixture: Mixture, reading: Reading) -> None:
+def _note_skipped(mixture: ProtocolMix, reading: Reading) -> None:
     counts = mixture.skipped
     for own in (share.live.reading for share in mixture.seen):
         own.skipped = Counter({c: counts.pop(c) for c in own.skipped if c in counts})

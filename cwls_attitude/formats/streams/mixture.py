@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cwls_attitude.formats.reading import Reading, Record
 from cwls_attitude.formats.streams.framing import Splitter, StreamDecoder, frames_in
-from cwls_attitude.formats.streams.live import LiveReading, SharedDate, Stamped
+from cwls_attitude.formats.streams.live import LiveReading, SharedDate, StampedRecord
 from cwls_attitude.formats.streams.protocols import StreamProtocol, by_rank
 from cwls_attitude.gnss.ephemeris import Ephemeris
 from cwls_attitude.gnss.time import GpsTime, middle_of
@@ -27,7 +27,7 @@ class Share:
     def __init__(self, protocol: StreamProtocol, live: LiveReading) -> None:
         self.protocol, self.live = protocol, live
         self.decoder: StreamDecoder | None = None
-        self.waiting: list[Stamped] = []
+        self.waiting: list[StampedRecord] = []
         self.time_before_frame: GpsTime | None = None
         self._scouts = [Splitter(each, Reading(Path())) for each in protocol.framings()]
 
@@ -42,7 +42,7 @@ class Share:
         for done in range(0, missed_bytes, _FILLER_BYTES):
             self.decoder.feed(bytes(min(missed_bytes - done, _FILLER_BYTES)))
 
-    def decode(self, data: bytes, is_last: bool, stamp_ns: int) -> list[Stamped]:
+    def decode(self, data: bytes, is_last: bool, stamp_ns: int) -> list[StampedRecord]:
         """Return the records that these bytes complete."""
 
         def step(piece: bytes) -> list[Record]:
@@ -53,7 +53,7 @@ class Share:
         return self.live.stamped(step, data, stamp_ns)
 
 
-class Mixture:
+class ProtocolMix:
     """Gives the ephemerides of all protocols, and the observations of the best, `chosen`.
 
     The first protocol to give observations is kept until one of a better rank gives some. The
@@ -94,21 +94,21 @@ class Mixture:
             counts[cause] -= framed_bytes if cause.startswith(_UNFRAMED) else 0
         return +counts
 
-    def feed(self, data: bytes, stamp_ns: int = 0) -> list[Stamped]:
+    def feed(self, data: bytes, stamp_ns: int = 0) -> list[StampedRecord]:
         """Return the records that these bytes complete. Any cut of the stream will do."""
         return self._step(data, stamp_ns, is_last=False)
 
-    def finish(self) -> list[Stamped]:
+    def finish(self) -> list[StampedRecord]:
         """Return what is still held when the stream ends."""
         return self._step(b"", 0, is_last=True)
 
-    def _step(self, data: bytes, stamp_ns: int, is_last: bool) -> list[Stamped]:
+    def _step(self, data: bytes, stamp_ns: int, is_last: bool) -> list[StampedRecord]:
         self._total_bytes += len(data)
         recent = self._tail + data
         self._tail = recent[-self._tail_bytes :]
         newly_seen = list(self._start_decoders(None if is_last else data, recent))
-        orbits: list[Stamped] = []
-        records: list[Stamped] = []
+        orbits: list[StampedRecord] = []
+        records: list[StampedRecord] = []
         for share in self.seen:
             share.live.sets_date = self.chosen in (None, share)
             found = share.decode(recent if share in newly_seen else data, is_last, stamp_ns)
@@ -128,7 +128,9 @@ class Mixture:
                 share.start(self._total_bytes - len(recent), self._is_live)
                 yield share
 
-    def _admitted(self, share: Share, found: list[Stamped], is_last: bool) -> list[Stamped]:
+    def _admitted(
+        self, share: Share, found: list[StampedRecord], is_last: bool
+    ) -> list[StampedRecord]:
         """Return the records that count, and choose the protocol if its epochs do."""
         if share is self.chosen:
             return found
@@ -154,7 +156,7 @@ class Mixture:
             return 0
         return 1 if self._is_live else MAX_WAITING_EPOCHS
 
-    def _lend_date(self, found: list[Stamped]) -> None:
+    def _lend_date(self, found: list[StampedRecord]) -> None:
         """One protocol's ephemerides may be all that dates another's epochs."""
         if self._date.near is None and len(self.seen) > 1:
             toes = (each.record.toe for each in found if isinstance(each.record, Ephemeris))

@@ -7,13 +7,13 @@ from collections import Counter, deque
 from collections.abc import Callable
 
 from cwls_attitude.formats.files.foreign import foreign_frames
-from cwls_attitude.formats.positions.fix import Fix
+from cwls_attitude.formats.positions.fix import ReceiverFix
 from cwls_attitude.formats.positions.frames import fix_in
 from cwls_attitude.formats.positions.gga import GgaFinder, parse_gga
 from cwls_attitude.formats.reading import AntennaObservations
 from cwls_attitude.formats.streams.arrivals import Arrivals
-from cwls_attitude.formats.streams.live import SharedDate, Stamped
-from cwls_attitude.formats.streams.mixture import Mixture, Share
+from cwls_attitude.formats.streams.live import SharedDate, StampedRecord
+from cwls_attitude.formats.streams.mixture import ProtocolMix, Share
 from cwls_attitude.formats.streams.protocols import protocol_names
 from cwls_attitude.gnss.time import GpsTime
 
@@ -22,8 +22,8 @@ _GGA_AFTER_NS = 3 * 10**9  # So long after the maker's own position, which tells
 _SAME_EPOCH_NS = 5_000_000
 
 
-class ReceiverStream(Mixture):
-    """The `Mixture` of a port, its positions, and what to tell its user.
+class ReceiverStream(ProtocolMix):
+    """The `ProtocolMix` of a port, its positions, and what to tell its user.
 
     An epoch is stamped with the arrival of its first byte, for all its antennas alike.
     """
@@ -34,7 +34,8 @@ class ReceiverStream(Mixture):
         self._starts_ns: dict[Share, dict[float, int]] = {each: {} for each in self._shares}
         self._epoch: tuple[GpsTime, int] | None = None
         self._gga = GgaFinder()
-        self._fixes: deque[tuple[Fix, int]] = deque(maxlen=_KEPT_STARTS)  # Nobody may take them.
+        # Bounded, as nobody may take them.
+        self._fixes: deque[tuple[ReceiverFix, int]] = deque(maxlen=_KEPT_STARTS)
         self._own_fix_ns: int | None = None
         self._malformed_fixes = 0
         for share in self._shares:
@@ -42,7 +43,7 @@ class ReceiverStream(Mixture):
 
     def feed(
         self, data: bytes, stamp_ns: int = 0, byte_s: float = 0.0, max_age_s: float = 0.0
-    ) -> list[Stamped]:
+    ) -> list[StampedRecord]:
         """Return the records that one read completes. `Arrivals.add` explains the times."""
         self._arrivals.add(len(data), stamp_ns, byte_s, max_age_s)
         found = [self._by_first_byte(each) for each in super().feed(data, stamp_ns)]
@@ -52,7 +53,7 @@ class ReceiverStream(Mixture):
                 self._add_fix(functools.partial(parse_gga, sentence), place)
         return found
 
-    def take_fixes(self) -> list[tuple[Fix, int]]:
+    def take_fixes(self) -> list[tuple[ReceiverFix, int]]:
         """Return the positions since the last call, each with its stamp.
 
         One that came behind the measurements of its own epoch has their stamp.
@@ -105,7 +106,7 @@ class ReceiverStream(Mixture):
         if self._add_fix(functools.partial(fix_in, share.protocol.name, frame), place):
             self._own_fix_ns = self._fixes[-1][1]
 
-    def _by_first_byte(self, stamped: Stamped) -> Stamped:
+    def _by_first_byte(self, stamped: StampedRecord) -> StampedRecord:
         record, stamp_ns = stamped
         if not isinstance(record, AntennaObservations):
             self._arrivals.note_orbit()
@@ -113,9 +114,9 @@ class ReceiverStream(Mixture):
         assert self.chosen, "it gave an epoch"
         time = record.observations.time
         self._epoch = time, self._starts_ns[self.chosen].get(time.tow_s, stamp_ns)
-        return Stamped(record, self._epoch[1])
+        return StampedRecord(record, self._epoch[1])
 
-    def _add_fix(self, parse: Callable[[], Fix | None], place: int) -> bool:
+    def _add_fix(self, parse: Callable[[], ReceiverFix | None], place: int) -> bool:
         try:
             fix = parse()
         except ValueError:

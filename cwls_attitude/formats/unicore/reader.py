@@ -8,7 +8,7 @@ import struct
 from cwls_attitude.formats.oem import ephemerides, frames, ranges
 from cwls_attitude.formats.oem.decoder import Dialect, LogDecoder
 from cwls_attitude.formats.oem.frames import Log
-from cwls_attitude.formats.oem.layout import Layout
+from cwls_attitude.formats.oem.layout import LogLayout
 from cwls_attitude.formats.reading import Reading
 from cwls_attitude.formats.streams.framing import Framing
 from cwls_attitude.gnss.signals import BEIDOU
@@ -16,8 +16,8 @@ from cwls_attitude.gnss.signals import BEIDOU
 _HEADER = struct.Struct("<6xHBBHI8x")  # Body length, time system, time status, week, milliseconds.
 _OWN = 0xB5  # The third byte of its own header. RANGE and RANGECMP have NovAtel's.
 _GPS_TIME, _UNKNOWN_TIME = 0, 201
-_OBSV = Layout("u2 _ prn; f8 code adr; u2 _ _; f4 doppler; u2 cn0 _; f4 lock; x4 status")
-_BDSEPH = Layout(f"{ephemerides.GPS_LIKE} _ af0 af1 af2")
+_OBSV = LogLayout("u2 _ prn; f8 code adr; u2 _ _; f4 doppler; u2 cn0 _; f4 lock; x4 status")
+_BDSEPH = LogLayout(f"{ephemerides.GPS_LIKE} _ af0 af1 af2")
 _NUMBERS = {
     12: "OBSVM", 13: "OBSVH", 138: "OBSVMCMP", 139: "OBSVHCMP", 106: "GPSEPH", 107: "GLOEPH",
     108: "BDSEPH", 109: "GALEPH", 110: "QZSSEPH", 2999: "BD3EPH", 43: "RANGE", 140: "RANGECMP",
