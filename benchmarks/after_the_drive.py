@@ -1,11 +1,11 @@
-"""Processor time, peak memory and the page's size of `report`, beside `solve`, at two lengths.
+"""Processor time and peak memory of `report` and `solve --smooth`, beside `solve`, at two lengths.
 
 The recordings are simulated: two antennas on a turning rig, at 5 Hz. The last table is of a whole
 day: one minute's epochs and fits go to the report's logs again and again, at later times, with
 every other fix taken away. That fills each log to its limit, and needs no day of solving.
 
 Example:
-  python -m benchmarks.report --epochs 1000
+  python -m benchmarks.after_the_drive --epochs 1000
 """
 
 from __future__ import annotations
@@ -31,38 +31,45 @@ from cwls_attitude.report.logbook import Logbook
 from cwls_attitude.report.page.document import page_of
 from cwls_attitude.sim import MOTIONS, Scenario, Simulator
 
-RATE_HZ = 5
+RATE_HZ, _IMU_HZ = 5, 200
 _INPUTS = "rear.obs front.obs --nav nav.rnx"
 _REASON = "other sets of integers may be the right one: wait"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Print the tables and return the exit status."""
-    parser = parser_for("report", __doc__)
+    parser = parser_for("after_the_drive", __doc__)
     parser.add_argument("--epochs", type=positive, default=1000, help="of the shorter recording")
     parser.add_argument("--hours", type=float, default=24.0, help="of the repeated minute")
     arguments = parser.parse_args(argv)
-    header = "Epochs", "solve", "report", "Ratio", "Memory, solve", "Memory, report", "Page"
-    rows = [_beside_solve(each) for each in (arguments.epochs, 10 * arguments.epochs)]
-    print_table("The report beside solve", header, rows)
+    header = "Epochs", "IMU", "Command", "Time", "Of solve's", "Memory"
+    cases = (arguments.epochs, 0), (10 * arguments.epochs, 0), (4 * arguments.epochs, _IMU_HZ)
+    print_table("Beside solve", header, [row for case in cases for row in _beside_solve(*case)])
     header = "Epochs", "Time without solving", "Memory", "Page"
     print_table("One minute, repeated", header, [_repeated(arguments.hours)])
     return 0
 
 
-def _beside_solve(epochs: int) -> list[str]:
+def _beside_solve(epochs: int, imu_hz: int) -> list[list[str]]:
+    """By default, the recording with an IMU is as long as the smoother's largest block."""
+    made, given = (f"--imu-rate {imu_hz}", "--imu imu.csv") if imu_hz else ("", "")
+    solve = f"solve {_INPUTS} {given} -o out.csv{' --fused fused.csv' * bool(imu_hz)}"
+    commands = {"solve": solve, "solve --smooth": f"{solve} --smooth"}
+    commands["report"] = f"report {_INPUTS} {given} -o page.html --json facts.json"
     with tempfile.TemporaryDirectory() as name:
         folder, length = Path(name), f"--rate {RATE_HZ} --duration {epochs / RATE_HZ}"
-        _run(f"simulate --motion turning {length} -o .", folder)
-        solve = _run(f"solve {_INPUTS} -o out.csv", folder)
-        report = _run(f"report {_INPUTS} -o page.html --json facts.json", folder)
-        page_mb = (folder / "page.html").stat().st_size / 1e6
+        _run(f"simulate --motion turning {length} {made} -o .", folder)
+        used = {label: _run(words, folder) for label, words in commands.items()}
+    case, solve_s = (f"{epochs:,}", f"{imu_hz} Hz" if imu_hz else "none"), used["solve"].cpu_s
     return [
-        f"{epochs:,}",
-        *(f"{each.cpu_s:.1f} s" for each in (solve, report)),
-        f"{report.cpu_s / solve.cpu_s:.2f}",
-        *(f"{each.peak_mb:.0f} MB" for each in (solve, report)),
-        f"{page_mb:.2f} MB",
+        [
+            *case,
+            label,
+            f"{each.cpu_s:.1f} s",
+            f"{each.cpu_s / solve_s:.2f}",
+            f"{each.peak_mb:.0f} MB",
+        ]
+        for label, each in used.items()
     ]
 
 
