@@ -152,7 +152,7 @@ class Compass:
         estimator, lacks_heading = self._estimator, fusion.lacks_heading
         fix = None if lacks_heading and not solution.fixed else estimator.unaided
         step = self._steps.step_to(estimator.measured) if estimator.measured else None
-        is_wanted = step or fusion.wants(time_s, fix is not None)
+        is_wanted = step or fusion.wants(time_s, fix)
         count = 2 if fix and lacks_heading else 1
         velocities = tuple(estimator.velocities(count)) if is_wanted else ()
         if self._backwards:

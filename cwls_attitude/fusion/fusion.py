@@ -24,6 +24,7 @@ from cwls_attitude.fusion.state import GYRO_BIAS, OFFSET
 from cwls_attitude.gnss.arrays import Floats
 
 _MAX_UNUSED = 25  # Samples in a row. A driver may give one stamp to a burst of fewer.
+_NEWS_SIGMAS = 5.0  # A fix whose heading is so many times surer than the filter's cannot wait.
 _MAX_WAITING = 2000  # Epochs ahead of the samples, as they are in a fast replay.
 
 
@@ -48,6 +49,7 @@ class Fusion:
         self._waiting: deque[Observation] = deque(maxlen=_MAX_WAITING)
         self._published = Observation(-math.inf)  # The last epoch whose fix was.
         self._taken_s = self._taken_fix_s = -math.inf  # The last epochs that the filter was given.
+        self._held: Attitude | None = None  # The filter's attitude at the last epoch.
         self._has_started = self._is_gnss_time = False
 
     def follows(self, settings: FusionSettings) -> bool:
@@ -108,7 +110,9 @@ class Fusion:
         self._is_gnss_time = is_gnss_time
         if not self._pace.see_epoch(time_s):  # A replay has gone back.
             self._waiting.clear()
-        return self._filter.aids(time_s) if self._filter else Aids()
+        aids = self._filter.aids(time_s) if self._filter else Aids()
+        self._held = aids.held
+        return aids
 
     def completed(self, observation: Observation, fix: Attitude) -> Attitude:
         """Return the fix of the last `aids` with the angle that its antennas cannot see."""
@@ -116,17 +120,20 @@ class Fusion:
             self._filter.completed(observation, fix, self._pace.spacing_s) if self._filter else fix
         )
 
-    def wants(self, time_s: float, has_fix: bool) -> bool:
-        """Tell whether the filter needs the epoch at this time, and so its velocities."""
-        last_s = self._taken_fix_s if has_fix else self._taken_s
-        return self._pace.is_due(time_s, last_s) or (has_fix and self.lacks_heading)
+    def wants(self, time_s: float, fix: Attitude | None) -> bool:
+        """Tell whether the filter needs the epoch of the last `aids`, and so its velocities."""
+        if fix is None:
+            return self._pace.is_due(time_s, self._taken_s)
+        held_rad2 = self._held.covariance_enu_rad2[2, 2] if self._held else 0.0
+        is_news = held_rad2 > _NEWS_SIGMAS**2 * fix.covariance_enu_rad2[2, 2]
+        return self._pace.is_due(time_s, self._taken_fix_s) or self.lacks_heading or bool(is_news)
 
     def observe(self, observation: Observation) -> None:
         """Take in an epoch, now or once the samples have reached it. One with a step is needed."""
         time_s, fix = observation.time_s, observation.fix
         if observation.satellites:
             self._published = observation
-        if observation.step or (self.wants(time_s, bool(fix)) and (fix or observation.velocities)):
+        if observation.step or (self.wants(time_s, fix) and (fix or observation.velocities)):
             self._taken_s, self._taken_fix_s = time_s, time_s if fix else self._taken_fix_s
             self._waiting.append(observation)
             self._correct_due()

@@ -139,10 +139,12 @@ def test_a_fix_is_judged_with_its_own_sigmas(error_m, sigmas_m, wrong):
 def test_both_programs_sigmas_become_metres():
     angles_deg = {"pitch": -30, "yaw": 90, "pitch_sigma": 2, "yaw_sigma": 1}
     columns = {f"{name}_deg": np.array([np.nan, value]) for name, value in angles_deg.items()}
+    columns["gps_tow_s"] = np.array([6.0, 7.0])
     ours = real_pairs.our_fixes(Results(("ambiguous", "fixed"), columns), 2.0)
-    assert np.column_stack(ours)[0] == pytest.approx([0, 1.7321, 1, 0.0462, 0.0605], abs=1e-4)
+    assert np.column_stack(ours)[0] == pytest.approx([0, 1.7321, 1, 0.0462, 0.0605, 7], abs=1e-4)
     rows = [f"2363 54454.0 1 2 3 {q} 12 0.003 0.004 0.012 0 0 0 0 22".split() for q in (2, 1)]
-    assert np.column_stack(real_pairs.rtklib_fixes(rows)).tolist() == [[1, 2, 3, 0.005, 0.012]]
+    theirs = np.column_stack(real_pairs.rtklib_fixes(rows))
+    assert theirs.tolist() == [[1, 2, 3, 0.005, 0.012, 54454]]
 
 
 def test_a_time_target_must_hold_by_cpu_and_by_wall_time():

@@ -126,7 +126,7 @@ def test_two_receivers_give_the_same_heading_in_nmea_csv_and_recordings(data, po
     assert sentences[0].data == sentences[-3].data == ["", "V"]
     assert re.search(r"fixed, heading [\d.]+ deg, sigma 0\.\d+ deg\n", shown.read_text())
     assert "measured length of 1.6" in shown.read_text() and "\x1b" not in shown.read_text()
-    assert table.read_text().count(",sbas\n") > len(seconds) / 2
+    assert table.read_text().count(",sbas,") > len(seconds) / 2
     assert re.search(
         r"first/rear.raw first/front.raw .* -o rig.yaml", (tmp_path / "said").read_text()
     )
