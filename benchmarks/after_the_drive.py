@@ -43,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--hours", type=float, default=24.0, help="of the repeated minute")
     arguments = parser.parse_args(argv)
     header = "Epochs", "IMU", "Command", "Time", "Of solve's", "Memory"
-    cases = (arguments.epochs, 0), (10 * arguments.epochs, 0), (4 * arguments.epochs, _IMU_HZ)
+    cases = (arguments.epochs, 0), (10 * arguments.epochs, 0), (3 * arguments.epochs, _IMU_HZ)
     print_table("Beside solve", header, [row for case in cases for row in _beside_solve(*case)])
     header = "Epochs", "Time without solving", "Memory", "Page"
     print_table("One minute, repeated", header, [_repeated(arguments.hours)])
@@ -51,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _beside_solve(epochs: int, imu_hz: int) -> list[list[str]]:
-    """By default, the recording with an IMU is as long as the smoother's largest block."""
+    """By default, the recording with an IMU is longer than the smoother's block."""
     made, given = (f"--imu-rate {imu_hz}", "--imu imu.csv") if imu_hz else ("", "")
     solve = f"solve {_INPUTS} {given} -o out.csv{' --fused fused.csv' * bool(imu_hz)}"
     commands = {"solve": solve, "solve --smooth": f"{solve} --smooth"}

@@ -22,8 +22,8 @@ from cwls_attitude.gnss.observations import Epoch
 from cwls_attitude.gnss.orbits import Orbits
 from cwls_attitude.gnss.time import GpsTime
 
-# What is kept for one backward pass, in some 250 MB each: 25 minutes at 5 Hz, 12 at 200 Hz.
-_MAX_EPOCHS, _MAX_SAMPLES = 7500, 150_000
+# What is kept for one backward pass: the epochs of all antennas, some 200 MB, and the samples, 400.
+_MAX_OBSERVATIONS, _MAX_SAMPLES = 10_000, 100_000
 _RUN_UP = (
     0.2  # The last share of those. That pass only gets going there, and the next has it again.
 )
@@ -81,11 +81,15 @@ class Smoother(Compass):
         `progress` is told the share of the epochs so far that have had their backward pass.
         """
         waiting: list[tuple[Result, _Tag]] = []
+        antennas = len(self.estimator.settings.antennas)
         for each in results:
             waiting.append(each)
             if isinstance(each[0], Solution):
                 progress(self._smoothed / self._taken)
-            if len(self._epochs) >= _MAX_EPOCHS or len(self._samples) >= _MAX_SAMPLES:
+            if (
+                len(self._epochs) * antennas >= _MAX_OBSERVATIONS
+                or len(self._samples) >= _MAX_SAMPLES
+            ):
                 yield from self._release(waiting, round(len(waiting) * (1 - _RUN_UP)), progress)
         yield from self._release(waiting, len(waiting), progress)
 

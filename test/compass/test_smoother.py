@@ -83,7 +83,7 @@ def test_the_time_before_the_first_fix_is_filled(rig_m):
 
 
 def test_a_long_recording_goes_through_in_blocks_and_in_order(monkeypatch):
-    monkeypatch.setattr(smoother, "_MAX_EPOCHS", 10)
+    monkeypatch.setattr(smoother, "_MAX_OBSERVATIONS", 20)
     simulator, epochs, orbits = simulated(
         duration_s=35, faults=Faults(outages=(Outage(14.5, 17.5),))
     )
