@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
@@ -14,9 +13,9 @@ from cwls_attitude.fusion.fused import Fused, FusedStatus, ImuReport
 from cwls_attitude.gnss.account import Tally
 from cwls_attitude.gnss.time import GpsTime
 from cwls_attitude.report.gaps import GAP_REMEDY, GapFinder, Stretch
+from cwls_attitude.report.texts import without_figures
 
 _MAX_TEXTS = 20  # Kinds of reason for one status, and of warning.
-_FIGURE = re.compile(r"(?<![\w.])[-+]?\d+(?:\.\d+)?")
 
 
 class _Texts:
@@ -27,7 +26,7 @@ class _Texts:
         self._latest: dict[str, str] = {}
 
     def add(self, kind: str, text: str, count: int = 1) -> None:
-        kind = _FIGURE.sub("", kind)
+        kind = without_figures(kind)
         if kind not in self._counts and len(self._counts) >= _MAX_TEXTS:
             kind, text = "", "others"
         self._counts[kind] += count

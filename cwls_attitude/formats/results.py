@@ -26,11 +26,11 @@ from cwls_attitude.gnss.arrays import Bools, Floats
 from cwls_attitude.gnss.position import Position
 from cwls_attitude.gnss.time import WEEK_S, GpsTime
 
-_ATTITUDE_COLUMNS = (
+ATTITUDE_COLUMNS = (
     "qx", "qy", "qz", "qw", "roll_deg", "pitch_deg", "yaw_deg", "heading_deg",
     "roll_sigma_deg", "pitch_sigma_deg", "yaw_sigma_deg",
 )  # fmt: skip
-_REQUIRED = ("gps_week", "gps_tow_s", "status", *_ATTITUDE_COLUMNS, "probability", "satellites")
+_REQUIRED = ("gps_week", "gps_tow_s", "status", *ATTITUDE_COLUMNS, "probability", "satellites")
 _POSITION_COLUMNS = (
     "latitude_deg", "longitude_deg", "ellipsoid_height_m",
     "east_sigma_m", "north_sigma_m", "up_sigma_m",
@@ -40,7 +40,7 @@ COLUMNS = (*_REQUIRED, *_POSITION_COLUMNS, "position_source", "reason")
 _NUMERIC = tuple(name for name in _REQUIRED if name != "status")
 _HEAD_BYTES = 1 << 16  # The header lies within these, after any title.
 _ATTITUDE_LAYOUT = "%.9f," * 4 + "%.6f," * 7
-_NO_ATTITUDE = "," * len(_ATTITUDE_COLUMNS)
+_NO_ATTITUDE = "," * len(ATTITUDE_COLUMNS)
 _WITH_ATTITUDE = frozenset(s.value for s in (Status.FIXED, FusedStatus.FUSED, FusedStatus.COASTING))
 
 

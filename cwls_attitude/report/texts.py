@@ -27,7 +27,7 @@ class Causes:
 
     def add(self, status: str, reason: str, duration_s: float) -> None:
         """Count a status that held for so long."""
-        kind = status, _without_figures(reason)
+        kind = status, without_figures(reason)
         if kind not in self._kinds and len(self._kinds) >= _MAX_KINDS:
             kind, reason = (status, ""), ""
         cause = self._kinds.setdefault(kind, Cause(status, reason))
@@ -50,7 +50,8 @@ def by_status(ranked: list[Cause]) -> list[Cause]:
 
 
 @lru_cache(maxsize=256)  # A reason stays the same for many epochs.
-def _without_figures(text: str) -> str:
+def without_figures(text: str) -> str:
+    """Return what texts of one kind have in common."""
     return _FIGURE.sub("", text)
 
 

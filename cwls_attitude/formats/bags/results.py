@@ -16,7 +16,7 @@ from transforms3d.euler import quat2euler
 from cwls_attitude.estimator.solution import Status
 from cwls_attitude.formats import bags
 from cwls_attitude.formats.files.chunks import peek, stored_chunks, unpacked
-from cwls_attitude.formats.results import Results
+from cwls_attitude.formats.results import ATTITUDE_COLUMNS, Results
 from cwls_attitude.formats.topics import messages
 from cwls_attitude.fusion.fused import FusedStatus
 from cwls_attitude.gnss.arrays import Floats
@@ -27,12 +27,8 @@ if TYPE_CHECKING:
     from cwls_attitude.formats.bags.bag import Bag
 
 _HEAD_BYTES = 64
-_ATTITUDE = (
-    "qx", "qy", "qz", "qw", "roll_deg", "pitch_deg", "yaw_deg", "heading_deg",
-    "roll_sigma_deg", "pitch_sigma_deg", "yaw_sigma_deg",
-)  # fmt: skip
-_EPOCH = ("stamp_s", "gps_week", "gps_tow_s", "probability", "satellites", *_ATTITUDE)
-_SAMPLE = ("stamp_s", *_ATTITUDE)
+_EPOCH = ("stamp_s", "gps_week", "gps_tow_s", "probability", "satellites", *ATTITUDE_COLUMNS)
+_SAMPLE = ("stamp_s", *ATTITUDE_COLUMNS)
 _Row = TypeVar("_Row")
 
 
@@ -97,7 +93,7 @@ def _epoch_row(message: Any) -> tuple[str, list[float]]:
     values = [message.gps_week, message.gps_tow_s, message.probability, message.satellites]
     values = _finite([messages.stamp_ns_of(message) / 1e9, *values])
     if status != Status.FIXED.value:
-        return status, values + [math.nan] * len(_ATTITUDE)
+        return status, values + [math.nan] * len(ATTITUDE_COLUMNS)
     return status, values + _attitude(message.orientation, message.roll_pitch_yaw_covariance_rad2)
 
 
