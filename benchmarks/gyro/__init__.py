@@ -1,1 +1,1 @@
-"""The commands behind docs/imu.md: what a gyro adds, on real and on simulated IMUs."""
+"""Commands behind docs/performance.md: what a gyro adds, on real and on simulated IMUs."""

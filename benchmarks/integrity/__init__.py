@@ -1,1 +1,1 @@
-"""The commands behind docs/integrity.md: how often a fix is given, and how often it is wrong."""
+"""Commands behind docs/performance.md: how often a fix is given, and how often it is wrong."""

@@ -1,6 +1,6 @@
 """The error-state Kalman filter: what it estimates, how that moves on, and how it is corrected.
 
-docs/imu.md gives the model. The true attitude is `rotation(error) @ enu_from_body`.
+docs/method.md gives the model. The true attitude is `rotation(error) @ enu_from_body`.
 """
 
 from __future__ import annotations

@@ -19,7 +19,7 @@ from cwls_attitude.settings.node_settings import (
 from cwls_attitude.settings.rig_frames import AntennaFrame, RigFrames
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = {"node.md": ["node", "estimator", "fusion"], "receivers.md": ["receiver"]}
+PAGES = {"node.md": ["node", "estimator", "fusion", "receiver"]}
 TABLES = {
     "node": [("NAME.", AntennaFrame), ("NAME.", AntennaInput), ("", NodeSettings)],
     "estimator": [("", Settings), ("NAME.", Antenna)],
